@@ -7,8 +7,8 @@ import sys
 import time
 
 import shellmap
-from shellmap.constellation import constellation
-from shellmap.sphere import most_bits
+from shellmap.analysis.bounds import most_bits
+from shellmap.model.constellation import constellation
 from shellmap_sim.executors import executor
 
 # (constellation, symbols, bits, budget, the γs or energy to reach, the published one)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import shellmap
-from shellmap import designfile
-from shellmap.constellation import constellation
-from shellmap.tree.uniform import uniform_design
-from shellmap.turbo.code import TurboCode
-from shellmap.turbo.decoder import decode
+from shellmap.fec.turbo.code import TurboCode
+from shellmap.fec.turbo.decoder import decode
+from shellmap.io import designfile
+from shellmap.model.constellation import constellation
+from shellmap.schemes.tree.uniform import uniform_design
 from shellmap_cli.plots import plot_error_rates
 from shellmap_sim.ber import Scenario, link_for, measure
 from shellmap_sim.executors import executor

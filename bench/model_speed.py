@@ -10,7 +10,7 @@ from random import Random
 import pyrsess
 
 import shellmap
-from shellmap.bits import random_bits
+from shellmap.model.bits import random_bits
 
 # (preset, and the peer's sphere and amplitudes)
 CASES = [

@@ -6,9 +6,9 @@ from random import Random
 import numpy as np
 
 import shellmap
-from shellmap.constellation import constellation
-from shellmap.tree import TreeDesign, merge
-from shellmap.tree.structure import product
+from shellmap.model.constellation import constellation
+from shellmap.schemes.tree import TreeDesign, merge
+from shellmap.schemes.tree.structure import product
 
 NAMES = ["qam16", "qam32", "qam64", "disc24", "disc13", "pam4", "pam6", "amp2", "amp3", "rings5"]
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from shellmap import Design, load
-from shellmap.schemes import SCHEMES
-from shellmap.turbo.code import RATES
+from shellmap.fec.turbo.code import RATES
+from shellmap.schemes.table import SCHEMES
 from shellmap_hw.options import GEARBOXES, INTERLEAVERS, PIPELINES, ROM_STYLES, BuildOptions
 
 from .console import ProgressLine

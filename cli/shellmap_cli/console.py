@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-from shellmap.errors import printable
+from shellmap.model.errors import printable
 
 
 def table(rows: Iterable[Sequence[object]], align: str) -> str:

@@ -22,7 +22,7 @@ def _cause(error: Exception, bad_input: bool) -> str | None:
 def explain(error: Exception) -> str | None:
     """The cause of `error`, followed by its notes. None for a bug, which keeps its traceback."""
     # Importing shellmap would load NumPy, and that may be what failed.
-    if not (errors := sys.modules.get("shellmap.errors")):
+    if not (errors := sys.modules.get("shellmap.model.errors")):
         return _cause(error, bad_input=False)
     if (cause := _cause(error, isinstance(error, errors.ShellmapError))) is None:
         return None

@@ -52,7 +52,7 @@ def _overview() -> str:
 
 def _dispatch(name: str, argv: Sequence[str]) -> int:
     from shellmap import __version__
-    from shellmap.errors import unknown
+    from shellmap.model.errors import unknown
 
     if name == "--version":
         print(f"shellmap {__version__}")

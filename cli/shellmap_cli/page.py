@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from shellmap import Design, __version__
-from shellmap.huffman import boltzmann
-from shellmap.merit import gain_db, plane_bits
+from shellmap.analysis.metrics import gain_db, plane_bits
+from shellmap.schemes.huffman import boltzmann
 from shellmap_hw.render import render
 
 from . import report as text

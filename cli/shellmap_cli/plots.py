@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from shellmap.errors import ShellmapError, require
-from shellmap.files import replacing
+from shellmap.io.files import replacing
+from shellmap.model.errors import ShellmapError, require
 
 from .console import say
 from .gains import gain_caveat

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from shellmap import figures
-from shellmap.base import Rom, Stage
-from shellmap.designfile import fingerprint
-from shellmap.spreading import error_spreading
+from shellmap.analysis.spreading import error_spreading
+from shellmap.io.designfile import fingerprint
+from shellmap.model.design import Rom, Stage
 from shellmap_hw.hardware import Hardware
 
 from .console import table

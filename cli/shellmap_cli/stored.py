@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from shellmap import figures
-from shellmap.documents import layout
-from shellmap.files import write_text
+from shellmap.io.documents import layout
+from shellmap.io.files import write_text
 from shellmap_hw import stamps
 from shellmap_hw.folder import REPORT, Bundle, open_bundle
 

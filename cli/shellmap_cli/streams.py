@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import IO
 
 from shellmap import Design, ShellmapError
-from shellmap.base import Mapper
-from shellmap.errors import located
-from shellmap.files import open_input, replacing
+from shellmap.io.files import open_input, replacing
+from shellmap.model.design import Mapper
+from shellmap.model.errors import located
 from shellmap_hw.folder import open_bundle
 from shellmap_sim.bulk import simulated
 from shellmap_sim.scoreboard import Mismatch

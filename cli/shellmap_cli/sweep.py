@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from shellmap import ShellmapError, create, designfile, figures
+from shellmap import ShellmapError, create, figures
+from shellmap.io import designfile
 from shellmap_hw.hardware import Hardware
 from shellmap_hw.options import BuildOptions
 

@@ -7,10 +7,10 @@
 The names in ``__all__`` are the public interface; the submodules are not.
 """
 
-from .base import Design
-from .errors import ShellmapError
-from .loading import create, load, preset_names, save
-from .merit import figures
+from .analysis.metrics import figures
+from .io.loading import create, load, preset_names, save
+from .model.design import Design
+from .model.errors import ShellmapError
 from .version import __version__
 
 __all__ = [

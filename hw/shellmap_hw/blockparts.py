@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.base import Design, Direction
-from shellmap.bits import Bits, Flags, Ints, to_bits, to_words
-from shellmap.errors import ShellmapError
+from shellmap.model.bits import Bits, Flags, Ints, to_bits, to_words
+from shellmap.model.design import Design, Direction
+from shellmap.model.errors import ShellmapError
 
 from . import stimulus
 from .axis import wrap_blocks

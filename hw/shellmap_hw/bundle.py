@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from shellmap import __version__, designfile
+from shellmap import __version__
+from shellmap.analysis.metrics import table_bits
 from shellmap.datapath.line import probabilities_csv
-from shellmap.errors import ShellmapError
-from shellmap.merit import table_bits
+from shellmap.io import designfile
+from shellmap.model.errors import ShellmapError
 
 from . import romfiles, verilog
 from .folder import design_file

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shellmap import __version__, designfile
-from shellmap.base import Design
-from shellmap.documents import parse_json
-from shellmap.errors import ShellmapError, located, unknown
-from shellmap.fields import Fields
-from shellmap.files import read_text, replacing
-from shellmap.names import check_name
+from shellmap import __version__
+from shellmap.io import designfile
+from shellmap.io.documents import parse_json
+from shellmap.io.files import read_text, replacing
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError, located, unknown
+from shellmap.model.fields import Fields
+from shellmap.model.names import check_name
 
 from . import stamps
 from .hardware import Hardware

@@ -15,8 +15,8 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any
 
-from shellmap.base import DIRECTIONS, Design, Direction
-from shellmap.errors import ShellmapError
+from shellmap.model.design import DIRECTIONS, Design, Direction
+from shellmap.model.errors import ShellmapError
 
 from .blockparts import BlockPart
 from .datapath import datapath_parts

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
-from shellmap.bits import width_of
+from shellmap.model.bits import width_of
 
 from .pipeline import Pipeline, Timed
 

@@ -5,10 +5,10 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Self
 
-from shellmap.errors import ShellmapError
-from shellmap.fields import Fields
-from shellmap.turbo.code import RATES
-from shellmap.turbo.link import DEFAULT_LENGTH
+from shellmap.fec.turbo.code import RATES
+from shellmap.fec.turbo.link import DEFAULT_LENGTH
+from shellmap.model.errors import ShellmapError
+from shellmap.model.fields import Fields
 
 GEARBOXES = (8, 32, 64)
 INTERLEAVERS = (32, 16384)  # the least and the most

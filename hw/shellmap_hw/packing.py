@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shellmap.bits import Ints
-from shellmap.constellation import Constellation
+from shellmap.model.bits import Ints
+from shellmap.model.constellation import Constellation
 
 from .part import Beat
 

@@ -10,9 +10,9 @@ from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from shellmap.base import Design
-from shellmap.bits import Flags
-from shellmap.errors import ShellmapError
+from shellmap.model.bits import Flags
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError
 
 from .options import BuildOptions
 from .unit import Context, Unit

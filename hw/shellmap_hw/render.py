@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from shellmap.errors import printable
+from shellmap.model.errors import printable
 
 from .comments import comment, inert
 

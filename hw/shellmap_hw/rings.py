@@ -11,9 +11,9 @@ from collections.abc import Callable
 from amaranth.hdl import Cat, Elaboratable, EnableInserter, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from shellmap.base import Design
-from shellmap.rings import RingDesign
-from shellmap.tree.structure import Tier
+from shellmap.model.design import Design
+from shellmap.schemes.rings import RingDesign
+from shellmap.schemes.tree.structure import Tier
 
 from .beats import BeatCounter, gather, seen_in_block
 from .core import Core

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from amaranth.hdl import Const, Elaboratable, Signal
 from amaranth.lib.memory import Memory
 
-from shellmap.base import Rom
+from shellmap.model.design import Rom
 
 from .logic import function_cost
 from .pipeline import Pipeline, PipelineUnit, Timed

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from shellmap.base import Rom
+from shellmap.model.design import Rom
 
 from .comments import inert
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from shellmap.files import write_text
+from shellmap.io.files import write_text
 
 STAMP = ".sha256"
 VERIFY, SYNTH = "verify", "synth"  # the folders of results

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.base import Design, Direction
-from shellmap.bits import Flags, Ints, random_bits, to_words
+from shellmap.model.bits import Flags, Ints, random_bits, to_words
+from shellmap.model.design import Design, Direction
 
 _CLOCKS = 16384
 

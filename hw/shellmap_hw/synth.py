@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from shellmap.errors import ShellmapError
-from shellmap.files import write_text
+from shellmap.io.files import write_text
+from shellmap.model.errors import ShellmapError
 
 from . import stamps, tools
 from .folder import Bundle

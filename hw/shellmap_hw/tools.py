@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
-from shellmap.errors import ShellmapError, printable, require
+from shellmap.model.errors import ShellmapError, printable, require
 
 from . import wasm
 from .folder import Bundle

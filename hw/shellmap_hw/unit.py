@@ -12,7 +12,7 @@ from typing import TypeVar, cast
 
 from amaranth.hdl import ClockDomain, Elaboratable, Instance, Module, Signal, Value
 
-from shellmap.base import Design, Rom
+from shellmap.model.design import Design, Rom
 
 from .options import BuildOptions
 

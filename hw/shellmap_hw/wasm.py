@@ -11,7 +11,7 @@ from typing import Any
 import platformdirs
 
 from shellmap.caches import is_writable, spare_cache
-from shellmap.files import write_text
+from shellmap.io.files import write_text
 
 from . import memory
 

@@ -5,7 +5,7 @@ For a cocotb bench of your own, the names in ``__all__`` are public; see docs/ve
 
 from typing import TYPE_CHECKING, Any
 
-from shellmap.errors import require
+from shellmap.model.errors import require
 
 from .scoreboard import Mismatch, Received, Scoreboard
 

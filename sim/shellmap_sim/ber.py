@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from shellmap import Design, ShellmapError, designfile
-from shellmap.base import Mapper
-from shellmap.bits import Bits, Ints
+from shellmap import Design, ShellmapError
+from shellmap.analysis.metrics import figures
 from shellmap.datapath.line import line_points
-from shellmap.merit import figures
-from shellmap.turbo.link import CHECK_POINTS, DEFAULT_LENGTH, TurboLink
-from shellmap.turbo.receiver import Receiver
+from shellmap.fec.turbo.link import CHECK_POINTS, DEFAULT_LENGTH, TurboLink
+from shellmap.fec.turbo.receiver import Receiver
+from shellmap.io import designfile
+from shellmap.model.bits import Bits, Ints
+from shellmap.model.design import Mapper
 
 from .pool import Pool
 

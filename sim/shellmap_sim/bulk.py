@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.bits import Bits, Flags, Ints
+from shellmap.model.bits import Bits, Flags, Ints
 from shellmap_hw.folder import Bundle
 from shellmap_hw.memory import check_exhaustion
 from shellmap_hw.part import Beat, Part, Traffic

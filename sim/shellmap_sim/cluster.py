@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from shellmap.errors import ShellmapError, require
+from shellmap.model.errors import ShellmapError, require
 from shellmap_hw import memory
 
 from .identity import identity

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellmap.errors import ShellmapError
+from shellmap.model.errors import ShellmapError
 from shellmap_hw.blockparts import BlockPart
 from shellmap_hw.folder import open_bundle
 

@@ -18,7 +18,7 @@ from multiprocessing.connection import wait
 from threading import current_thread, main_thread
 from typing import Any
 
-from shellmap.errors import ShellmapError
+from shellmap.model.errors import ShellmapError
 from shellmap_hw import memory
 
 from .pool import Job, Pool, Results, WorkLost

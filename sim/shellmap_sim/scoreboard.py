@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shellmap import Design, load
-from shellmap.base import DIRECTIONS, Direction
-from shellmap.bits import Flags
-from shellmap.errors import unknown
+from shellmap.model.bits import Flags
+from shellmap.model.design import DIRECTIONS, Direction
+from shellmap.model.errors import unknown
 from shellmap_hw.stimulus import first_wrong_block
 
 

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from shellmap.caches import is_writable, spare_cache
-from shellmap.errors import ShellmapError
+from shellmap.model.errors import ShellmapError
 from shellmap_hw import memory
 from shellmap_hw.tools import is_plain
 

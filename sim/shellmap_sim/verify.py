@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from shellmap.errors import require
-from shellmap.files import replacing, write_text
+from shellmap.io.files import replacing, write_text
+from shellmap.model.errors import require
 from shellmap_hw.folder import Bundle
 from shellmap_hw.render import render
 from shellmap_hw.tools import first_error, workspace

@@ -7,9 +7,9 @@ from random import Random
 import pytest
 
 import shellmap
-from shellmap import bytestream
-from shellmap.bits import to_bits
-from shellmap.loading import PRESETS
+from shellmap.io import bytestream
+from shellmap.io.loading import PRESETS
+from shellmap.model.bits import to_bits
 
 
 def test_presets(cli):

@@ -13,7 +13,7 @@ import pytest
 import rtl
 import shellmap
 from shellmap import caches
-from shellmap.errors import require
+from shellmap.model.errors import require
 from shellmap_cli import failures
 from shellmap_hw import memory, tools, wasm
 from shellmap_sim import simulators

@@ -2,7 +2,7 @@ import pytest
 
 import rtl
 import shellmap
-from shellmap.base import DIRECTIONS
+from shellmap.model.design import DIRECTIONS
 from shellmap_hw.hardware import Hardware
 from shellmap_hw.options import BuildOptions
 

@@ -19,8 +19,8 @@ import pytest
 
 import rtl
 import shellmap
-from shellmap.constellation import constellation
-from shellmap.tree import TreeDesign, merge
+from shellmap.model.constellation import constellation
+from shellmap.schemes.tree import TreeDesign, merge
 from trees import random_tree
 
 pytestmark = pytest.mark.icarus

@@ -8,8 +8,8 @@ import pytest
 
 import rtl
 import shellmap
-from shellmap.bits import random_bits
 from shellmap.datapath import converters, gearbox, line, scrambler
+from shellmap.model.bits import random_bits
 
 COSETS = {
     "constellation": "qam64",

@@ -10,9 +10,9 @@ import pytest
 
 import shellmap
 import shellmap_sim
-from shellmap.bits import random_bits
-from shellmap.designfile import fingerprint
-from shellmap.schemes import SCHEMES
+from shellmap.io.designfile import fingerprint
+from shellmap.model.bits import random_bits
+from shellmap.schemes.table import SCHEMES
 
 HERE = Path(__file__).parent
 SAVED = sorted(HERE.glob("v*.json"))

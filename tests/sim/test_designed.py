@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from shellmap.constellation import constellation
+from shellmap.model.constellation import constellation
 
 
 @pytest.mark.slow

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import shellmap
-from shellmap.bits import random_bits
-from shellmap.turbo import code
-from shellmap.turbo.link import TurboLink
-from shellmap.turbo.receiver import Receiver
+from shellmap.fec.turbo import code
+from shellmap.fec.turbo.link import TurboLink
+from shellmap.fec.turbo.receiver import Receiver
+from shellmap.model.bits import random_bits
 
 
 def ber(cli, *argv):

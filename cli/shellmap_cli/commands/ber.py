@@ -6,11 +6,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from shellmap import Design, ShellmapError, designfile, preset_names
-from shellmap.constellation import constellation
-from shellmap.pointfile import constellation_from
-from shellmap.tree.uniform import uniform_design
-from shellmap.turbo.code import RATES
+from shellmap import Design, ShellmapError, preset_names
+from shellmap.fec.turbo.code import RATES
+from shellmap.io import designfile
+from shellmap.io.pointfile import constellation_from
+from shellmap.model.constellation import constellation
+from shellmap.schemes.tree.uniform import uniform_design
 from shellmap_hw.datapath.transmitter import Transmitter
 from shellmap_hw.folder import open_bundle
 from shellmap_hw.options import BuildOptions

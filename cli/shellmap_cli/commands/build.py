@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from shellmap import Design
-from shellmap.documents import layout
-from shellmap.errors import printable
+from shellmap.io.documents import layout
+from shellmap.model.errors import printable
 from shellmap_hw.bundle import bundle_files
 from shellmap_hw.folder import REPORT, write_bundle
 from shellmap_hw.hardware import Hardware

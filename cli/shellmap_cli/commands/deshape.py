@@ -1,8 +1,8 @@
 import argparse
 
-from shellmap.bytestream import deshape_bytes
-from shellmap.hexstream import deshape_hex
-from shellmap.huffman.channels import deshape_files
+from shellmap.io.bytestream import deshape_bytes
+from shellmap.io.hexstream import deshape_hex
+from shellmap.schemes.huffman.channels import deshape_files
 
 from .. import streams
 

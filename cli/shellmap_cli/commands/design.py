@@ -3,11 +3,11 @@ import dataclasses
 from pathlib import Path
 
 from shellmap import Design, ShellmapError, figures
-from shellmap.designfile import dumps
-from shellmap.errors import located, printable
-from shellmap.files import check_writable, write_text
-from shellmap.loading import from_spec, resolve
-from shellmap.names import check_name, name_from
+from shellmap.io.designfile import dumps
+from shellmap.io.files import check_writable, write_text
+from shellmap.io.loading import from_spec, resolve
+from shellmap.model.errors import located, printable
+from shellmap.model.names import check_name, name_from
 
 from .. import arguments
 from ..console import ProgressLine

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from shellmap import ShellmapError
-from shellmap.files import check_writable, write_text
-from shellmap.pointfile import constellation_from
-from shellmap.schemes import DEFAULT_SCHEME, SCHEMES, scheme_named
+from shellmap.io.files import check_writable, write_text
+from shellmap.io.pointfile import constellation_from
+from shellmap.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
 from shellmap_sim.executors import executor
 from shellmap_sim.pool import WorkLost
 

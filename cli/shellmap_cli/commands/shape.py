@@ -1,8 +1,8 @@
 import argparse
 
-from shellmap.bytestream import shape_bytes
-from shellmap.hexstream import shape_hex
-from shellmap.huffman.channels import shape_files
+from shellmap.io.bytestream import shape_bytes
+from shellmap.io.hexstream import shape_hex
+from shellmap.schemes.huffman.channels import shape_files
 
 from .. import streams
 

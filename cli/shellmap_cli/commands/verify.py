@@ -3,7 +3,7 @@ import textwrap
 from pathlib import Path
 
 from shellmap import __version__
-from shellmap.files import check_writable, write_text
+from shellmap.io.files import check_writable, write_text
 from shellmap_hw import stamps
 from shellmap_hw.folder import MANIFEST, Bundle, design_file, open_bundle
 from shellmap_hw.tools import FIRST_RUN

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Design
-from ..bits import Ints
-from ..constellation import Constellation
-from ..errors import ShellmapError
+from shellmap.model.bits import Ints
+from shellmap.model.constellation import Constellation
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError
+
 from .line import line_points
 
 GAIN_FRACTION_BITS = 16

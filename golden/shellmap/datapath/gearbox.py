@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..bits import Bits
+from shellmap.model.bits import Bits
 
 
 def to_blocks(frame: bytes, bits: int) -> Bits:

@@ -1,9 +1,9 @@
 """The points as they go on the line: amplitudes get their signs, and their labels for a FEC."""
 
-from ..base import Design
-from ..bits import Ints, is_power_of_two, width_of
-from ..constellation import Constellation, constellation
-from ..errors import ShellmapError
+from shellmap.model.bits import Ints, is_power_of_two, width_of
+from shellmap.model.constellation import Constellation, constellation
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError
 
 
 def line_points(design: Design) -> tuple[Constellation, list[float]]:

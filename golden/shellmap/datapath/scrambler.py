@@ -3,7 +3,7 @@ ones."""
 
 import numpy as np
 
-from ..bits import Bits
+from shellmap.model.bits import Bits
 
 NEAR, FAR = 39, 58
 

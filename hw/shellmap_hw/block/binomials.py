@@ -2,9 +2,9 @@
 
 from amaranth.hdl import Mux, Value
 
-from shellmap.bits import width_of
-from shellmap.block import BlockDesign
-from shellmap.block.planes import Planes
+from shellmap.model.bits import width_of
+from shellmap.schemes.block import BlockDesign
+from shellmap.schemes.block.planes import Planes
 
 from .. import rom
 from ..logic import carry_cost, fit

@@ -3,7 +3,7 @@
 
 from amaranth.hdl import Cat, Mux, Signal, Value
 
-from shellmap.block import BlockDesign
+from shellmap.schemes.block import BlockDesign
 
 from ..arithmetic import add
 from ..logic import carry_cost

@@ -4,7 +4,7 @@ import operator
 
 from amaranth.hdl import Cat, Const, Mux, Signal
 
-from shellmap.block import BlockDesign
+from shellmap.schemes.block import BlockDesign
 
 from .. import rom
 from ..arithmetic import add, multiply

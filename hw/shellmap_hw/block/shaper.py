@@ -6,7 +6,7 @@ One block's rows are written out while the next is searched.
 
 from amaranth.hdl import Cat, Mux, Signal, Value
 
-from shellmap.block import BlockDesign
+from shellmap.schemes.block import BlockDesign
 
 from ..arithmetic import Divider, subtract
 from ..pipeline import Timed

@@ -1,8 +1,8 @@
 """The blocks on either side of a shaper. Each is a module of its own, with ports that fit the
 shaper's."""
 
-from shellmap.base import Design
 from shellmap.datapath.converters import Scaler, Slicer
+from shellmap.model.design import Design
 
 from ..options import BuildOptions
 from ..part import Part

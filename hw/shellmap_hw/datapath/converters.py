@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from amaranth.hdl import Cat, Const, Mux, Value
 
-from shellmap.base import Rom
-from shellmap.bits import Ints, join_fields, width_of
 from shellmap.datapath.converters import Scaler, Slicer
+from shellmap.model.bits import Ints, join_fields, width_of
+from shellmap.model.design import Rom
 
 from ..core import PartCore
 from ..logic import fit

@@ -5,9 +5,9 @@ from random import Random
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.bits import to_bits, to_words, width_of
 from shellmap.datapath import gearbox
-from shellmap.errors import ShellmapError
+from shellmap.model.bits import to_bits, to_words, width_of
+from shellmap.model.errors import ShellmapError
 
 from ..core import PartCore
 from ..logic import fit, shift

@@ -7,8 +7,8 @@ from random import Random
 import numpy as np
 from amaranth.hdl import Cat
 
-from shellmap.base import Design
-from shellmap.bits import Ints
+from shellmap.model.bits import Ints
+from shellmap.model.design import Design
 
 from ..core import PartCore
 from ..logic import fit, sign_extend

@@ -6,9 +6,9 @@ from random import Random
 import numpy as np
 from amaranth.hdl import Cat, Const, Value
 
-from shellmap.base import Design
-from shellmap.bits import Ints
 from shellmap.datapath import line
+from shellmap.model.bits import Ints
+from shellmap.model.design import Design
 
 from ..core import PartCore
 from ..options import BuildOptions

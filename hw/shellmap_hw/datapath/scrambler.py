@@ -5,8 +5,8 @@ from random import Random
 import numpy as np
 from amaranth.hdl import Cat, Signal, Value
 
-from shellmap.bits import to_bits, to_words
 from shellmap.datapath.scrambler import FAR, NEAR, descramble, scramble
+from shellmap.model.bits import to_bits, to_words
 
 from ..core import PartCore
 from ..logic import fit

@@ -10,11 +10,11 @@ import numpy as np
 from amaranth.hdl import Cat, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from shellmap.base import Rom
-from shellmap.bits import Bits, Ints, random_bits, to_bits, to_words, width_of
-from shellmap.errors import ShellmapError
-from shellmap.turbo.code import NEXT, PARITY, interleaver
-from shellmap.turbo.link import TurboLink
+from shellmap.fec.turbo.code import NEXT, PARITY, interleaver
+from shellmap.fec.turbo.link import TurboLink
+from shellmap.model.bits import Bits, Ints, random_bits, to_bits, to_words, width_of
+from shellmap.model.design import Rom
+from shellmap.model.errors import ShellmapError
 
 from ..beats import BeatCounter, gather
 from ..blockparts import BlockPart

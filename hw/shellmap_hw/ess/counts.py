@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from shellmap.ess import EssDesign
+from shellmap.schemes.ess import EssDesign
 
 from ..logic import carry_cost, shift
 from ..pipeline import Pipeline, Timed

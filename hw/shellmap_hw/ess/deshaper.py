@@ -2,7 +2,7 @@
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.ess import EssDesign
+from shellmap.schemes.ess import EssDesign
 
 from ..arithmetic import WIDE_COST, add, subtract
 from ..beats import seen_in_block

@@ -4,7 +4,7 @@ import math
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.ess import EssDesign
+from shellmap.schemes.ess import EssDesign
 
 from ..arithmetic import WIDE_COST, subtract
 from ..logic import carry_cost, lookup, thermometer_count

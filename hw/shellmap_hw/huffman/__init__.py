@@ -1,7 +1,7 @@
 """Prefix-code signalling in hardware: a parser and a packer, each at a codeword per clock."""
 
-from shellmap.base import Design, Direction
-from shellmap.huffman import HuffmanDesign
+from shellmap.model.design import Design, Direction
+from shellmap.schemes.huffman import HuffmanDesign
 
 from ..options import BuildOptions
 from ..part import Part

@@ -2,9 +2,9 @@
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.bits import width_of
-from shellmap.huffman import HuffmanDesign
-from shellmap.huffman.design import word_bits_for
+from shellmap.model.bits import width_of
+from shellmap.schemes.huffman import HuffmanDesign
+from shellmap.schemes.huffman.design import word_bits_for
 
 from ..beats import BeatCounter, seen_in_block
 from ..core import PartCore

@@ -4,9 +4,9 @@ import itertools
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.huffman import HuffmanDesign
-from shellmap.huffman.design import word_bits_for
-from shellmap.huffman.secondary import ESCAPE, IDLE
+from shellmap.schemes.huffman import HuffmanDesign
+from shellmap.schemes.huffman.design import word_bits_for
+from shellmap.schemes.huffman.secondary import ESCAPE, IDLE
 
 from ..beats import BeatCounter
 from ..core import PartCore

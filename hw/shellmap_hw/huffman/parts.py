@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.base import Direction
-from shellmap.bits import Bits, Flags, Ints, random_bits, to_bits, to_words
-from shellmap.errors import ShellmapError
-from shellmap.huffman import HuffmanDesign, channels, corners, secondary, stream
-from shellmap.huffman.design import word_bits_for
+from shellmap.model.bits import Bits, Flags, Ints, random_bits, to_bits, to_words
+from shellmap.model.design import Direction
+from shellmap.model.errors import ShellmapError
+from shellmap.schemes.huffman import HuffmanDesign, channels, secondary, stream, test_vectors
+from shellmap.schemes.huffman.design import word_bits_for
 
 from ..core import PartCore
 from ..options import BuildOptions
@@ -49,7 +49,7 @@ class _HuffmanPart(Part):
 
     def spoiled(self, beats: Sequence[Beat], random: Random) -> list[Beat]:
         """Some symbols changed to other points, to points outside, or by one bit."""
-        strays = self.symbol_words(corners.stray_symbols(self.design.rom_tables, random))
+        strays = self.symbol_words(test_vectors.stray_symbols(self.design.rom_tables, random))
         others = self.symbol_words(self.book.points_of(np.arange(len(self.book.entries))))
         result, every = list(beats), max(self.pace[1], 4)
         for at in random.sample(range(len(result)), len(result) // every):
@@ -310,7 +310,7 @@ class SidePart(_HuffmanPart):
     def directed_traffic(self, name: str, random: Random, cycles_per_block: int) -> Traffic:
         if name == "invalid_blocks":
             return {"s_axis": self.spoiled(self.random_traffic(random, 3000)["s_axis"], random)}
-        rows = stream.parse(self.book, corners.every_codeword(self.book, random), True)[0]
+        rows = stream.parse(self.book, test_vectors.every_codeword(self.book, random), True)[0]
         sides, _, *rest = channels.split(self.design, self.book.points_of(rows))
         bits = stream.spell(*rest)
         words = to_words(np.pad(bits, (0, -len(bits) % self.word_bits)).reshape(-1, self.word_bits))

@@ -2,10 +2,10 @@
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.bits import width_of
-from shellmap.svq import roms
-from shellmap.svq.halving import HalvingDesign
-from shellmap.svq.levels import Level
+from shellmap.model.bits import width_of
+from shellmap.schemes.svq import roms
+from shellmap.schemes.svq.halving import HalvingDesign
+from shellmap.schemes.svq.levels import Level
 
 from ..arithmetic import Divider, multiply, subtract
 from ..logic import fit

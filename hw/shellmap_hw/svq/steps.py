@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Const, Mux, Signal, Value
 
-from shellmap.base import Rom
-from shellmap.bits import width_of
+from shellmap.model.bits import width_of
+from shellmap.model.design import Rom
 
 from ..logic import fit
 from ..pipeline import Pipeline, Timed

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Const
 
-from shellmap.tree.structure import Segment
+from shellmap.schemes.tree.structure import Segment
 
 from ..logic import carry_cost, fit, function_cost, lookup, shift, thermometer_count
 from ..pipeline import NOTHING, Pipeline, Timed

@@ -4,9 +4,9 @@ import operator
 
 from amaranth.hdl import Cat, Const, Value
 
-from shellmap.base import Rom
-from shellmap.tree.structure import Leaf, Level, Tier
-from shellmap.tree.tables import InverseWord, LeafTables, LevelTables
+from shellmap.model.design import Rom
+from shellmap.schemes.tree.structure import Leaf, Level, Tier
+from shellmap.schemes.tree.tables import InverseWord, LeafTables, LevelTables
 
 from ..beats import BeatCounter, gather, seen_in_block
 from ..core import Core

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Const
 
-from shellmap.tree.structure import Level, Node
+from shellmap.schemes.tree.structure import Level, Node
 
 from ..logic import fit, lookup, shift
 from ..pipeline import Pipeline, Timed

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from shellmap.base import Design, Rom, Stage
-from shellmap.tree import TreeDesign
-from shellmap.tree.structure import Tier
+from shellmap.model.design import Design, Rom, Stage
+from shellmap.schemes.tree import TreeDesign
+from shellmap.schemes.tree.structure import Tier
 
 from ..pipeline import Pipeline, PipelineUnit, Timed
 from ..rom import readers_per_copy

@@ -2,8 +2,8 @@
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
-from shellmap.tree.structure import Leaf, Level, Tier
-from shellmap.tree.tables import LeafTables, LevelTables
+from shellmap.schemes.tree.structure import Leaf, Level, Tier
+from shellmap.schemes.tree.tables import LeafTables, LevelTables
 
 from ..beats import repeat_input
 from ..core import Core

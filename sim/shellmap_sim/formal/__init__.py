@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from shellmap.base import DIRECTIONS
-from shellmap.files import write_text
+from shellmap.io.files import write_text
+from shellmap.model.design import DIRECTIONS
 from shellmap_hw import tools
 from shellmap_hw.folder import Bundle
 from shellmap_hw.part import Part

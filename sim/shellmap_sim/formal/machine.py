@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-from shellmap.errors import ShellmapError
+from shellmap.model.errors import ShellmapError
 from shellmap_hw.part import Part, Stream
 
 from .graph import FALSE, TRUE, UNKNOWN, Graph, Word, is_unknown

@@ -5,7 +5,7 @@
 
 from collections.abc import Sequence
 
-from shellmap.bits import to_words
+from shellmap.model.bits import to_words
 from shellmap_hw.part import Beat
 
 from .graph import FALSE, TRUE, Graph, Word, is_unknown

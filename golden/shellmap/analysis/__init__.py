@@ -1,0 +1,1 @@
+"""Figures of merit, the bounds that they are compared with, and error spreading."""

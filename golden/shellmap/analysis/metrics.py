@@ -1,0 +1,106 @@
+"""Figures of merit. All are calculated exactly, over every block of the codebook."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from shellmap.model.constellation import Constellation
+from shellmap.model.design import Design
+
+from .bounds import optimum_energy
+
+
+def mean_energy(design: Design) -> Fraction:
+    """The mean cost per coordinate."""
+    points = design.constellation
+    weighted = zip(design.point_probabilities(), points.costs, strict=True)
+    return sum((p * cost for p, cost in weighted), Fraction()) / points.dimensions
+
+
+def plane_bits(points: Constellation, bits_per_symbol: float) -> float:
+    """β, the bits per two coordinates. A ring index stands for a whole 2-D symbol."""
+    if not points.geometric:
+        return bits_per_symbol
+    return 2 * (bits_per_symbol + points.implied_signs) / points.dimensions
+
+
+def gain_db(points: Constellation, beta: float, energy: float, net: bool = False) -> float:
+    """The shaping gain γs, or the net gain over uniform square QAM of the same rate.
+
+    Rings have no points to measure, so they are taken as continuous annuli of unit area: ring m
+    then has mean energy (m + 1/2)/π, against 2^β/6 for a square.
+    """
+    if not points.geometric:
+        return 10 * math.log10(math.pi * 2**beta / (6 * (energy + 0.5)))
+    return 10 * math.log10((2**beta - net) * points.cell_area / (12 * max(energy, 1e-30)))
+
+
+def table_bits(design: Design) -> dict[str, int]:
+    """The sizes of the design's constants, one copy of each."""
+    stages = design.stages()
+    maps = [stage for stage in stages if stage.point_map]
+    tables = [stage for stage in stages if not stage.point_map]
+    return {
+        "rom_bits": sum(stage.rom.size for stage in tables if stage.rom),
+        "threshold_bits": sum(stage.threshold_bits for stage in stages),
+        "point_map_bits": sum(stage.rom.size for stage in maps if stage.rom),
+        "deshaper_rom_bits": sum(stage.inverse.size for stage in tables if stage.inverse),
+        "deshaper_point_map_bits": sum(stage.inverse.size for stage in maps if stage.inverse),
+    }
+
+
+def _against_uniform(design: Design, energy: float) -> dict[str, float]:
+    """The design beside the same points sent equally often, which carry more bits."""
+    points = design.constellation.by_energy
+    uniform = sum(points.costs) / (len(points.points) * points.dimensions)
+    return {
+        "uniform_mean_energy": uniform,
+        "saving_over_uniform_db": 10 * math.log10(uniform / energy),
+        "rate_given_up": math.log2(len(points.points)) - design.bits_per_symbol,
+    }
+
+
+def figures(design: Design) -> dict[str, Any]:
+    """The report's keys that depend on the design alone; docs/report.md defines them."""
+    points = design.constellation.by_energy
+    shares = zip(design.point_probabilities(), design.constellation.points, strict=True)
+    used = [(float(p), points.cost(point)) for p, point in shares if p]
+    energy, optimum, costs = float(mean_energy(design)), design.optimum_energy(), {}
+    # Floats are added with fsum, since the built-in sum rounds differently from Python 3.12 on.
+    if points != design.constellation:
+        costs = {"mean_cost": energy, "optimum_mean_cost": optimum}
+        energy = math.fsum(p * cost for p, cost in used) / points.dimensions
+        optimum = float(optimum_energy(points, design.symbols, design.bits))
+    beta = plane_bits(points, design.bits_per_symbol)
+    peak = max(cost for _, cost in used) / points.dimensions
+    entropy = -math.fsum(p * math.log2(p) for p, _ in used if p)
+    if points.geometric:
+        plane_points, par = (
+            (len(used) << points.implied_signs) ** (2 / points.dimensions),
+            peak / energy,
+        )
+    else:
+        plane_points, par = len(used), (peak + 1) / (energy + 0.5)
+    gain, best_gain = gain_db(points, beta, energy), gain_db(points, beta, optimum)
+    own = design.own_figures()
+    # A coset code's parity bits are no data, and only the scheme can leave them out of the rate.
+    net_gain = own.get("net_gain_db", gain_db(points, beta, energy, net=True))
+    return {
+        "bits_per_block": design.bits
+        if design.fixed_length
+        else design.bits_per_symbol * design.symbols,
+        "symbols_per_block": design.symbols,
+        "mean_energy": energy,
+        "optimum_mean_energy": optimum,
+        "shaping_gain_db": gain,
+        "net_gain_db": net_gain,
+        "optimum_gain_db": best_gain,
+        "optimum_net_gain_db": net_gain + (best_gain - gain),
+        **(_against_uniform(design, energy) if points.own else {}),
+        "cer": plane_points / 2**beta,
+        "par": par,
+        "rate_loss": (entropy - design.bits_per_symbol) / points.dimensions,
+        **costs,
+        **table_bits(design),
+        **own,
+    }

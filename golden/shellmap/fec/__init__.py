@@ -1,0 +1,1 @@
+"""Error-correcting codes that work together with a shaper."""

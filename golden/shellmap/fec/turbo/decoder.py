@@ -1,0 +1,81 @@
+"""The iterative forward-backward decoder, compiled. It works on probabilities, scaled at each
+step."""
+
+from typing import Any
+
+import numpy as np
+
+from shellmap.caches import compiled
+
+from .code import NEXT, PARITY, STATES, TurboCode
+
+_FLOOR = 1e-30  # no probability is ever quite 0
+_SURE = 1 - 1e-6
+
+
+@compiled(nogil=True, fastmath=True, error_model="numpy")
+def _half_iteration(
+    data: Any, parity: Any, alphas: Any, extrinsic: Any, parity_out: Any, nexts: Any, parities: Any
+) -> None:
+    """One code's view: `data` holds channel × prior. Gives what the trellis adds to each symbol."""
+    length = len(data)
+    alphas[0] = 0
+    alphas[0, 0] = 1
+    for k in range(length):
+        after = alphas[k + 1]
+        after[:] = _FLOOR
+        for state in range(STATES):
+            alpha = alphas[k, state]
+            for symbol in range(4):
+                after[nexts[state, symbol]] += (
+                    alpha * data[k, symbol] * parity[k, parities[state, symbol]]
+                )
+        scale = 1 / after.sum()
+        for state in range(STATES):
+            after[state] *= scale
+    beta, earlier = np.ones(STATES), np.empty(STATES)
+    for k in range(length - 1, -1, -1):
+        extrinsic[k], parity_out[k] = _FLOOR, 0
+        for state in range(STATES):
+            total = _FLOOR
+            for symbol in range(4):
+                onward = parity[k, parities[state, symbol]] * beta[nexts[state, symbol]]
+                total += onward * data[k, symbol]
+                extrinsic[k, symbol] += alphas[k, state] * onward
+                parity_out[k, parities[state, symbol]] += (
+                    alphas[k, state] * onward * data[k, symbol]
+                )
+            earlier[state] = total
+        scale, share = (
+            1 / earlier.sum(),
+            1 / (extrinsic[k, 0] + extrinsic[k, 1] + extrinsic[k, 2] + extrinsic[k, 3]),
+        )
+        for state in range(STATES):
+            beta[state] = earlier[state] * scale
+        for symbol in range(4):
+            extrinsic[k, symbol] = max(extrinsic[k, symbol] * share, 1e-12)
+
+
+def decode(code: TurboCode, likelihoods: Any, iterations: int, stop_early: bool = True) -> Any:
+    """From one frame's (coded_length, 4) coset probabilities to its likeliest symbols, parity
+    included."""
+    order, places = code.order, code.data_places
+    data = likelihoods[places]
+    parity, verdicts = np.ones((2, code.length, 4)), np.empty((2, code.length, 4))
+    for which in (0, 1):
+        parity[which, code.parity_steps(which)] = likelihoods[places[code.parity_steps(which)] + 1]
+    first, second, mixed = np.ones((3, code.length, 4))
+    alphas = np.empty((code.length + 1, STATES))
+    for _ in range(iterations):
+        _half_iteration(data * second, parity[0], alphas, first, verdicts[0], NEXT, PARITY)
+        _half_iteration((data * first)[order], parity[1], alphas, mixed, verdicts[1], NEXT, PARITY)
+        second[order] = mixed
+        beliefs = data * first * second
+        if stop_early and (beliefs.max(axis=1) > _SURE * beliefs.sum(axis=1)).all():
+            break
+    symbols = np.empty(code.coded_length, np.int64)
+    symbols[places] = beliefs.argmax(axis=1)
+    for which in (0, 1):
+        steps = code.parity_steps(which)
+        symbols[places[steps] + 1] = verdicts[which, steps].argmax(axis=1)
+    return symbols

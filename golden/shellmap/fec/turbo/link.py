@@ -1,0 +1,110 @@
+"""The transmitter: the turbo code picks each coordinate's coset of Z/4Z, and the shaper the
+rest."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shellmap.model.bits import Bits, Ints
+from shellmap.model.design import Design, Mapper
+from shellmap.model.errors import ShellmapError
+
+from .code import RATES, TurboCode
+
+DEFAULT_LENGTH = 2048
+_CHECKED_COORDINATES = (
+    128  # at least so many share a parity symbol, which keeps its cost near 0.1 dB
+)
+
+#: The point in -7..7 with each Gray coset label and each parity of its place in the coset.
+CHECK_POINTS = np.array([[1, -7], [3, -5], [7, -1], [5, -3]])
+
+
+def place_in_coset(coordinates: Ints) -> Ints:
+    return coordinates - 1 >> 3
+
+
+@dataclass(frozen=True)
+class TurboLink:
+    """A frame has whole blocks, and as near to `nominal_length` data symbols as that allows.
+
+    Attributes:
+        wagner: After each few blocks comes one more symbol. The code picks its cosets too, and its
+            places in them make the places of the I and of the Q coordinates add up to even numbers.
+    """
+
+    design: Design
+    rate: str = "1/2"
+    nominal_length: int = DEFAULT_LENGTH
+    wagner: bool = False
+
+    def __post_init__(self) -> None:
+        if self.design.coset_bits() is None:
+            raise ShellmapError(
+                f"{self.design.name} does not leave the cosets to a turbo code; use classic32, or "
+                "a tree designed with --coset-labels"
+            )
+        if self.design.coordinates % (RATES[self.rate] + 1):
+            raise ShellmapError(
+                f"rate {self.rate} needs blocks of a multiple of {RATES[self.rate] + 1} coordinates"
+            )
+
+    @cached_property
+    def coset_bits(self) -> Any:
+        return np.array(self.design.coset_bits())
+
+    @cached_property
+    def uncoded_bits(self) -> Any:
+        """The places in a block's data of the bits that bypass the code."""
+        return np.setdiff1d(np.arange(self.design.bits), self.coset_bits)
+
+    @property
+    def blocks_per_check(self) -> int:
+        return math.ceil(_CHECKED_COORDINATES / self.design.coordinates) if self.wagner else 1
+
+    @property
+    def span(self) -> int:
+        """The coordinates of those blocks, and of their check."""
+        return self.blocks_per_check * self.design.coordinates + 2 * self.wagner
+
+    @cached_property
+    def spans(self) -> int:
+        group = RATES[self.rate]
+        step = (group + 1) // math.gcd(self.span, group + 1)
+        return step * max(round(self.nominal_length * (group + 1) / (group * self.span * step)), 1)
+
+    @property
+    def blocks(self) -> int:
+        return self.spans * self.blocks_per_check
+
+    @cached_property
+    def code(self) -> TurboCode:
+        group = RATES[self.rate]
+        return TurboCode(self.spans * self.span * group // (group + 1), group)
+
+    @property
+    def bits(self) -> int:
+        """In a frame: every block's uncoded bits, and then the coded ones."""
+        return self.blocks * len(self.uncoded_bits) + 2 * self.code.length
+
+    def transmit(self, data: Bits, mapper: Mapper | None = None) -> Ints:
+        """(frames, bits) to (frames, coordinates)."""
+        frames, design = len(data), self.design
+        uncoded, coded = np.split(data, [self.bits - 2 * self.code.length], axis=1)
+        cosets = self.code.encode(coded.reshape(frames, -1, 2) @ np.array([2, 1])).reshape(
+            -1, self.span
+        )
+        shaped = self.span - 2 * self.wagner
+        words = np.empty((frames * self.blocks, design.bits), np.uint8)
+        words[:, self.uncoded_bits] = uncoded.reshape(len(words), -1)
+        words[:, self.coset_bits] = (cosets[:, :shaped, None] >> np.array([1, 0]) & 1).reshape(
+            len(words), -1
+        )
+        points = next((mapper or design).shape_chunks([words])).reshape(-1, shaped)
+        if self.wagner:
+            parities = place_in_coset(points).reshape(len(points), -1, 2).sum(axis=1) & 1
+            points = np.hstack([points, CHECK_POINTS[cosets[:, shaped:], parities]])
+        return points.reshape(frames, -1)

@@ -1,0 +1,80 @@
+"""The receiver: coset probabilities, turbo decoding, detection inside the coset, and deshaping."""
+
+import importlib
+from typing import Any
+
+import numpy as np
+
+from shellmap.model.bits import Bits
+from shellmap.model.design import Mapper
+from shellmap.model.errors import require
+from shellmap.schemes.tree.merge import coset_label
+
+from .link import TurboLink
+
+
+class Receiver:
+    def __init__(self, link: TurboLink, iterations: int = 8) -> None:
+        require("numba", "ber", "turbo decoding")
+        self._decode = importlib.import_module(f"{__package__}.decoder").decode
+        self.link, self.iterations = link, iterations
+        points, shares = (
+            link.design.constellation,
+            np.array(link.design.point_probabilities(), float),
+        )
+        reach = 8 * (int(abs(points.array).max()) // 8 + 1)
+        values = np.arange(1 - reach, reach, 2)
+        #: [coset, place]: the coordinate, and the log of how likely shaping makes it.
+        self.values = np.array(
+            [[x for x in values if coset_label((int(x),)) == coset] for coset in range(4)]
+        )
+        marginal = np.bincount(
+            (points.array.ravel() + reach) // 2, np.repeat(shares, points.dimensions), len(values)
+        )
+        shaped = np.log(marginal[(self.values + reach) // 2] + 1e-300)
+        checks = np.where(abs(self.values) < 8, 0.0, -690.0)
+        self.priors = np.tile(
+            np.array([shaped] * (link.span - 2 * link.wagner) + [checks] * 2 * link.wagner),
+            (link.spans, 1, 1),
+        )
+
+    def _frame(self, samples: Any, variance: float) -> tuple[Any, Any]:
+        """(the code's symbols, the coordinates)"""
+        scores = self.priors - (samples[:, None, None] - self.values) ** 2 / (2 * variance)
+        likelihoods = np.exp(scores - scores.max(axis=(1, 2), keepdims=True)).sum(axis=2) + 1e-12
+        cosets = self._decode(self.link.code, likelihoods, self.iterations)
+        inside = scores[np.arange(len(samples)), cosets]
+        places = inside.argmax(axis=1)
+        if self.link.wagner:
+            places = self._wagner(inside, places)
+        return cosets, self.values[cosets, places]
+
+    def _wagner(self, scores: Any, places: Any) -> Any:
+        """Where a check fails, move the coordinate that loses least by taking the other parity."""
+        lowest = -(scores.shape[1] // 2)  # the place in its coset of column 0
+        others = np.where((np.arange(scores.shape[1]) - places[:, None]) % 2, scores, -np.inf)
+        shape = self.link.spans, -1, 2
+        losses, seconds = (
+            (scores.max(axis=1) - others.max(axis=1)).reshape(shape),
+            others.argmax(axis=1).reshape(shape),
+        )
+        places = places.reshape(shape)
+        span, axis = np.nonzero((places + lowest).sum(axis=1) % 2)
+        weakest = losses.argmin(axis=1)[span, axis]
+        places[span, weakest, axis] = seconds[span, weakest, axis]
+        return places.ravel()
+
+    def receive(self, samples: Any, variance: float, mapper: Mapper | None = None) -> Bits:
+        """(frames, coordinates) with noise of this variance, to (frames, bits)."""
+        link = self.link
+        cosets, points = map(
+            np.array, zip(*(self._frame(frame, variance) for frame in samples), strict=True)
+        )
+        blocks = points.reshape(-1, link.span)[:, : link.span - 2 * link.wagner].reshape(
+            -1, link.design.coordinates
+        )
+        words, _ = next((mapper or link.design).deshape_chunks([blocks]))
+        coded = cosets[:, link.code.data_places, None] >> np.array([1, 0]) & 1
+        return np.hstack(
+            [words[:, link.uncoded_bits].reshape(len(samples), -1), coded.reshape(len(samples), -1)]
+        ).astype(np.uint8)

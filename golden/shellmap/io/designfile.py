@@ -1,0 +1,81 @@
+"""The frozen design as JSON. docs/design-files.md describes the format."""
+
+import dataclasses
+import hashlib
+import json
+from typing import Any
+
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError
+from shellmap.model.fields import Fields
+from shellmap.model.names import check_name, clean_note
+from shellmap.model.spec import MAX_SYMBOLS
+from shellmap.schemes.table import scheme_named
+
+from . import pointfile
+from .documents import layout, parse_json
+
+FORMAT_VERSION = 1
+
+_MAPPING_KEYS = ("scheme", "constellation", "symbols", "bits", "tables")
+_KEYS = ("format_version", "name", "note", "fingerprint", *_MAPPING_KEYS)
+
+
+def _mapping(design: Design) -> dict[str, Any]:
+    return {
+        "scheme": design.scheme,
+        "constellation": pointfile.to_json(design.constellation),
+        "symbols": design.symbols,
+        "bits": design.bits,
+        "tables": design.tables(),
+    }
+
+
+def fingerprint(design: Design) -> str:
+    """A digest of the mapping alone: two ends of a link agree if their fingerprints do."""
+    mapping = _mapping(design)
+    for key in design.unmapped_keys:
+        del mapping["tables"][key]
+    if design.constellation.own:
+        del mapping["constellation"]["name"]
+    text = json.dumps(mapping, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def dumps(design: Design) -> str:
+    head = {
+        "format_version": FORMAT_VERSION,
+        "name": design.name,
+        "note": clean_note(design.note),
+        "fingerprint": fingerprint(design),
+    }
+    return layout(head | _mapping(design)) + "\n"
+
+
+def loads(text: str) -> Design:
+    """Read a design file, checking its tables and its fingerprint."""
+    document = parse_json(text)
+    if "format_version" not in Fields(document):
+        raise ShellmapError(
+            "this is no design file (it has no 'format_version'); 'shellmap design' writes one"
+        )
+    version = Fields(document).integer("format_version", 1)
+    if version > FORMAT_VERSION:
+        raise ShellmapError(
+            f"the design has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "shellmap reads; upgrade shellmap"
+        )
+    fields = Fields(document, _KEYS)
+    points = pointfile.from_json(fields.get("constellation"))
+    symbols, bits = fields.integer("symbols", 1, MAX_SYMBOLS), fields.integer("bits")
+    scheme = scheme_named(fields.text("scheme"))
+    scheme.check_size(points, symbols, bits)
+    design = scheme.from_tables(
+        check_name(fields.text("name")), points, symbols, bits, Fields(fields.get("tables"))
+    )
+    if "fingerprint" in fields and fields.text("fingerprint") != fingerprint(design):
+        raise ShellmapError(
+            "the tables do not match the fingerprint, so the mapping has changed since the file "
+            "was saved; restore the file, or delete its 'fingerprint' line if you meant that"
+        )
+    return dataclasses.replace(design, note=clean_note(fields.text("note", "")))

@@ -1,0 +1,64 @@
+"""Reading TOML and JSON within limits, and writing JSON that a person can read."""
+
+import json
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from shellmap.model.errors import ShellmapError
+
+MAX_NESTING = 32
+_LINE_WIDTH = 100
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(table := dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        twice = next(a for a, b in zip(keys, [*table, None], strict=False) if a != b)
+        raise ValueError(f"the key {twice[:40]!r} is there twice")
+    return table
+
+
+def _parse(kind: str, parser: Callable[[], Any]) -> Any:
+    too_deep = ShellmapError(f"the {kind} is nested more than {MAX_NESTING} deep")
+    try:
+        document = parser()
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise ShellmapError(f"not valid {kind}: {str(error)[:200]}") from None
+    level = [document]
+    for _ in range(MAX_NESTING + 1):
+        holders = (
+            item.values() if isinstance(item, dict) else item
+            for item in level
+            if isinstance(item, dict | list)
+        )
+        if not (level := [item for holder in holders for item in holder]):
+            return document
+    raise too_deep
+
+
+def parse_toml(text: str) -> Any:
+    return _parse("TOML", lambda: tomllib.loads(text.replace("\u00a0", " ")))
+
+
+def parse_json(text: str) -> Any:
+    return _parse("JSON", lambda: json.loads(text, object_pairs_hook=_unique))
+
+
+def layout(value: Any, indent: str = "") -> str:
+    """JSON with one key to a line, and lists of short items filled to the line's width."""
+    flat, inner = json.dumps(value), indent + "  "
+    if not isinstance(value, dict | list | tuple) or len(flat) + len(indent) <= _LINE_WIDTH - 20:
+        return flat
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(key)}: {layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    lines = []
+    for item in (layout(item, inner) for item in value):
+        if lines and item[0] != "{" and len(lines[-1]) + len(item) + 3 <= _LINE_WIDTH:
+            lines[-1] += f", {item}"
+        else:
+            lines.append(inner + item)
+    return "[\n" + ",\n".join(lines) + f"\n{indent}]"

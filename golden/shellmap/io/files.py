@@ -1,0 +1,117 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from shellmap.model.errors import ShellmapError
+
+MAX_FILE_BYTES = 64 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def as_text(stream: Any) -> IO[str]:
+    """Decode a buffered byte stream: UTF-8 or UTF-16, marked or not, with any line ending.
+
+    Everything that has meaning in our files is ASCII, so a byte of some legacy code page can only
+    stand in a comment or be refused later; it need not stop the reading.
+    """
+    return io.TextIOWrapper(stream, encoding=_encoding(stream.peek(4)[:4]), errors="replace")
+
+
+def open_input(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise ShellmapError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError:
+        raise ShellmapError(f"{str(path)!r} is no file's name") from None
+
+
+def read_text(path: Path) -> str:
+    """A whole spec, design or table file."""
+    with open_input(path) as stream:
+        size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
+        text = "" if size > MAX_FILE_BYTES else as_text(stream).read(MAX_FILE_BYTES + 1)
+    if max(size, len(text)) > MAX_FILE_BYTES:
+        raise ShellmapError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return text
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[tuple[Path, IO[bytes]]]:
+    """A hidden file beside `path`, and its stream. It is removed at the end unless it was renamed,
+    and so are the folders that were made for it, if that leaves them empty."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    new_folders = [folder for folder in target.parents if not os.path.lexists(folder)]
+    try:
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            stream = draft.open("xb")
+        except OSError as error:
+            raise ShellmapError(f"cannot write {path}: {error.strerror}") from None
+        with stream:
+            yield draft, stream
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+        for folder in new_folders:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _is_device(path: Path) -> bool:
+    """Whether `path` is a device or a pipe, which cannot be replaced. A folder is an error."""
+    if path.is_dir():
+        raise ShellmapError(f"cannot write {path}: it is a folder; name a file")
+    return path.exists() and not path.is_file()
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a path that `replacing` would refuse, before the long work that is to fill it."""
+    if not _is_device(path):
+        with _draft(path):
+            pass
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A stream whose bytes become `path` only if the block ends without an exception."""
+    if _is_device(path):
+        with path.open("wb") as stream:
+            yield stream
+        return
+    with _draft(path) as (draft, stream):
+        yield stream
+        stream.close()
+        target = os.path.realpath(path)
+        if path.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with replacing(Path(path)) as stream:
+        stream.write(text.encode(errors="backslashreplace"))

@@ -1,0 +1,91 @@
+"""From a preset's name, a spec or a design file to a design."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError, located, unknown
+from shellmap.model.fields import Fields
+from shellmap.model.names import check_name, clean_note, name_from
+from shellmap.model.spec import COMMON_KEYS, Progress, Spec
+from shellmap.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
+
+from . import designfile
+from .documents import parse_toml
+from .files import read_text, write_text
+
+PRESETS = Path(__file__).parents[1] / "presets"
+
+
+def preset_names() -> list[str]:
+    """The names that `load` knows."""
+    return sorted(path.stem for path in PRESETS.glob("*.json"))
+
+
+@cache
+def _preset(name: str) -> Design:
+    return designfile.loads(read_text(PRESETS / f"{name}.json"))
+
+
+def load(design: str | os.PathLike[str], *, progress: Progress | None = None) -> Design:
+    """The design for a preset's name, a TOML spec or a design file.
+
+    A preset's name wins over a file of that name; write ``./name`` for the file.
+    """
+    source = resolve(design)
+    if isinstance(source, Design):
+        return source
+    path = Path(design)
+    with located(path):
+        return from_spec({"name": name_from(path.stem), **source}, path.parent, progress)
+
+
+def resolve(design: str | os.PathLike[str]) -> Design | Mapping[str, Any]:
+    """The frozen design that `design` names, or the keys of the spec that it names."""
+    if isinstance(design, str) and design.lower() in preset_names():
+        return _preset(design.lower())
+    path = Path(design)
+    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        raise unknown("preset or file", str(design), preset_names())
+    if path.is_dir():
+        raise ShellmapError(f"{path} is a folder; name a preset, a TOML spec or a design file")
+    text = read_text(path)
+    with located(path):
+        if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+            return designfile.loads(text)
+        keys: Mapping[str, Any] = parse_toml(text)
+        return keys
+
+
+def create(*, progress: Progress | None = None, **spec: Any) -> Design:
+    """The design for a spec given as keywords, such as ``constellation="qam256"``."""
+    spec = {
+        key: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for key, value in spec.items()
+    }
+    return from_spec({"name": "link", **spec}, Path(), progress)
+
+
+def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None = None) -> Design:
+    scheme = scheme_named(Fields(keys).text("scheme", DEFAULT_SCHEME))
+    known = [*COMMON_KEYS, *(option.key for option in scheme.options)]
+    for key in keys:
+        owners = [s.scheme for s in SCHEMES.values() if any(o.key == key for o in s.options)]
+        if owners and key not in known:
+            raise ShellmapError(
+                f"'{key}' belongs to scheme {' or '.join(owners)}, not to {scheme.scheme}"
+            )
+    fields = Fields(keys, known)
+    check_name(fields.text("name"))
+    note = clean_note(fields.text("note", ""))
+    design = scheme.from_spec(Spec(fields, folder, progress or (lambda *_: None)))
+    return dataclasses.replace(design, note=note) if note else design
+
+
+def save(design: Design, path: str | os.PathLike[str]) -> None:
+    """Freeze a design in a file that `load` reads in this and every later release."""
+    write_text(path, designfile.dumps(design))

@@ -1,0 +1,175 @@
+"""A user's own constellation, from a CSV file or from a design file's copy of one."""
+
+import re
+from collections.abc import Sequence
+from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
+from typing import Any
+
+from shellmap.model.constellation import (
+    MAX_POINTS,
+    Constellation,
+    Point,
+    constellation,
+    own_constellation,
+)
+from shellmap.model.errors import ShellmapError, brief, located
+from shellmap.model.fields import Fields, as_integers
+from shellmap.model.names import check_name, name_from
+
+from .files import read_text
+from .textrows import cells, number, parsed_lines
+
+MAX_COORDINATE = 2**15 - 1
+MAX_COST = 2**31
+_COST_PLACES = 4
+
+_COLUMNS = {
+    "i": ("i", "x", "re", "real", "inphase", "amplitude"),
+    "q": ("q", "y", "im", "imag", "imaginary", "quadrature"),
+    "cost": ("cost", "weight", "energy"),
+}
+_PLAIN = {1: ("i",), 2: ("i", "q"), 3: ("i", "q", "cost")}
+
+
+def constellation_from(text: str, folder: Path, coordinate_bits: int | None) -> Constellation:
+    """The constellation that a spec's text names: one of the families, or a file."""
+    path = folder / text
+    if not re.search(r"[./\\]", text) or "\0" in text:
+        if coordinate_bits:
+            raise ShellmapError(
+                f"coordinate_bits is for a constellation from a file, not {brief(text)}"
+            )
+        return constellation(text)
+    content = read_text(path)
+    with located(path):
+        return _from_csv(name_from(path.stem), content, coordinate_bits)
+
+
+def _row(text: str) -> list[str]:
+    row = cells(text)
+    if not any(re.fullmatch(r"[+-]?[0-9.][0-9a-fA-FxX._+-]*", cell) for cell in row):
+        number(row[0])
+    return row
+
+
+def _roles(headings: Sequence[str], width: int) -> Sequence[str | None]:
+    """What each column holds: by the header if that names them, and otherwise by their number."""
+    names = (
+        [re.sub(r"\(.*|\[.*|[^a-z]", "", cell.lower()) for cell in cells(headings[-1])]
+        if headings
+        else []
+    )
+    roles = [
+        next((role for role, known in _COLUMNS.items() if name in known), None) for name in names
+    ]
+    roles = [None] * (width - len(roles)) + roles  # an index column has no name
+    if "i" in roles and len(roles) == width:
+        if any(roles.count(role) > 1 for role in _COLUMNS):
+            raise ShellmapError(
+                f"the header {brief(headings[-1])} names a column twice; use i, q and cost"
+            )
+        if "q" in roles or roles[-1] or width == 1:
+            return roles
+    if width not in _PLAIN or len(names) == width > 1:
+        raise ShellmapError(
+            f"cannot tell what the {width} columns are; name them i, q and cost in a header"
+        )
+    return _PLAIN[width]
+
+
+def _whole(value: Decimal) -> int:
+    return int(value.to_integral_value(ROUND_HALF_UP))
+
+
+def _from_csv(name: str, text: str, coordinate_bits: int | None) -> Constellation:
+    headings: list[str] = []
+    rows = []
+    for row in parsed_lines(text.splitlines(), _row, headings):
+        rows.append(row)
+        if len(rows) > MAX_POINTS:
+            raise ShellmapError(f"there are more than {MAX_POINTS} points")
+    if len(rows) < 2:
+        raise ShellmapError("a constellation needs two points or more, one to a line")
+    roles, values = _roles(headings, len(rows[0][1])), []
+    for line, row_cells in rows:
+        with located(f"line {line}"):
+            if len(row_cells) != len(roles):
+                raise ShellmapError(
+                    f"there are {len(row_cells)} cells, but {len(roles)} on line {rows[0][0]}; "
+                    "with decimal commas, put semicolons between the cells"
+                )
+            values.append(
+                {role: number(cell) for role, cell in zip(roles, row_cells, strict=True) if role}
+            )
+    lines = [line for line, _ in rows]
+    points = _points(
+        lines, [[row[role] for role in "iq" if role in row] for row in values], coordinate_bits
+    )
+    return own_constellation(
+        name, points, _costs(lines, [row["cost"] for row in values]) if "cost" in roles else None
+    )
+
+
+def _points(
+    lines: Sequence[int], rows: Sequence[Sequence[Decimal]], bits: int | None
+) -> list[Point]:
+    peak = max(abs(x) for row in rows for x in row) or 1
+    seen: dict[Point, int] = {}
+    for line, row in zip(lines, rows, strict=True):
+        if not bits and (odd := [x for x in row if abs(x) > MAX_COORDINATE or x != _whole(x)]):
+            raise ShellmapError(
+                f"line {line}: {odd[0]} is no 16-bit whole number; give coordinate_bits, the "
+                "width to scale the points to"
+            )
+        point = tuple(_whole(x * (2 ** (bits - 1) - 1) / peak if bits else x) for x in row)
+        if seen.setdefault(point, line) != line:
+            advice = (
+                f" in {bits} bits; raise coordinate_bits, or drop one" if bits else "; drop one"
+            )
+            raise ShellmapError(f"lines {seen[point]} and {line} are the same point{advice}")
+    return list(seen)
+
+
+def _costs(lines: Sequence[int], costs: Sequence[Decimal]) -> list[int]:
+    """Fractions are kept to four places, by scaling all the costs with the least power of ten."""
+    places = next(
+        n
+        for n in range(_COST_PLACES + 1)
+        if n == _COST_PLACES or all(c * 10**n == _whole(c * 10**n) for c in costs)
+    )
+    for line, cost in zip(lines, costs, strict=True):
+        if not 0 <= cost * 10**places <= MAX_COST:
+            raise ShellmapError(
+                f"line {line}: a cost must be from 0 to {MAX_COST // 10**places}, not {cost}"
+            )
+    return [_whole(cost * 10**places) for cost in costs]
+
+
+def to_json(points: Constellation) -> Any:
+    if not points.own:
+        return points.name
+    return {
+        "name": points.name,
+        "points": [list(point) for point in points.points],
+        "costs": list(points.costs),
+    }
+
+
+def from_json(data: object) -> Constellation:
+    if isinstance(data, str):
+        return constellation(data)
+    fields = Fields(data, ("name", "points", "costs"))
+    points = [
+        as_integers(point, "a point", -MAX_COORDINATE, MAX_COORDINATE)
+        for point in fields.items("points")
+    ]
+    costs = fields.integers("costs", 0, MAX_COST)
+    if not 2 <= len(points) == len(set(points)) == len(costs) <= MAX_POINTS or {
+        len(p) for p in points
+    } not in ({1}, {2}):
+        raise ShellmapError(
+            f"a constellation needs 2 to {MAX_POINTS} different points, in one or two dimensions, "
+            "each with a cost"
+        )
+    return own_constellation(check_name(fields.text("name")), points, costs)

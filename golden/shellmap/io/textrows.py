@@ -1,0 +1,117 @@
+"""Rows of numbers in text, as people, scripts and spreadsheets write them."""
+
+import itertools
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
+from typing import IO, TypeVar
+
+from shellmap.model.errors import ShellmapError, brief, located
+
+MAX_LINE_LENGTH = 1 << 20
+_MOST_HEADINGS = 5
+
+_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|//|^\s*%")  # a spreadsheet's error is no comment
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+_HEX = re.compile(r"(?:0x|[0-9]*'h)?([0-9a-f]+)(?:[.,]0+)?", re.IGNORECASE)
+_INVISIBLE = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
+)
+
+T = TypeVar("T")
+
+
+def lines_of(stream: IO[str]) -> Iterator[str]:
+    """Lines, without ever holding more than the longest allowed."""
+    return iter(lambda: stream.readline(MAX_LINE_LENGTH + 1), "")
+
+
+def content_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """(line number, text) for each line that holds more than a comment or empty cells."""
+    for number, line in enumerate(lines, 1):
+        if len(line) > MAX_LINE_LENGTH or "\0" in line:
+            raise ShellmapError(
+                f"line {number} is binary, or longer than {MAX_LINE_LENGTH} characters"
+            )
+        line = line if line.isascii() and "\x1a" not in line else line.translate(_INVISIBLE)
+        if text := _COMMENT.split(line, maxsplit=1)[0].strip().strip(",; \t"):
+            yield number, text
+
+
+def _is_heading(text: str) -> bool:
+    """Words or column names: not numbers with a slip in them, nor the deshaper's `invalid`."""
+    words = re.findall(r"[^\s,;\"']+", text)
+    return (
+        bool(words)
+        and text != "invalid"
+        and words[0][0].isalpha()
+        and (
+            len(words) > 1
+            or not re.search(r"[0-9]", words[0])
+            or bool(re.search(r"[g-zG-Z_]\D*[g-zG-Z_]", words[0]))
+        )
+    )
+
+
+def parsed_lines(
+    lines: Iterable[str], parse: Callable[[str], T], headings: list[str] | None = None
+) -> Iterator[tuple[int, T]]:
+    """(line number, value) of each row. A title and a header may come first, if rows follow them.
+
+    They are added to `headings` if that is given, and otherwise logged, so that none goes
+    unnoticed.
+    """
+    rows, skipped = content_lines(lines), list[tuple[int, str]]()
+    for row in rows:
+        try:
+            parse(row[1])
+        except ShellmapError:
+            if _is_heading(row[1]) and len(skipped) < _MOST_HEADINGS:
+                skipped.append(row)
+                continue
+        rows = itertools.chain([row], rows)
+        break
+    else:
+        rows, skipped = iter(skipped), []
+    for number, text in skipped:
+        if headings is None:
+            logging.getLogger("shellmap").warning(
+                "line %d, %s, is taken as a heading", number, brief(text)
+            )
+        else:
+            headings.append(text)
+    for number, text in rows:
+        with located(f"line {number}"):
+            value = parse(text)
+        yield number, value
+
+
+def cells(text: str) -> list[str]:
+    """Split a line. Where semicolons or tabs separate, a comma is a decimal comma."""
+    if ";" in text or ("\t" in text and not re.search(r",\s|\s,", text)):
+        parts = re.split(r"\s*;\s*" if ";" in text else r"\s*\t\s*", text)
+    elif '"' in text:
+        parts = re.findall(r'"[^"]*"|[^\s,]+', text)
+    else:
+        parts = re.split(r"\s*[,|]\s*" if re.search("[,|]", text) else r"\s+", text)
+    return [part.strip("\"'[] ").replace(",", ".") for part in parts]
+
+
+def number(cell: str) -> Decimal:
+    plain = cell.replace("_", "")
+    if re.fullmatch(r"[+-]?0[xX][0-9a-fA-F]{1,16}", plain):
+        return Decimal(int(plain, 16))
+    if len(plain) > 100 or not _NUMBER.fullmatch(plain):
+        raise ShellmapError(f"{brief(cell)} is not a number" if cell else "a cell is empty")
+    return Decimal(plain)
+
+
+def hex_word(text: str, width: int) -> int:
+    match = _HEX.fullmatch(text.strip("\"' ").replace("_", ""))
+    if not match:
+        raise ShellmapError(f"{brief(text)} is not one hexadecimal number")
+    word = int(match[1], 16)
+    if word.bit_length() > width:
+        raise ShellmapError(f"{brief(text)} has {word.bit_length()} bits, but only {width} fit")
+    return word

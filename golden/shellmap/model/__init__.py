@@ -1,0 +1,1 @@
+"""What every scheme builds on: constellations, the design interface, bits and errors."""

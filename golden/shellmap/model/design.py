@@ -1,0 +1,246 @@
+"""The interface that every scheme's design offers to the rest of the tool."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from random import Random
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shellmap.analysis.bounds import optimum_energy
+
+from .bits import Bits, Flags, Ints, width_of
+from .constellation import Constellation
+from .errors import ShellmapError
+from .fields import Fields
+from .spec import Option, Spec, check_rate
+
+Direction: TypeAlias = Literal["shaper", "deshaper"]
+DIRECTIONS: tuple[Direction, ...] = ("shaper", "deshaper")
+
+_CHUNK_VALUES = 1 << 19  # work on this many values at once, which keeps them in the cache
+
+
+class Mapper(Protocol):
+    """A design's mapping: the design itself, or a simulation of its Verilog."""
+
+    def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]: ...
+
+    def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]: ...
+
+
+@dataclass(frozen=True)
+class Rom:
+    """A table as the hardware holds it.
+
+    Attributes:
+        name: Unique within a direction.
+        layout: What the address and the word mean, for people.
+    """
+
+    name: str
+    width: int
+    words: tuple[int, ...] = field(repr=False)
+    layout: str
+
+    @classmethod
+    def holding(cls, name: str, words: Iterable[int], layout: str) -> Self:
+        """A table as wide as its largest word."""
+        held = tuple(words)
+        return cls(name, max(held, default=0).bit_length(), held, layout)
+
+    @property
+    def depth(self) -> int:
+        return len(self.words)
+
+    @property
+    def address_bits(self) -> int:
+        return width_of(self.depth)
+
+    @property
+    def size(self) -> int:
+        return self.width * self.depth
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step of the shaper, with the tables of both directions.
+
+    Attributes:
+        dimension: The coordinates under one use of the stage.
+        uses: How often a block passes through it.
+        rom: The shaper's table, if it has one.
+        inverse: The deshaper's table, if it has one.
+        thresholds: The constants that are compared with.
+        threshold_bits: The size of all the shaper's constants that are not in `rom`.
+        point_map: `rom` only maps one symbol's label to its point.
+        details: More keys for the stage's entry in the report.
+    """
+
+    name: str
+    dimension: int
+    uses: int
+    rom: Rom | None = None
+    inverse: Rom | None = None
+    thresholds: tuple[int, ...] = ()
+    threshold_bits: int = 0
+    point_map: bool = False
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Design(ABC):
+    """An immutable, one-to-one map from `bits` data bits to a block of `symbols` points.
+
+    The public members are `name`, `scheme`, `symbols`, `bits`, `coordinates`, `shape` and
+    `deshape`. The others are what a scheme provides to the tool.
+    """
+
+    name: str
+    constellation: Constellation = field(repr=False)
+    symbols: int
+    bits: int
+    #: How the design came about, in a sentence. It has no effect on the mapping.
+    note: str = field(default="", compare=False, repr=False, kw_only=True)
+
+    scheme: ClassVar[str]
+    options: ClassVar[Sequence[Option]] = ()
+    #: Keys of `tables()` that have no effect on the mapping, and so none on the fingerprint.
+    unmapped_keys: ClassVar[Sequence[str]] = ()
+
+    @property
+    def coordinates(self) -> int:
+        """Coordinates in a block: I then Q of each symbol in a 2-D constellation."""
+        return self.symbols * self.constellation.dimensions
+
+    @property
+    def fixed_length(self) -> bool:
+        """False if the data is a stream of `bits`-bit words, and a "block" one codeword's
+        symbols."""
+        return True
+
+    @property
+    def bits_per_symbol(self) -> float:
+        return self.bits / self.symbols
+
+    def optimum_energy(self) -> float:
+        """The least mean energy that any design of this length and rate could have."""
+        return float(optimum_energy(self.constellation, self.symbols, self.bits))
+
+    def shape(self, bits: ArrayLike) -> Ints:
+        """Map 0/1 data of shape (blocks, bits) to integers of shape (blocks, coordinates)."""
+        data = _rows(bits, self.bits, "bits")
+        points = np.empty((len(data), self.coordinates), np.int32)
+        for part in self._chunks(len(data)):
+            points[part] = self._shape(checked_bits(data[part], self.bits))
+        return points
+
+    def deshape(self, points: ArrayLike) -> tuple[Bits, Flags]:
+        """Undo `shape`. Returns (bits, valid); a block that is no codeword gives zeros, False."""
+        data = _rows(points, self.coordinates, "points")
+        bits = np.empty((len(data), self.bits), np.uint8)
+        valid = np.empty(len(data), np.bool_)
+        for part in self._chunks(len(data)):
+            bits[part], valid[part] = self._deshape(checked_points(data[part], self.coordinates))
+        bits[~valid] = 0
+        return bits, valid
+
+    def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]:
+        """`shape` for one long stream that comes in pieces."""
+        return map(self.shape, chunks)
+
+    def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]:
+        return map(self.deshape, chunks)
+
+    def _chunks(self, blocks: int) -> list[slice]:
+        step = max(_CHUNK_VALUES // max(self.bits, self.coordinates), 512)
+        return [slice(start, start + step) for start in range(0, blocks, step)]
+
+    def coset_bits(self) -> list[int] | None:
+        """The data bits that are each coordinate's Gray coset label of Z/4Z, and do nothing else to
+        the rest of the block; None if there are none such."""
+        return None
+
+    def own_figures(self) -> dict[str, Any]:
+        """More keys for the report, which only this scheme has. Each is a number or a word."""
+        return {}
+
+    @abstractmethod
+    def _shape(self, bits: Bits) -> Ints:
+        """`shape` for checked input."""
+
+    @abstractmethod
+    def _deshape(self, points: Ints) -> tuple[Bits, Flags]:
+        """`deshape` for any int32 input. The bits of an invalid block may be anything."""
+
+    @classmethod
+    def check_size(cls, constellation: Constellation, symbols: int, bits: int) -> None:
+        """Refuse a design file's sizes, before its tables are read."""
+        check_rate(constellation, symbols, bits)
+
+    @classmethod
+    @abstractmethod
+    def from_spec(cls, spec: Spec) -> Self:
+        """Work out the design that a spec asks for."""
+
+    @classmethod
+    @abstractmethod
+    def from_tables(
+        cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
+    ) -> Self:
+        """Rebuild a design from `tables()`, refusing tables that are not a one-to-one map."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, Any]:
+        """Everything that decides the mapping, as JSON data."""
+
+    @abstractmethod
+    def point_probabilities(self) -> tuple[Fraction, ...]:
+        """How often each point of the constellation is sent, over all blocks and positions."""
+
+    @abstractmethod
+    def stages(self) -> tuple[Stage, ...]:
+        """The shaper's steps, from the data to the points."""
+
+    @abstractmethod
+    def corner_data(self, random: Random) -> Bits:
+        """Data that reads every word of the shaper's tables, and both sides of its thresholds."""
+
+    @abstractmethod
+    def corner_points(self, random: Random) -> Ints:
+        """Blocks that fail each of the deshaper's checks, as far as possible one at a time."""
+
+
+def checked_bits(bits: ArrayLike, columns: int) -> Bits:
+    data = _rows(bits, columns, "bits")
+    if data.size and (data.min() < 0 or data.max() > 1 or _fractional(data).any()):
+        raise ShellmapError("bits must all be 0 or 1")
+    return np.asarray(data, np.uint8)
+
+
+def checked_points(points: ArrayLike, columns: int) -> Ints:
+    """As int32. What is too large or no whole number becomes 2^16, which is in no constellation."""
+    data = _rows(points, columns, "points")
+    if not np.can_cast(data.dtype, np.int32):
+        wide = data.astype(np.result_type(data, np.float64))  # a float16 cannot hold 2^16
+        data = np.clip(np.where(_fractional(data), np.inf, wide), -(1 << 16), 1 << 16)
+    return np.asarray(data, np.int32)
+
+
+def _rows(array: ArrayLike, columns: int, what: str) -> Any:
+    try:
+        data = np.asarray(array)
+    except ValueError:
+        raise ShellmapError(f"{what} must have {columns} values in every row") from None
+    if data.ndim != 2 or data.shape[1] != columns:
+        raise ShellmapError(f"{what} must have shape (blocks, {columns}), not {data.shape}")
+    if data.dtype.kind not in "biuf":
+        raise ShellmapError(f"{what} must be real numbers, not {data.dtype}")
+    return data
+
+
+def _fractional(values: Any) -> Any:
+    return values != np.rint(values) if values.dtype.kind == "f" else np.False_

@@ -1,0 +1,74 @@
+"""What the user asks for: the keys that every scheme shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+from shellmap.analysis.bounds import most_bits
+from shellmap.io.pointfile import constellation_from
+
+from .constellation import Constellation
+from .errors import ShellmapError
+from .fields import Fields
+from .names import check_name
+
+MAX_SYMBOLS = 4096
+COMMON_KEYS = ("name", "note", "scheme", "constellation", "coordinate_bits", "symbols", "bits")
+
+#: Told the fraction of a long job that is done, and a few words on how it stands.
+Progress: TypeAlias = Callable[[float, str], None]
+
+
+@dataclass(frozen=True)
+class Option:
+    """A spec key of one scheme. It is also a flag, unless its kind is a list or a table."""
+
+    key: str
+    kind: type
+    help: str
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A spec with known keys, as a scheme receives it.
+
+    Attributes:
+        folder: Where the files that the spec names are looked for.
+    """
+
+    fields: Fields
+    folder: Path
+    progress: Progress
+
+    @cached_property
+    def constellation(self) -> Constellation:
+        bits = (
+            self.fields.integer("coordinate_bits", 2, 16)
+            if "coordinate_bits" in self.fields
+            else None
+        )
+        return constellation_from(self.fields.text("constellation"), self.folder, bits)
+
+    @property
+    def symbols(self) -> int:
+        return self.fields.integer("symbols", 1, MAX_SYMBOLS)
+
+    @property
+    def bits(self) -> int:
+        bits = self.fields.integer("bits", -(2**62))
+        check_rate(self.constellation, self.symbols, bits)
+        return bits
+
+    @property
+    def name(self) -> str:
+        return check_name(self.fields.text("name"))
+
+
+def check_rate(points: Constellation, symbols: int, bits: int) -> None:
+    most = most_bits(points, symbols)
+    if not 1 <= bits <= most:
+        raise ShellmapError(
+            f"{symbols} symbols of {points.name} carry 1 to {most} bits, not {bits}"
+        )

@@ -1,0 +1,1 @@
+"""The addressing schemes, one to a folder. `table.py` lists them."""

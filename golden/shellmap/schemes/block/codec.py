@@ -1,0 +1,83 @@
+"""From indices to rings and back, for many blocks at once.
+
+Numbers are int64 wherever they fit, and arrays of Python's integers elsewhere.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shellmap.model.bits import Flags, Ints
+
+from .planes import Planes
+
+Numbers = NDArray[Any]
+
+
+def _kind(bound: int) -> type:
+    return np.int64 if bound < 1 << 63 else object
+
+
+class Codec:
+    def __init__(self, planes: Planes, computed: bool) -> None:
+        self.planes, self.computed = planes, computed
+        bounds = [*(sizes[0] for sizes in planes.sizes[1:]), planes.total]
+        self.kinds = [_kind(bound) for bound in bounds]
+        self.sizes: list[Numbers] = [
+            np.array(s, kind) for s, kind in zip(planes.sizes, self.kinds, strict=True)
+        ]
+        weights = range(planes.max_weight + 1)
+        #: [position][ones from there on]: what a one adds to its row's label.
+        self.steps: Numbers = np.array(
+            [[planes.binomial(m, w) for w in weights] for m in reversed(range(planes.symbols))],
+            _kind(max(planes.rows)),
+        )
+
+    def _searches(self, plane: int, above: Ints) -> Iterator[tuple[Flags, Numbers]]:
+        """The blocks that have spent the same above a plane, and the starts of their groups."""
+        planes, keys = self.planes, above if plane else np.zeros_like(above)
+        for key in np.unique(keys).tolist():
+            starts = planes.starts(plane, key) if self.computed else planes.start_table[plane][key]
+            yield keys == key, np.array(starts, self.kinds[plane])
+
+    def rings(self, indices: Sequence[int]) -> Ints:
+        """(blocks, symbols), for indices below `planes.total`."""
+        rest: Numbers = np.array(indices, self.kinds[-1])
+        rings = np.zeros((self.planes.symbols, len(rest)), np.int32)
+        spent = np.zeros(len(rest), np.intp)
+        for plane in self.planes.downwards:
+            rest, weight = rest.astype(self.kinds[plane]), np.empty_like(spent)
+            for chosen, starts in self._searches(plane, spent):
+                weight[chosen] = np.searchsorted(starts, rest[chosen], "right") - 1
+                rest[chosen] -= starts[weight[chosen]]
+            spent = 2 * spent + weight
+            size = self.sizes[plane][spent]
+            label, rest = (rest // size).astype(self.steps.dtype), rest % size
+            rings <<= 1
+            for column, steps in zip(rings, self.steps, strict=True):
+                step = steps[weight]
+                one = label >= step
+                label -= step * one
+                weight -= one
+                column |= one
+        return rings.T
+
+    def indices(self, rings: Ints) -> tuple[Numbers, Flags]:
+        """The indices, and whether each block is within the cost. One that is not gives 0."""
+        within = rings.sum(axis=1) <= self.planes.max_cost
+        columns = np.ascontiguousarray(rings.T * within)
+        index: Numbers = np.zeros(len(rings), self.kinds[-1])
+        spent = np.zeros(len(rings), np.intp)
+        for plane in self.planes.downwards:
+            label, weight = np.zeros(len(rings), self.steps.dtype), np.zeros_like(spent)
+            for one, steps in zip(columns[::-1] >> plane & 1, self.steps[::-1], strict=True):
+                weight += one
+                label += steps[weight] * one
+            part = label.astype(self.kinds[plane]) * self.sizes[plane][2 * spent + weight]
+            for chosen, starts in self._searches(plane, spent):
+                part[chosen] += starts[weight[chosen]]
+            spent = 2 * spent + weight
+            index += part.astype(index.dtype)
+        return index, within

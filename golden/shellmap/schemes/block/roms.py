@@ -1,0 +1,38 @@
+"""The tables as the hardware holds them. The shaper and the deshaper read the same ones."""
+
+from shellmap.model import counting
+from shellmap.model.design import Rom
+
+from .planes import Planes
+
+
+def block_roms(planes: Planes, computed: bool) -> dict[str, Rom]:
+    """By name. A table with nothing to hold is left out."""
+    roms = []
+    if computed:
+        roms.append(Rom.holding("rows", planes.rows, "weight -> the rows that have it"))
+    for plane in planes.downwards:
+        if not computed:
+            table = [starts[1:] for starts in planes.start_table[plane]]
+            offsets = counting.starts([len(starts) for starts in table])[:-1]
+            roms += [
+                Rom.holding(
+                    f"offsets{plane}", offsets, "spent above the plane -> offset in its starts"
+                ),
+                Rom.holding(
+                    f"starts{plane}",
+                    (start for starts in table for start in starts),
+                    "offset + weight - 1 -> the first index of the group",
+                ),
+            ]
+        if plane:
+            layout = "spent down to the plane -> the ways to fill the planes below"
+            roms.append(Rom.holding(f"sizes{plane}", planes.sizes[plane], layout))
+    roms.append(
+        Rom.holding(
+            "binomials",
+            (word for row in planes.binomials for word in row),
+            "C(m, w), in order of m and then w, for w up to m / 2",
+        )
+    )
+    return {rom.name: rom for rom in roms if rom.size}

@@ -1,0 +1,245 @@
+"""Enumerative sphere shaping as a design."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from random import Random
+from typing import Any, ClassVar, Self
+
+from shellmap.analysis.bounds import weight_distribution
+from shellmap.model.bits import Bits, Flags, Ints
+from shellmap.model.constellation import Constellation
+from shellmap.model.counting import coarse_costs, reduced_costs
+from shellmap.model.design import Rom, Stage
+from shellmap.model.errors import ShellmapError
+from shellmap.model.fields import Fields
+from shellmap.model.spec import Option, Spec
+from shellmap.schemes.rings import (
+    RINGS,
+    RingDesign,
+    check_index_bits,
+    default_rings,
+    equal_rings,
+    leaf_from_tables,
+)
+from shellmap.schemes.tree.structure import Leaf
+
+from . import test_vectors
+from .codec import Codec
+from .trellis import Trellis, check_size
+
+MAX_RINGS = 64
+_MOST_EXACT_RINGS = 32
+
+
+def _alphabet(spec: Spec) -> tuple[Leaf, list[int]]:
+    """The rings and their costs: true energies if they are few enough, and otherwise indices."""
+    points, fields = spec.constellation, spec.fields
+    if "rings" not in fields:
+        groups = len(points.points) >> points.sign_bits
+        signs_leave_bits = "bits" not in fields or spec.bits > points.sign_bits * spec.symbols
+        if groups <= _MOST_EXACT_RINGS or points.dimensions == 1:
+            leaf = equal_rings(points, groups if signs_leave_bits else len(points.points))
+            costs = [points.cost(ring[0]) for ring in leaf.partitions]
+            fine = points.own and coarse_costs(costs) != reduced_costs(costs)[0]
+            return leaf, coarse_costs(costs) if fine else costs
+    rings = (
+        fields.integer("rings", 2)
+        if "rings" in fields
+        else default_rings(points, spec.symbols, spec.bits)
+    )
+    return equal_rings(points, rings), list(range(rings))
+
+
+def _smallest_budget(costs: Sequence[int], symbols: int, bits: int) -> int:
+    total = 0
+    for cost, count in weight_distribution(costs, symbols):
+        check_size(symbols, cost, bits)
+        if (total := total + count) >> bits:
+            break
+    return cost
+
+
+@dataclass(frozen=True)
+class EssDesign(RingDesign):
+    """All sequences that cost at most `max_energy`, in lexicographic order."""
+
+    costs: tuple[int, ...] = field(repr=False)
+    max_energy: int
+    mantissa_bits: int
+
+    scheme: ClassVar[str] = "ess"
+    options: ClassVar[Sequence[Option]] = (
+        RINGS,
+        Option("max_energy", int, "the sphere's bound, if not the smallest that holds the bits"),
+        Option("mantissa_bits", int, "round the trellis to this precision, which shrinks the ROM"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.costs) != self.leaf.count or list(self.costs) != sorted(self.costs):
+            raise ShellmapError(
+                f"costs must list the {self.leaf.count} rings' costs, cheapest first"
+            )
+        if not self.trellis.count >> self.index_bits:
+            held = self.bits - self.index_bits + self.trellis.count.bit_length() - 1
+            raise ShellmapError(
+                f"max_energy {self.max_energy} holds {held} bits, not {self.bits}; "
+                "raise it, or leave it out for the smallest that will do"
+            )
+
+    @classmethod
+    def from_spec(cls, spec: Spec) -> Self:
+        fields, symbols = spec.fields, spec.symbols
+        mantissa = fields.integer("mantissa_bits", 2, 64) if "mantissa_bits" in fields else 0
+        leaf, costs = _alphabet(spec)
+        if "max_energy" in fields:
+            energy = fields.integer("max_energy")
+            trellis = _trellis(costs, symbols, energy, mantissa)
+            held = symbols * leaf.min_bits + max(trellis.count.bit_length() - 1, 1)
+            bits = spec.bits if "bits" in fields else held
+        else:
+            bits = spec.bits
+            index_bits, (small, least, step) = (
+                check_index_bits(leaf, symbols, bits),
+                reduced_costs(costs),
+            )
+            budget = _smallest_budget(small, symbols, index_bits)
+            if mantissa:
+                budget = _rounded_budget(
+                    Trellis(tuple(small), symbols, budget, mantissa), index_bits
+                )
+            energy = least * symbols + step * budget
+        return cls(
+            spec.name, spec.constellation, symbols, bits, leaf, tuple(costs), energy, mantissa
+        )
+
+    @classmethod
+    def from_tables(
+        cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
+    ) -> Self:
+        fields = Fields(tables.mapping, ("leaf", "costs", "max_energy", "mantissa_bits"))
+        leaf, costs = leaf_from_tables(fields, constellation), fields.integers("costs", 0, 2**31)
+        return cls(
+            name,
+            constellation,
+            symbols,
+            bits,
+            leaf,
+            costs,
+            fields.integer("max_energy"),
+            fields.integer("mantissa_bits", 0, 64),
+        )
+
+    def tables(self) -> dict[str, Any]:
+        return {
+            "costs": list(self.costs),
+            "max_energy": self.max_energy,
+            "mantissa_bits": self.mantissa_bits,
+            **self.leaf_tables(),
+        }
+
+    @cached_property
+    def trellis(self) -> Trellis:
+        return _trellis(self.costs, self.symbols, self.max_energy, self.mantissa_bits)
+
+    @cached_property
+    def _codec(self) -> Codec:
+        return Codec(self.trellis, self.index_bits)
+
+    def rings_of(self, index: Bits) -> Ints:
+        return self._codec.rings_of(index)
+
+    def index_of(self, rings: Ints) -> tuple[Bits, Flags]:
+        return self._codec.index_of(rings)
+
+    def ring_counts(self) -> Sequence[int]:
+        return self.trellis.ring_counts(1 << self.index_bits)
+
+    @cached_property
+    def count_bits(self) -> int:
+        """The width of the largest count in the ROM."""
+        return int(max(self.trellis.rows[-2])).bit_length()
+
+    @property
+    def exponent_bits(self) -> int:
+        """0 if the ROM holds plain counts."""
+        return (
+            max(self.count_bits - self.mantissa_bits, 0).bit_length() if self.mantissa_bits else 0
+        )
+
+    @cached_property
+    def rom(self) -> Rom:
+        counts = [count for row in self.trellis.rows[:-1] for count in row.tolist()]
+        layout = f"address: symbols left x {self.trellis.budget + 1} + energy left; word: "
+        if not self.exponent_bits:
+            return Rom("trellis", self.count_bits, tuple(counts), layout + "the count")
+        mantissa = self.mantissa_bits
+        exponents = (max(count.bit_length() - mantissa, 0) for count in counts)
+        words = tuple(
+            e << mantissa | count >> e for count, e in zip(counts, exponents, strict=True)
+        )
+        layout += f"{{exponent[{self.exponent_bits}], mantissa[{mantissa}]}}"
+        return Rom("trellis", self.exponent_bits + mantissa, words, layout)
+
+    def ring_stages(self) -> tuple[Stage, ...]:
+        # Each is as wide as an address: the first node, each ring's step to the next node, and how
+        # far from a node lies the count of each ring between the cheapest and the dearest.
+        rings = len(self.costs)
+        constants = (1 + rings + (rings - 2)) * self.rom.address_bits
+        return (
+            Stage("trellis", self.coordinates, 1, self.rom, self.rom, threshold_bits=constants),
+        )
+
+    def own_figures(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {"max_energy": self.max_energy}
+        if self.mantissa_bits:
+            exact = replace(self.trellis, mantissa_bits=0)
+            figures |= {
+                "mantissa_bits": self.mantissa_bits,
+                "exponent_bits": self.exponent_bits,
+                "precision_loss_bits": math.log2(exact.count) - math.log2(self.trellis.count),
+                "exact_rom_bits": self.rom.depth * int(exact.rows[-2][-1]).bit_length(),
+                "energy_is_exact": self.trellis.followed >= self.symbols,
+            }
+        return figures
+
+    def corner_indices(self, random: Random) -> Sequence[int]:
+        return test_vectors.corner_indices(self.trellis, 1 << self.index_bits, random)
+
+    def corner_rings(self, random: Random) -> Sequence[Sequence[int]]:
+        return test_vectors.corner_rings(self.trellis, 1 << self.index_bits, random)
+
+
+def _trellis(costs: Sequence[int], symbols: int, max_energy: int, mantissa_bits: int) -> Trellis:
+    if not 2 <= len(costs) <= MAX_RINGS:
+        raise ShellmapError(
+            f"sphere shaping takes 2 to {MAX_RINGS} amplitudes or rings, not {len(costs)}; set "
+            "rings"
+        )
+    small, least, step = reduced_costs(costs)
+    if max_energy < least * symbols:
+        raise ShellmapError(f"max_energy must be at least {least * symbols}, the cheapest block's")
+    budget = min((max_energy - least * symbols) // step, symbols * small[-1])
+    check_size(symbols, budget, math.ceil(symbols * math.log2(len(costs))))
+    return Trellis(tuple(small), symbols, budget, mantissa_bits)
+
+
+def _rounded_budget(trellis: Trellis, bits: int) -> int:
+    """The smallest budget, from that of the exact trellis on, that holds the bits after
+    rounding."""
+    most, margin = trellis.symbols * trellis.costs[-1], 8
+    while True:
+        wider = replace(trellis, budget=min(trellis.budget + margin, most))
+        check_size(wider.symbols, wider.budget, bits)
+        for budget, count in enumerate(wider.rows[-1]):
+            if count >> bits:
+                return budget
+        if wider.budget == most:
+            raise ShellmapError(
+                f"rounded to {trellis.mantissa_bits} bits, the trellis is "
+                f"{bits + 1 - wider.count.bit_length()} "
+                "bits short; use more mantissa_bits, or fewer bits"
+            )
+        margin *= 4

@@ -1,0 +1,82 @@
+"""Designs with two inputs: something for each symbol, and a stream of words beside it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from shellmap.io.files import open_input, replacing
+from shellmap.io.hexstream import read_points, read_words, write_points, write_words
+from shellmap.model.bits import Bits, Flags, Ints, to_bits, to_words
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError, located
+
+from . import secondary, stream
+from .design import HuffmanDesign
+
+
+def shape_with_side(design: HuffmanDesign, side: Any, words: Sequence[int]) -> tuple[Ints, int]:
+    """(a symbol for each of `side`, the bits of the stream that did not fit in them).
+
+    `side` holds {coset, primary bits}. After the words, the stream is idle, which is zeros.
+    """
+    bits = to_bits(secondary.escaped(words), design.bits).ravel()
+    rows, used = stream.parse_with_side(design.book, side, design.primary_bits, bits)
+    return design.book.points_of(rows).reshape(-1, design.coordinates), max(len(bits) - used, 0)
+
+
+def split(design: HuffmanDesign, points: Ints) -> tuple[Any, Flags, Any, Any]:
+    """Each symbol's (side, valid, bits for the stream, how many). An invalid one counts as row
+    0."""
+    rows = design.book.rows_of(points)
+    known = np.maximum(rows, 0)
+    side, bits, rest = (column[known] for column in design.book.split(design.primary_bits))
+    return side, rows >= 0, bits, rest
+
+
+def whole_words(design: HuffmanDesign, words: Any, lengths: Any) -> list[int]:
+    """The data in the stream's complete words."""
+    bits: Bits = stream.spell(words, lengths)
+    line = to_words(bits[: len(bits) // design.bits * design.bits].reshape(-1, design.bits))
+    return secondary.unescaped(line)
+
+
+def drain_symbols(design: HuffmanDesign) -> int:
+    """Enough symbols, at one secondary bit each, to empty the shaper: its buffer, and an escaped
+    word."""
+    return 3 * design.bits + 2 * (design.book.longest - design.primary_bits)
+
+
+def _two_channels(design: Design) -> HuffmanDesign:
+    if not isinstance(design, HuffmanDesign) or not design.side_bits:
+        raise ShellmapError(
+            f"{design.name} has no secondary channel; that needs arrangement 'channels', or cosets"
+        )
+    return design
+
+
+def shape_files(design: Design, source: IO[bytes], sink: IO[bytes], words_path: Path) -> None:
+    design = _two_channels(design)
+    sides = [side for bits in read_words(source, design.side_bits) for side in to_words(bits)]
+    with open_input(words_path) as file, located(words_path):
+        words = [word for bits in read_words(file, design.bits) for word in to_words(bits)]
+    points, left = shape_with_side(design, np.array(sides, np.int64), words)
+    if left:
+        raise ShellmapError(
+            f"{left} secondary bits do not fit in {len(sides)} codewords; "
+            f"{left} more lines of {(1 << design.side_bits) - 1:x} are sure to carry them"
+        )
+    write_points(sink, points)
+
+
+def deshape_files(design: Design, source: IO[bytes], sink: IO[bytes], words_path: Path) -> int:
+    design = _two_channels(design)
+    empty = np.zeros((0, design.coordinates), np.int32)
+    sides, valid, *rest = split(
+        design, np.concatenate([empty, *read_points(source, design.coordinates)])
+    )
+    words = whole_words(design, *rest)
+    with replacing(words_path) as file:
+        write_words(file, to_bits(words, design.bits), np.ones(len(words), np.bool_))
+    return write_words(sink, to_bits(sides.tolist(), design.side_bits), valid)

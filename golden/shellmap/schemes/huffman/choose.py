@@ -1,0 +1,174 @@
+"""Choosing a code: the paper's recipe, and a search that includes it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shellmap.analysis.metrics import gain_db, plane_bits
+from shellmap.model.bits import width_of
+from shellmap.model.constellation import Constellation
+from shellmap.model.errors import ShellmapError
+
+from . import boltzmann, lengths
+from .code import Codebook, alphabets, codebook
+from .frames import Frame
+
+_WORK = 400_000  # entries that the search's codes may have in all
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a code is chosen for, and how it is judged.
+
+    Attributes:
+        coset_data_bits: The data bits behind each coset's label; the rest are the encoder's parity.
+    """
+
+    constellation: Constellation
+    product: int
+    cosets: int
+    coset_data_bits: int
+
+    @cached_property
+    def groups(self) -> list[list[tuple[int, ...]]]:
+        return alphabets(self.constellation, self.product, self.cosets)
+
+    @cached_property
+    def costs(self) -> list[Any]:
+        costs = np.array(self.constellation.costs, float)
+        return [costs[np.array(group)].sum(axis=1) for group in self.groups]
+
+    def rate(self, length: float) -> float:
+        """β, from a codeword's mean length."""
+        return plane_bits(self.constellation, (length + self.coset_data_bits) / self.product)
+
+    def energy(self, cost: float) -> float:
+        return cost / (self.product * self.constellation.dimensions)
+
+    def gains(self, length: float, cost: float) -> tuple[float, float]:
+        """(γs, γs γd) in dB. The coset code's parity expands the constellation, but not γs."""
+        points = self.constellation
+        gain = gain_db(
+            points,
+            plane_bits(points, (length + width_of(self.cosets)) / self.product),
+            self.energy(cost),
+        )
+        return gain, gain + 10 * math.log10(max(1 - 2 ** -self.rate(length), 1e-300))
+
+    @cached_property
+    def best_slope(self) -> float:
+        """As in the paper, a coset's λ is the best for the coset as a constellation by itself."""
+
+        def merit(length: float, cost: float) -> float:
+            return float((2 ** plane_bits(self.constellation, length / self.product) - 1) / cost)
+
+        return boltzmann.best_slope(self.costs, merit)
+
+    def code(self, slope: float, method: Any = lengths.huffman, peak: float = math.inf) -> Codebook:
+        """`peak` leaves out the entries that have a point of higher cost."""
+        points = self.constellation
+        groups = [
+            [entry for entry in group if points.costs[max(entry)] <= peak] for group in self.groups
+        ]
+        costs = np.array(points.costs, float)
+        weights = [
+            boltzmann.distribution(costs[np.array(group)].sum(axis=1), slope)
+            for group in groups
+            if group
+        ]
+        if len(weights) < len(groups):
+            raise ShellmapError("a coset is empty")
+        return codebook(points, groups, [method(each.tolist()) for each in weights])
+
+    def net_gain(self, book: Codebook) -> float:
+        return self.gains(book.mean_length, book.mean_cost)[1]
+
+    def frame_gain(self, frame: Frame) -> float:
+        return self.gains(frame.bits / frame.codewords, frame.mean_cost())[1]
+
+    def par(self, book: Codebook) -> float:
+        return book.peak_cost * self.product / book.mean_cost
+
+
+def _candidates(
+    setting: Setting, slopes: Sequence[float], peaks: Sequence[float]
+) -> Iterator[Codebook]:
+    for peak in peaks:
+        for slope in slopes:
+            for method in (lengths.huffman, lengths.geometric):
+                with suppress(ShellmapError):  # codewords too long, or too few
+                    yield setting.code(slope, method, peak)
+
+
+def _around(setting: Setting, slope: float, codes: int) -> list[float]:
+    count = min(max(codes // sum(map(len, setting.groups)), 4), 200)
+    return [0.0, slope, *(slope * np.geomspace(0.3, 3, count))]
+
+
+def search(setting: Setting, rate: float | None, max_par: float | None) -> Codebook:
+    """The code of most net gain, or of least energy at `rate` or more, within the peak limit."""
+    slope = setting.best_slope
+    if rate is not None:
+        most = setting.rate(
+            float(np.mean([len(group).bit_length() - 1 for group in setting.groups]))
+        )
+        if rate > most:
+            raise ShellmapError(
+                f"rate must be at most {most:g} bits per two dimensions, not {rate:g}"
+            )
+        length = (rate - setting.rate(0)) / (setting.rate(1) - setting.rate(0))
+        slope = max(boltzmann.slope_for_entropy(setting.costs, length), slope / 30)
+    shells = sorted(set(setting.constellation.costs))[::-1]
+    peaks: Sequence[float] = shells[:: -(-len(shells) // 24)] if max_par else [math.inf]
+    books = list(_candidates(setting, [setting.best_slope], [math.inf]))
+    books += _candidates(setting, _around(setting, slope, _WORK // 2 // len(peaks)), peaks)
+    least = (
+        min(2.0, setting.rate(books[0].mean_length)) if rate is None else rate
+    )  # gain means nothing below 2
+    fast = [book for book in books if setting.rate(book.mean_length) >= least]
+    allowed = [book for book in fast if max_par is None or setting.par(book) <= max_par]
+    if not allowed:
+        raise ShellmapError(
+            f"max_par must be at least {min(map(setting.par, fast)):.3f} here, not {max_par:g}"
+        )
+    return (
+        max(allowed, key=setting.net_gain)
+        if rate is None
+        else min(allowed, key=lambda book: book.mean_cost)
+    )
+
+
+def frame_for_bits(setting: Setting, codewords: int, bits: int) -> Frame:
+    """The frame of least energy, among codes of about its rate."""
+    slope = max(
+        boltzmann.slope_for_entropy(setting.costs, bits / codewords), setting.best_slope / 30
+    )
+    books = {
+        book.lengths.tobytes(): book
+        for book in _candidates(setting, _around(setting, slope, _WORK // 8), [math.inf])
+    }
+    frames = [Frame(book, codewords, bits) for book in books.values()]
+    roomy = [frame for frame in frames if bits <= frame.uniform_bits * codewords]
+    if not roomy:
+        most = max(frame.uniform_bits for frame in frames) * codewords
+        raise ShellmapError(f"these frames carry 1 to {most} bits, not {bits}")
+    roomy.sort(key=lambda frame: abs(frame.book.mean_length * codewords - bits))
+    return min(roomy[:12], key=Frame.mean_cost)
+
+
+def frame_for_code(setting: Setting, book: Codebook, codewords: int, step: int) -> Frame:
+    """The frame of most net gain, of whole words unless it is short."""
+    size = Frame(book, codewords, 1).uniform_bits
+    mean, spread = min(book.mean_length, size) * codewords, 3 * math.sqrt(codewords)
+    step = step if spread > 2 * step else 1
+    low, high = (
+        max(round((mean - spread) / step), 1),
+        min(round((mean + spread) / step), size * codewords // step),
+    )
+    frames = [Frame(book, codewords, step * words) for words in range(low, high + 1)]
+    return max(frames, key=setting.frame_gain)

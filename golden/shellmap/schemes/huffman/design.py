@@ -1,0 +1,345 @@
+"""Signalling with a prefix code, as a design."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from random import Random
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shellmap.model.bits import Bits, Flags, Ints, random_bits, signed_width, width_of
+from shellmap.model.constellation import Constellation
+from shellmap.model.design import Design, Stage, checked_bits, checked_points
+from shellmap.model.errors import ShellmapError
+from shellmap.model.fields import Fields, as_integers
+from shellmap.model.spec import Option, Spec
+
+from . import boltzmann, choose, stream, test_vectors
+from .choose import Setting
+from .code import COSETS, MAX_LENGTH, Code, Codebook
+from .figures import code_figures
+from .frames import Frame
+from .tables import Tables
+
+ARRANGEMENTS = ("stream", "channels", "framed")
+
+
+def word_bits_for(book: Codebook) -> int:
+    """The width of a stream's words, which no codeword exceeds."""
+    return 16 if book.coset_bits + book.longest <= 16 else 32
+
+
+def _setting(points: Constellation, fields: Fields, framed: bool) -> Setting:
+    product, cosets = (
+        fields.integer("product", 1, 16, default=1),
+        fields.integer("cosets", default=1),
+    )
+    if not points.geometric:
+        raise ShellmapError(
+            f"scheme huffman needs points with energies, and {points.name} has only indices"
+        )
+    if points != points.by_energy:
+        raise ShellmapError(
+            f"scheme huffman minimises energy, so leave out the costs of {points.name}"
+        )
+    if cosets not in COSETS:
+        raise ShellmapError(f"cosets must be 4, 8 or 16, not {cosets}")
+    square = (
+        points.dimensions == 2
+        and points.q_scale == 1
+        and len({x % 2 for p in points.points for x in p}) == 1
+    )
+    if cosets > 1 and (product > 1 or framed or not square):
+        raise ShellmapError(
+            "cosets need a 2-D constellation on the square lattice, without product or frames"
+        )
+    bits = width_of(cosets)
+    return Setting(
+        points,
+        product,
+        cosets,
+        fields.integer("coset_data_bits", 0, bits, default=max(bits - 1, 0)),
+    )
+
+
+@dataclass(frozen=True)
+class HuffmanDesign(Design):
+    """A framed design maps blocks, like any other.
+
+    Otherwise `bits` is the width of the stream's words and `symbols` the points of one codeword,
+    and `shape` turns rows of words, taken as one stream, into a row for each codeword.
+    """
+
+    book: Codebook = field(repr=False)
+    arrangement: str
+    coset_data_bits: int
+
+    scheme: ClassVar[str] = "huffman"
+    options: ClassVar[Sequence[Option]] = (
+        Option("arrangement", str, "stream (default), channels, or framed (default with symbols)"),
+        Option("product", int, "symbols to a codeword"),
+        Option("cosets", int, "4, 8 or 16: one code for each coset that an outside encoder picks"),
+        Option("coset_data_bits", int, "data bits behind each coset (default: all but one)"),
+        Option("best_code", bool, "search for a better code than the paper's"),
+        Option(
+            "min_rate", float, "search for the least energy at this many bits per two dimensions"
+        ),
+        Option("max_par", float, "search within this peak-to-average ratio"),
+    )
+
+    def __post_init__(self) -> None:
+        book = self.book
+        if self.fixed_length:
+            if (
+                self.symbols % book.product
+                or self.bits > self.frame.uniform_bits * self.frame.codewords
+            ):
+                raise ShellmapError(
+                    f"the code cannot carry {self.bits} bits in {self.symbols} symbols"
+                )
+        elif (self.symbols, self.bits) != (book.product, word_bits_for(book)):
+            raise ShellmapError(
+                f"this code has symbols = {book.product} and bits = {word_bits_for(book)}"
+            )
+        if book.coset_bits + book.longest > MAX_LENGTH:
+            raise ShellmapError(
+                f"a coset's label and its codeword may have {MAX_LENGTH} bits together"
+            )
+        if self.arrangement == "channels" and any(
+            code.lengths[-1] == book.shortest for code in book.codes
+        ):
+            raise ShellmapError(
+                "a code has only the shortest length, and so no secondary channel; use 'stream'"
+            )
+
+    @classmethod
+    def from_spec(cls, spec: Spec) -> Self:
+        fields, points = spec.fields, spec.constellation
+        arrangement = (
+            fields.choice("arrangement", ARRANGEMENTS)
+            if "arrangement" in fields or "symbols" not in fields
+            else "framed"
+        )
+        if arrangement != "framed" and ("symbols" in fields or "bits" in fields):
+            raise ShellmapError(
+                "symbols and bits are for frames: give symbols with arrangement 'framed', or "
+                "neither"
+            )
+        setting = _setting(points, fields, arrangement == "framed")
+        limits = [
+            fields.number(key, 0.01, 1000) if key in fields else None
+            for key in ("min_rate", "max_par")
+        ]
+
+        def code() -> Codebook:
+            searching = fields.flag("best_code") or any(limits)
+            return (
+                choose.search(setting, *limits) if searching else setting.code(setting.best_slope)
+            )
+
+        if arrangement != "framed":
+            book = code()
+            return cls(
+                spec.name,
+                points,
+                book.product,
+                word_bits_for(book),
+                book,
+                arrangement,
+                setting.coset_data_bits,
+            )
+        codewords, extra = divmod(spec.symbols, setting.product)
+        if extra:
+            raise ShellmapError(f"symbols must be a multiple of the product, {setting.product}")
+        if "bits" not in fields:
+            # The best code for a stream need not be the best for a short frame.
+            books = (
+                [code()]
+                if any(limits)
+                else dict.fromkeys([setting.code(setting.best_slope), code()])
+            )
+            frames = (
+                choose.frame_for_code(setting, book, codewords, word_bits_for(book))
+                for book in books
+            )
+            frame = max(frames, key=setting.frame_gain)
+        elif any(limits):
+            frame = Frame(code(), codewords, spec.bits)
+        else:
+            frame = choose.frame_for_bits(setting, codewords, spec.bits)
+        return cls(spec.name, points, spec.symbols, frame.bits, frame.book, arrangement, 0)
+
+    @classmethod
+    def check_size(cls, constellation: Constellation, symbols: int, bits: int) -> None:
+        """A stream's `bits` is no rate; the constructor checks it."""
+        if bits < 1:
+            super().check_size(constellation, symbols, bits)
+
+    @classmethod
+    def from_tables(
+        cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
+    ) -> Self:
+        fields = Fields(
+            tables.mapping, ("arrangement", "product", "cosets", "coset_data_bits", "codes")
+        )
+        arrangement = fields.choice("arrangement", ARRANGEMENTS)
+        setting, codes = _setting(constellation, fields, arrangement == "framed"), []
+        if len(fields.items("codes")) != setting.cosets:
+            raise ShellmapError(f"there must be {setting.cosets} codes, one for each coset")
+        for coset, table in enumerate(fields.items("codes")):
+            code, allowed = Fields(table, ("lengths", "points")), set(setting.groups[coset])
+            entries = tuple(_numbers(constellation, entry) for entry in code.items("points"))
+            if stray := next((k for k, entry in enumerate(entries, 1) if entry not in allowed), 0):
+                raise ShellmapError(
+                    f"entry {stray - 1} of code {coset} is no symbol of its coset of "
+                    f"{constellation.name}"
+                )
+            codes.append(Code(entries, code.integers("lengths", 1, MAX_LENGTH)))
+        return cls(
+            name,
+            constellation,
+            symbols,
+            bits,
+            Codebook(constellation, tuple(codes)),
+            arrangement,
+            setting.coset_data_bits,
+        )
+
+    def tables(self) -> dict[str, Any]:
+        points = self.constellation.points
+        return {
+            "arrangement": self.arrangement,
+            "product": self.book.product,
+            "cosets": len(self.book.codes),
+            "coset_data_bits": self.coset_data_bits,
+            "codes": [
+                {
+                    "lengths": list(code.lengths),
+                    "points": [[x for p in entry for x in points[p]] for entry in code.entries],
+                }
+                for code in self.book.codes
+            ],
+        }
+
+    @property
+    def fixed_length(self) -> bool:
+        return self.arrangement == "framed"
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.book, self.symbols // self.book.product, self.bits)
+
+    @property
+    def primary_bits(self) -> int:
+        """The first bits of every codeword, which come from the fixed-rate channel."""
+        return self.book.shortest * (self.arrangement == "channels")
+
+    @property
+    def side_bits(self) -> int:
+        """The bits that come with each codeword, apart from the stream: {coset, primary}."""
+        return self.book.coset_bits + self.primary_bits
+
+    @cached_property
+    def rom_tables(self) -> Tables:
+        return Tables(self.book, self.primary_bits, self.fixed_length)
+
+    def _shape(self, bits: Bits) -> Ints:
+        points: Ints = self.book.points_of(self.frame.rows(bits))
+        return points.reshape(len(bits), -1)
+
+    def _deshape(self, points: Ints) -> tuple[Bits, Flags]:
+        return self.frame.data(
+            self.book.rows_of(points.reshape(len(points), self.frame.codewords, -1))
+        )
+
+    def shape(self, bits: ArrayLike) -> Ints:
+        if self.fixed_length:
+            return super().shape(bits)
+        return np.concatenate(list(self.shape_chunks([checked_bits(bits, self.bits)])))
+
+    def deshape(self, points: ArrayLike) -> tuple[Bits, Flags]:
+        if self.fixed_length:
+            return super().deshape(points)
+        bits, valid = zip(
+            *self.deshape_chunks([checked_points(points, self.coordinates)]), strict=True
+        )
+        return np.concatenate(bits), np.concatenate(valid)
+
+    def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]:
+        if self.fixed_length:
+            return super().shape_chunks(chunks)
+        return (
+            self.book.points_of(rows).reshape(-1, self.coordinates)
+            for rows in stream.parse_chunks(self.book, chunks)
+        )
+
+    def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]:
+        if self.fixed_length:
+            return super().deshape_chunks(chunks)
+        packed = stream.pack_chunks(self.book, map(self.book.rows_of, chunks), self.bits)
+        return ((bits * valid[:, None].astype(np.uint8), valid) for bits, valid in packed)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting(
+            self.constellation, self.book.product, len(self.book.codes), self.coset_data_bits
+        )
+
+    @cached_property
+    def _row_probabilities(self) -> Any:
+        return self.frame.row_probabilities() if self.fixed_length else self.book.probabilities
+
+    def point_probabilities(self) -> tuple[Fraction, ...]:
+        weights = np.repeat(self._row_probabilities, self.book.product)
+        shares = np.bincount(self.book.entries.ravel(), weights, len(self.constellation.points))
+        return tuple(Fraction(share) / self.book.product for share in shares.tolist())
+
+    @property
+    def bits_per_symbol(self) -> float:
+        if self.fixed_length:
+            return super().bits_per_symbol
+        return (self.book.coset_bits + self.book.mean_length) / self.book.product
+
+    def optimum_energy(self) -> float:
+        if self.fixed_length:
+            return super().optimum_energy()
+        costs = self._setting.costs
+        slope = boltzmann.slope_for_entropy(costs, self.book.mean_length)
+        return self._setting.energy(boltzmann.entropy_and_cost(costs, slope)[1])
+
+    def own_figures(self) -> dict[str, Any]:
+        book, setting = self.book, self._setting
+        if not self.fixed_length:
+            return code_figures(setting, book, book.mean_length, book.mean_cost)
+        figures = code_figures(
+            setting, book, self.bits / self.frame.codewords, self._row_probabilities @ book.costs
+        )
+        return figures | {"unframed_net_gain_db": setting.net_gain(book)}
+
+    def stages(self) -> tuple[Stage, ...]:
+        code, points = self.rom_tables.stages(self.book.product * self.constellation.dimensions)
+        if self.fixed_length:
+            slack_bits = signed_width([self.frame.slack])
+            code = replace(code, threshold_bits=code.threshold_bits + slack_bits)
+        codewords = self.symbols // self.book.product
+        return tuple(replace(stage, uses=stage.uses * codewords) for stage in (code, points))
+
+    def corner_data(self, random: Random) -> Bits:
+        if self.fixed_length:
+            return test_vectors.frames(self.frame, random)
+        bits = test_vectors.every_codeword(self.book, random)
+        return np.pad(bits, (0, -len(bits) % self.bits)).reshape(-1, self.bits)
+
+    def corner_points(self, random: Random) -> Ints:
+        strays = test_vectors.stray_symbols(self.rom_tables, random)[-64:]
+        blocks = self.shape(random_bits(random, 2 * len(strays), self.bits))[: len(strays)]
+        blocks[:, -strays.shape[1] :] = strays
+        return blocks
+
+
+def _numbers(points: Constellation, entry: object) -> tuple[int, ...]:
+    values, size = as_integers(entry, "an entry", -(2**15)), points.dimensions
+    return tuple(points.index.get(values[at : at + size], -1) for at in range(0, len(values), size))

@@ -1,0 +1,108 @@
+"""Fixed-length frames: a fixed number of bits in a fixed number of codewords.
+
+Each codeword comes from the prefix code, unless its shortest one would leave more bits than the
+remaining codewords could carry uniformly. From there on, each takes `uniform_bits` bits as the
+number of its entry. Zeros follow the data, and so the rest of a frame is the cheapest entry.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shellmap.model.bits import Bits, Flags
+
+from .code import Codebook
+from .stream import windows
+
+
+@dataclass(frozen=True)
+class Frame:
+    book: Codebook
+    codewords: int
+    bits: int
+
+    @property
+    def uniform_bits(self) -> int:
+        return len(self.book.entries).bit_length() - 1
+
+    @property
+    def slack(self) -> int:
+        """What the frame could carry uniformly beyond what it must, less what the shortest
+        codeword would use up of that. The hardware counts it down: below zero, the rest is
+        uniform."""
+        size = self.uniform_bits
+        return size * self.codewords - self.bits - (size - self.book.shortest)
+
+    def crowded(self, left: Any, after: int) -> Any:
+        """Whether a codeword must be uniform, with `left` bits to send and `after` more to come."""
+        return left - self.book.shortest > self.uniform_bits * after
+
+    def rows(self, bits: Bits) -> Any:
+        book, blocks = self.book, np.arange(len(bits))
+        ahead = windows(np.pad(bits, ((0, 0), (0, 1))), book.longest)
+        at, rows = np.zeros(len(bits), np.int64), []
+        for after in range(self.codewords - 1, -1, -1):
+            window, uniform = (
+                ahead[blocks, np.minimum(at, self.bits)],
+                self.crowded(self.bits - at, after),
+            )
+            rows.append(
+                np.where(uniform, window >> book.longest - self.uniform_bits, book.rows_at(window))
+            )
+            at += np.where(uniform, self.uniform_bits, book.lengths[rows[-1]])
+        return np.array(rows).T
+
+    def data(self, rows: Any) -> tuple[Bits, Flags]:
+        """The inverse. A row of -1, or one that a uniform codeword cannot have, counts as row 0."""
+        book, blocks = self.book, np.arange(len(rows))[:, None]
+        bits = np.zeros((len(rows), self.bits + book.longest), np.uint8)
+        at, valid, places = (
+            np.zeros(len(rows), np.int64),
+            np.ones(len(rows), np.bool_),
+            np.arange(book.longest),
+        )
+        for after, row in zip(range(self.codewords - 1, -1, -1), rows.T, strict=True):
+            uniform = self.crowded(self.bits - at, after)
+            bad = (row < 0) | uniform & (row >> self.uniform_bits > 0)
+            row = np.where(bad, 0, row)
+            length = np.where(uniform, self.uniform_bits, book.lengths[row])
+            word = np.where(uniform, row, book.words[row]) << book.longest - length
+            bits[blocks, np.minimum(at, self.bits)[:, None] + places] |= (
+                word[:, None] >> places[::-1] & 1
+            ).astype(np.uint8)
+            valid &= ~bad
+            at += length
+        return bits[:, : self.bits], valid & ~bits[:, self.bits :].any(axis=1)
+
+    def row_probabilities(self) -> Any:
+        """Over all data and all the places in a frame, by following the distribution of the bits
+        left."""
+        book, size = self.book, self.uniform_bits
+        shares = np.bincount(book.lengths, book.probabilities)
+        # By whether the codeword is uniform, and the bits left, up to the longest codeword's.
+        visits = np.zeros((2, book.longest + 1))
+        chance: Any = np.ones(1)  # chance[k]: that least + k bits are left
+        least = self.bits
+        for after in range(self.codewords - 1, -1, -1):
+            left = least + np.arange(len(chance))
+            uniform = self.crowded(left, after)
+            np.add.at(visits, (uniform.astype(int), np.clip(left, 0, book.longest)), chance)
+            moved = np.convolve(chance * ~uniform, shares[::-1])
+            moved[book.longest - size :][: len(chance)] += chance * uniform
+            least -= book.longest
+            if least < 0:
+                moved, least = np.append(moved[: 1 - least].sum(), moved[1 - least :]), 0
+            likely = np.flatnonzero(moved > 1e-20)
+            chance, least = moved[likely[0] : likely[-1] + 1], least + likely[0]
+        result = np.zeros(len(book.entries))
+        kinds = ((book.words, book.lengths), (np.arange(1 << size), np.full(1 << size, size)))
+        for (words, lengths), weights in zip(kinds, visits, strict=True):
+            for rest, weight in enumerate(weights):
+                # Past the data's end, a codeword's bits are zeros.
+                possible = words & (1 << np.maximum(lengths - rest, 0)) - 1 == 0
+                result[: len(words)] += weight * possible * np.exp2(-np.minimum(lengths, rest))
+        return result / self.codewords
+
+    def mean_cost(self) -> float:
+        return float(self.row_probabilities() @ self.book.costs)

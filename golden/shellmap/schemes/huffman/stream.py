@@ -1,0 +1,137 @@
+"""Parsing a stream of bits into codewords, and packing them again."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from shellmap.model.bits import Bits, Flags
+
+from .code import Codebook
+
+_PIECE_BITS = 1 << 20
+
+
+def windows(bits: Bits, width: int) -> Any:
+    """The `width` bits from each place on, along the last axis, with zeros after the end."""
+    count = bits.shape[-1]
+    padded = np.pad(bits, [(0, 0)] * (bits.ndim - 1) + [(0, width)])
+    result = np.zeros(bits.shape, np.int64)
+    for offset in range(width):
+        result += result
+        result += padded[..., offset : offset + count]
+    return result
+
+
+def parse(book: Codebook, bits: Bits, final: bool) -> tuple[Any, int]:
+    """(rows, the bits that they use). Any coset's label comes from the stream, before its codeword.
+
+    If `final`, zeros complete the last codeword; otherwise one that may be incomplete is left.
+    """
+    width = book.coset_bits + book.longest
+    rows = book.rows_at(windows(bits, width))
+    steps, stop = (
+        (book.lengths[rows] + book.coset_bits).tolist(),
+        len(bits) - (0 if final else width),
+    )
+    at, starts = 0, []
+    while at < stop:
+        starts.append(at)
+        at += steps[at]
+    return rows[starts], at
+
+
+def parse_with_side(book: Codebook, side: Any, primary_bits: int, bits: Bits) -> tuple[Any, int]:
+    """One row for each of `side`, which holds {coset, the first `primary_bits` of the codeword}.
+
+    The rest of each codeword comes from `bits`, and zeros after them. Returns (rows, bits used).
+    """
+    width = book.longest - primary_bits
+    following, lengths = windows(bits, width).tolist(), (book.lengths - primary_bits).tolist()
+    at, rows = 0, []
+    for head in side.tolist():
+        rows.append(
+            int(book.rows_at(head << width | (following[at] if at < len(following) else 0)))
+        )
+        at += lengths[rows[-1]]
+    return np.array(rows, np.int64), at
+
+
+def spell(words: Any, lengths: Any) -> Bits:
+    """The low `lengths` bits of each word, one after another."""
+    places = np.arange(int(lengths.max(initial=0)))[::-1]
+    return np.asarray((words[:, None] >> places & 1)[places < lengths[:, None]], np.uint8)
+
+
+def flagged_words(lengths: Any, bad: Flags, word_bits: int) -> Flags:
+    """For each whole word, whether a bad symbol came after the last word was complete and by the
+    time it was."""
+    ends = np.cumsum(lengths)
+    flags = np.zeros(int(ends[-1]) // word_bits + 1, np.bool_)
+    flags[(ends - lengths)[bad] // word_bits] = True
+    return flags
+
+
+def labelled(book: Codebook, rows: Any) -> tuple[Any, Any]:
+    """(words, lengths) of the rows' codewords, each after its coset's label."""
+    return book.cosets[rows] << book.lengths[rows] | book.words[
+        rows
+    ], book.coset_bits + book.lengths[rows]
+
+
+def parse_chunks(book: Codebook, chunks: Iterable[Bits]) -> Iterator[Any]:
+    left = np.zeros(0, np.uint8)
+    for chunk in chunks:
+        for at in range(0, chunk.size, _PIECE_BITS):
+            left = np.concatenate([left, chunk.ravel()[at : at + _PIECE_BITS]])
+            rows, used = parse(book, left, final=False)
+            left = left[used:]
+            yield rows
+    yield parse(book, left, final=True)[0]
+
+
+def pack(words: Any, lengths: Any, bad: Flags, word_bits: int) -> tuple[Bits, Flags]:
+    """(words, valid) of a whole stream, from the bits that each symbol brings.
+
+    The last symbol completes the last word, and any bits beyond that are zeros, which are dropped.
+    Where that is not so, something is wrong: the last word, filled with zeros if need be, is
+    flagged.
+    """
+    bits, flags = spell(words, lengths), flagged_words(lengths, bad, word_bits)
+    whole, spare = divmod(len(bits), word_bits)
+    if spare >= lengths[-1]:
+        bits, whole, flags[-1] = np.pad(bits, (0, word_bits - spare)), whole + 1, True
+    flags[whole - 1] |= bits[whole * word_bits :].any()
+    return bits[: whole * word_bits].reshape(-1, word_bits), ~flags[:whole]
+
+
+def pack_chunks(
+    book: Codebook, chunks: Iterable[Any], word_bits: int
+) -> Iterator[tuple[Bits, Flags]]:
+    """`pack` for rows that come in pieces. A row of -1 counts as row 0."""
+    words: Any = np.zeros(0, np.int64)
+    lengths: Any = words
+    bad: Any = np.zeros(0, np.bool_)
+    for rows in chunks:
+        new = (*labelled(book, np.maximum(rows, 0)), rows < 0)
+        words, lengths, bad = (
+            np.concatenate(pair) for pair in zip((words, lengths, bad), new, strict=True)
+        )
+        if len(words) > 1:  # give the words before the last symbol; what is over becomes one symbol
+            bits, flags = (
+                spell(words[:-1], lengths[:-1]),
+                flagged_words(lengths[:-1], bad[:-1], word_bits),
+            )
+            whole, spare = divmod(len(bits), word_bits)
+            yield bits[: whole * word_bits].reshape(-1, word_bits), ~flags[:whole]
+            over = bits[whole * word_bits :] @ (1 << np.arange(spare)[::-1])
+            words, lengths, bad = (
+                np.array([over, words[-1]]),
+                np.array([spare, lengths[-1]]),
+                np.array([flags[-1], bad[-1]]),
+            )
+    yield (
+        pack(words, lengths, bad, word_bits)
+        if len(words)
+        else (np.zeros((0, word_bits), np.uint8), bad)
+    )

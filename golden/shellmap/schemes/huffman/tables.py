@@ -1,0 +1,125 @@
+"""A codebook's ROMs and constants as the hardware holds them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shellmap.model.bits import join_fields, width_of
+from shellmap.model.design import Rom, Stage
+from shellmap.schemes.tree.structure import Leaf, Tier
+from shellmap.schemes.tree.tables import describe, stage_of
+
+from .code import Codebook
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A codeword leads by thresholds to a row, the row to its points' numbers, and those to
+    points."""
+
+    book: Codebook
+    primary_bits: int
+    framed: bool
+
+    @cached_property
+    def tier(self) -> Tier:
+        """The point map: every point is a partition by itself."""
+        points = self.book.constellation
+        return Tier(
+            Leaf(points, tuple((point,) for point in points.points)), 0, self.book.product, 0
+        )
+
+    @property
+    def number_bits(self) -> int:
+        return width_of(len(self.book.constellation.points))
+
+    @property
+    def row_bits(self) -> int:
+        return width_of(len(self.book.entries))
+
+    @cached_property
+    def _words(self) -> list[int]:
+        return [
+            join_fields(entry, [self.number_bits] * len(entry))
+            for entry in self.book.entries.tolist()
+        ]
+
+    @cached_property
+    def direct(self) -> bool:
+        """Whether each row is its own point's number, so that no table is needed."""
+        return self.book.product == 1 and self._words == list(range(len(self._words)))
+
+    @cached_property
+    def rom(self) -> Rom:
+        layout = "address: the codeword's row; word: its points' numbers, the first highest"
+        return Rom("code", self.number_bits * self.book.product, tuple(self._words), layout)
+
+    @cached_property
+    def _entries(self) -> list[tuple[int, ...]]:
+        """The packer's word for each row, in the fields of `inverse_fields`."""
+        sides, bits, rest = self.book.split(self.primary_bits)
+        columns = 0 * rest, np.arange(len(rest)) * self.framed, sides, rest, bits
+        return list(map(tuple, np.stack(columns, axis=1).tolist()))
+
+    @property
+    def inverse_fields(self) -> tuple[int, ...]:
+        """The widths of: invalid, the row (for frames), the fixed-rate bits, how many others, those
+        others."""
+        rest = self.book.longest - self.primary_bits
+        return (
+            1,
+            self.row_bits * self.framed,
+            self.book.coset_bits + self.primary_bits,
+            rest.bit_length(),
+            rest,
+        )
+
+    @cached_property
+    def inverse(self) -> Rom:
+        widths = self.inverse_fields
+        words = [join_fields((1, *self._entries[0][1:]), widths)] * (1 << self.rom.width)
+        for address, entry in zip(self._words, self._entries, strict=True):
+            words[address] = join_fields(entry, widths)
+        names = ("invalid", "row", "fixed", "length", "bits")
+        return Rom(
+            "code",
+            sum(widths),
+            tuple(words),
+            f"address: the points' numbers; word {describe(names, widths)}",
+        )
+
+    def offset(self, coset: int, length: int) -> int:
+        """A codeword of this length, plus this, is its row."""
+        code = self.book.codes[coset]
+        return self.book.first_rows[coset] + code.first(length) - code.threshold(length, length)
+
+    @property
+    def constant_bits(self) -> int:
+        """Each length that any code has costs the length itself, and for every coset an offset and,
+        unless it is the shortest, a threshold as wide as the length."""
+        book, lengths = self.book, self.book.distinct_lengths
+        by_coset = len(lengths) * self.row_bits + sum(lengths[1:])
+        return len(lengths) * book.longest.bit_length() + len(book.codes) * by_coset
+
+    def stages(self, dimension: int) -> tuple[Stage, ...]:
+        book = self.book
+        thresholds = tuple(
+            code.threshold(length + 1, length) - 1
+            for code in book.codes
+            for length in sorted(set(code.lengths))[:-1]
+        )
+        prefixes = [
+            [{"length": n, "count": code.lengths.count(n)} for n in sorted(set(code.lengths))]
+            for code in book.codes
+        ]
+        roms = None if self.direct else self.rom, self.inverse
+        return Stage(
+            "code",
+            dimension,
+            1,
+            *roms,
+            thresholds,
+            self.constant_bits,
+            details={"prefixes": prefixes},
+        ), stage_of(self.tier)

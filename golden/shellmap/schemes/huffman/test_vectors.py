@@ -1,0 +1,49 @@
+"""Data and symbols aimed at each codeword, threshold and check."""
+
+from random import Random
+
+import numpy as np
+
+from shellmap.model.bits import Bits, Ints, random_bits
+from shellmap.schemes.tree.structure import Leaf
+from shellmap.schemes.tree.test_vectors import stray_points
+
+from . import stream
+from .code import Codebook
+from .frames import Frame
+from .tables import Tables
+
+
+def every_codeword(book: Codebook, random: Random) -> Bits:
+    """Each after its coset's label; and then those on both sides of each threshold, before ones and
+    zeros."""
+    rows = random.sample(range(len(book.entries)), len(book.entries))
+    for edge in np.flatnonzero(np.diff(book.lengths)).tolist():
+        rows += [edge, len(book.entries) - 1, edge + 1, 0, 0]
+    return stream.spell(*stream.labelled(book, np.array(rows)))
+
+
+def frames(frame: Frame, random: Random) -> Bits:
+    """Frames that begin with those codewords, and frames whose zeros force a uniform end."""
+    book, size = frame.book, frame.bits
+    bits = every_codeword(book, random)
+    starts = np.cumsum([0, *book.lengths[stream.parse(book, bits, final=True)[0]]])[:-1]
+    step = max(size // (2 * book.longest), 1)
+    whole = np.array([np.resize(np.roll(bits, -at), size) for at in starts[::step][:1024]])
+    crowded = random_bits(random, 8, size) * (np.arange(size) >= np.arange(8)[:, None] * size // 8)
+    return np.concatenate([whole, crowded.astype(np.uint8)])
+
+
+def stray_symbols(tables: Tables, random: Random) -> Ints:
+    """Codewords' symbols with one point that is outside the constellation, or that is never
+    sent."""
+    book, leaf, points = tables.book, tables.tier.node, tables.book.constellation
+    assert isinstance(leaf, Leaf)
+    unsent = sorted(set(range(len(points.points))) - set(book.entries.ravel().tolist()))
+    lowest = [-(1 << points.lane_bits - 1)] * points.dimensions
+    strays = [*stray_points(leaf), *(list(points.points[p]) for p in unsent), lowest]
+    symbols: Ints = book.points_of(
+        np.array(random.choices(range(len(book.entries)), k=len(strays)))
+    )
+    symbols[:, -points.dimensions :] = strays
+    return symbols

@@ -1,0 +1,179 @@
+"""What the exact schemes share: an index picks a sequence of rings, and plain bits a point in each.
+
+The data is the index, and then each symbol's inner bits in turn.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from shellmap.model.bits import Bits, Flags, Ints, is_power_of_two, random_bits, to_bits, width_of
+from shellmap.model.constellation import Constellation
+from shellmap.model.design import Design, Stage
+from shellmap.model.errors import ShellmapError, located
+from shellmap.model.fields import Fields
+from shellmap.model.spec import Option
+
+from .tree import merge, storage
+from .tree.codec import LeafStep
+from .tree.structure import Leaf, Tier
+from .tree.tables import stage_of
+from .tree.test_vectors import stray_points
+
+
+def equal_rings(points: Constellation, rings: int) -> Leaf:
+    """The constellation in `rings` shells of one size, from the centre outwards."""
+    total = len(points.points)
+    if total % rings or not is_power_of_two(total // rings):
+        choices = [str(total >> k) for k in range(total.bit_length()) if total % (1 << k) == 0][
+            ::-1
+        ]
+        raise ShellmapError(
+            f"{points.name} does not split into {rings} rings of a power of two of points; "
+            f"choose {', '.join(choices)}"
+        )
+    return merge.make_leaf(points, [width_of(total // rings)] * rings)
+
+
+RINGS = Option("rings", int, "the number of equal shells of the constellation")
+
+
+def default_rings(points: Constellation, symbols: int, bits: int, most: int = 16) -> int:
+    """The most rings up to `most`, but at least as many as leave some bits to shape."""
+    total = len(points.points)
+    inner = [k for k in range(total.bit_length()) if total % (1 << k) == 0 and k * symbols < bits]
+    return total >> next((k for k in inner if total >> k <= most), inner[-1])
+
+
+def check_index_bits(leaf: Leaf, symbols: int, bits: int) -> int:
+    """The bits of `bits` that are left for the index."""
+    inner = symbols * leaf.min_bits
+    if bits <= inner:
+        raise ShellmapError(
+            f"{inner} bits pick the points inside the rings, which leaves none of the {bits} to "
+            f"shape; use more rings, or at least {inner + 1} bits"
+        )
+    return bits - inner
+
+
+def leaf_from_tables(tables: Fields, points: Constellation) -> Leaf:
+    """Read back `RingDesign.leaf_tables`."""
+    with located("leaf"):
+        return storage.read_leaf(tables.get("leaf"), points)
+
+
+@dataclass(frozen=True)
+class RingDesign(Design):
+    leaf: Leaf = field(repr=False)  # the rings
+
+    def __post_init__(self) -> None:
+        if self.leaf.extra_bits or self.leaf.unit != self.constellation:
+            raise ShellmapError("the rings must be of whole symbols, and all of one size")
+        check_index_bits(self.leaf, self.symbols, self.bits)
+
+    @property
+    def inner_bits(self) -> int:
+        return self.leaf.min_bits
+
+    @property
+    def index_bits(self) -> int:
+        return self.bits - self.symbols * self.inner_bits
+
+    def leaf_tables(self) -> dict[str, Any]:
+        return {"leaf": storage.leaf_table(self.leaf, self.constellation)}
+
+    @abstractmethod
+    def rings_of(self, index: Bits) -> Ints:
+        """(blocks, index_bits) to (blocks, symbols)."""
+
+    @abstractmethod
+    def index_of(self, rings: Ints) -> tuple[Bits, Flags]:
+        """The inverse, for any sequences of rings; False for those outside the codebook."""
+
+    @abstractmethod
+    def ring_counts(self) -> Sequence[int]:
+        """How often each ring is sent, over all indices and positions."""
+
+    @abstractmethod
+    def ring_stages(self) -> tuple[Stage, ...]:
+        """The stages but for the point map."""
+
+    @abstractmethod
+    def corner_indices(self, random: Random) -> Sequence[int]:
+        """A few indices that between them read every table word that an index can reach."""
+
+    @abstractmethod
+    def corner_rings(self, random: Random) -> Sequence[Sequence[int]]:
+        """Sequences of rings just outside the codebook, in each way that there is."""
+
+    @cached_property
+    def _step(self) -> LeafStep:
+        return LeafStep(self.leaf)
+
+    def _points(self, rings: Ints, inner: Bits) -> Ints:
+        labels = rings.astype(np.int32)
+        for plane in inner.reshape(*rings.shape, self.inner_bits).transpose(2, 0, 1):
+            labels = labels << 1 | plane
+        return self._step.down(labels).transpose(0, 2, 1).reshape(len(rings), self.coordinates)
+
+    def _shape(self, bits: Bits) -> Ints:
+        return self._points(self.rings_of(bits[:, : self.index_bits]), bits[:, self.index_bits :])
+
+    def _deshape(self, points: Ints) -> tuple[Bits, Flags]:
+        labels = self._step.up(points.reshape(len(points), self.symbols, -1).transpose(0, 2, 1))
+        outside = labels == self._step.invalid
+        labels[outside] = 0
+        index, valid = self.index_of(labels >> self.inner_bits)
+        inner = labels[:, :, None] >> np.arange(self.inner_bits - 1, -1, -1, dtype=np.int32) & 1
+        bits = np.hstack([index, inner.astype(np.uint8).reshape(len(points), -1)])
+        return bits, valid & ~outside.any(axis=1)
+
+    @cached_property
+    def _probabilities(self) -> tuple[Fraction, ...]:
+        counts, total = self.ring_counts(), self.symbols << self.index_bits + self.inner_bits
+        shares = {
+            p: Fraction(n, total)
+            for n, ring in zip(counts, self.leaf.partitions, strict=True)
+            for p in ring
+        }
+        return tuple(shares.get(point, Fraction()) for point in self.constellation.points)
+
+    def point_probabilities(self) -> tuple[Fraction, ...]:
+        return self._probabilities
+
+    @cached_property
+    def _stages(self) -> tuple[Stage, ...]:
+        return (*self.ring_stages(), stage_of(Tier(self.leaf, 0, self.symbols, self.index_bits)))
+
+    def stages(self) -> tuple[Stage, ...]:
+        return self._stages
+
+    def _inner(self, random: Random, blocks: int) -> Bits:
+        return random_bits(random, blocks, self.bits - self.index_bits)
+
+    def corner_data(self, random: Random) -> Bits:
+        indices = to_bits(list(self.corner_indices(random)), self.index_bits)
+        data = np.hstack([indices, self._inner(random, len(indices))])
+        # More blocks, until every label of every ring that is ever sent has come up.
+        wanted = {ring: list(range(1 << self.inner_bits)) for ring in range(self.leaf.count)}
+        extra = []
+        for index, rings in zip(indices, self.rings_of(indices).tolist(), strict=True):
+            while self.inner_bits and any(wanted[ring] for ring in rings):
+                labels = [wanted[ring].pop() if wanted[ring] else 0 for ring in rings]
+                extra.append(np.append(index, to_bits(labels, self.inner_bits)))
+        return np.vstack([data, *extra])
+
+    def corner_points(self, random: Random) -> Ints:
+        rings = np.array(self.corner_rings(random), np.int32).reshape(-1, self.symbols)
+        strays = list(stray_points(self.leaf))
+        blocks = self.shape(random_bits(random, len(strays), self.bits))
+        for block, point in zip(blocks, strays, strict=True):
+            at = random.randrange(self.symbols) * len(point)
+            block[at : at + len(point)] = point
+        return np.concatenate([self._points(rings, self._inner(random, len(rings))), blocks])

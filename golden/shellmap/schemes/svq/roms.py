@@ -1,0 +1,81 @@
+"""The levels as the tables that the hardware holds."""
+
+from collections.abc import Sequence
+
+from shellmap.model.bits import width_of
+from shellmap.model.design import Rom, Stage
+
+from .levels import Level
+
+
+def shell_rom(level: Level) -> Rom:
+    """What the level above multiplies."""
+    return Rom.holding(
+        f"shells{level.symbols}", level.shells, f"by shell: its runs of {level.symbols} rings"
+    )
+
+
+def cost_rom(level: Level) -> Rom:
+    """What tells apart the costs in a merged shell, or in the whole block."""
+    return Rom.holding(
+        f"costs{level.symbols}", level.counts, f"by cost: its runs of {level.symbols} rings"
+    )
+
+
+def ring_order(costs: Sequence[int]) -> list[int]:
+    """The ring of each rank."""
+    return sorted(range(len(costs)), key=costs.__getitem__)
+
+
+def rank_rom(rings: Level) -> Rom | None:
+    """None where a ring's cost is its rank."""
+    if set(rings.counts) == {1}:
+        return None
+    return Rom.holding("ranks", rings.cost_starts[:-1], "by cost: the rank of its first ring")
+
+
+def order_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
+    """None where a ring's rank is its number."""
+    order = ring_order(costs)[: rings.size]
+    return (
+        None
+        if order == list(range(len(order)))
+        else Rom.holding("order", order, "by rank: the ring")
+    )
+
+
+def place_fields(rings: Level) -> tuple[int, int, int]:
+    """The widths of the fields in `place_rom`, the highest first."""
+    return 1, width_of(len(rings.counts)), width_of(max(rings.counts))
+
+
+def place_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
+    """The inverse of the last two. None where every ring is in use, and costs its number."""
+    if list(costs) == list(range(len(rings.counts))):
+        return None
+    _, cost_bits, offset_bits = place_fields(rings)
+    words = [1 << cost_bits + offset_bits] * len(costs)
+    for rank, ring in enumerate(ring_order(costs)[: rings.size]):
+        words[ring] = costs[ring] << offset_bits | rank - rings.cost_starts[costs[ring]]
+    layout = f"by ring: 1 bit for unused, {cost_bits} of cost, {offset_bits} of offset in that cost"
+    return Rom("places", 1 + cost_bits + offset_bits, tuple(words), layout)
+
+
+def stages(levels: Sequence[Level], costs: Sequence[int], dimensions: int) -> tuple[Stage, ...]:
+    """Besides its table, a stage has one constant: the table's last address."""
+    symbols, found = levels[-1].symbols, []
+
+    def add(name: str, level: Level, rom: Rom | None, inverse: Rom | None, limit: int = 0) -> None:
+        size, uses = level.symbols * dimensions, symbols // level.symbols
+        if rom or inverse:
+            found.append(Stage(name, size, uses, rom, inverse, threshold_bits=limit))
+
+    for level, below in zip(levels[:0:-1], levels[-2::-1], strict=True):
+        if level.merge > 1:
+            rom = cost_rom(level)
+            add(f"cost{level.symbols}", level, rom, rom, rom.address_bits)
+        rom = shell_rom(below)
+        add(f"halve{level.symbols}", level, rom, rom, rom.address_bits)
+    add("rank", levels[0], rank_rom(levels[0]), place_rom(levels[0], costs))
+    add("order", levels[0], order_rom(levels[0], costs), None)
+    return tuple(found)

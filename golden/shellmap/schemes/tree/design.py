@@ -1,0 +1,125 @@
+"""The ROM tree as a design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from random import Random
+from typing import Any, ClassVar, Self
+
+from shellmap.model.bits import Bits, Flags, Ints
+from shellmap.model.constellation import Constellation
+from shellmap.model.design import Design, Stage
+from shellmap.model.errors import ShellmapError
+from shellmap.model.fields import Fields
+from shellmap.model.spec import Option, Spec
+
+from . import probabilities, storage
+from .codec import Codec
+from .explicit import build_tree
+from .merge import coset_label
+from .request import SEARCH_KEYS, design_tree
+from .structure import Leaf, Node, Tier, tiers
+from .tables import stage_of
+from .test_vectors import Corners, apply_patches
+
+
+@dataclass(frozen=True)
+class TreeDesign(Design):
+    root: Node = field(repr=False)
+
+    scheme: ClassVar[str] = "tree"
+    options: ClassVar[Sequence[Option]] = (
+        Option("budget_bits", int, "the cap on rom_bits + threshold_bits (default: the knee)"),
+        Option("fixed_width", bool, "equal partitions only: no compares or shifters"),
+        Option(
+            "coset_labels", bool, "every ring holds the cosets of Z/4Z equally, for a turbo code"
+        ),
+        Option("effort", float, "how long to search, against the default of 1"),
+        Option("seed", int, "of the search (default: 1)"),
+        Option("leaf", dict, "how the constellation is cut into partitions"),
+        Option("levels", list, "the levels, from the leaf up to the root"),
+    )
+
+    def __post_init__(self) -> None:
+        if self.root.dimension != self.coordinates:
+            raise ShellmapError(
+                f"the tree spans {self.root.dimension} coordinates, "
+                f"but a block has {self.coordinates}"
+            )
+        if self.root.count != 1:
+            raise ShellmapError(f"the root must have one partition, not {self.root.count}")
+        if self.root.bits[0] != self.bits:
+            raise ShellmapError(f"the root holds {self.root.bits[0]} bits, not {self.bits}")
+
+    @classmethod
+    def from_spec(cls, spec: Spec) -> Self:
+        fields = spec.fields
+        given = "levels" in fields or "leaf" in fields
+        if given and (keys := [key for key in SEARCH_KEYS if key in fields]):
+            raise ShellmapError(
+                f"'{keys[0]}' is for the designer, but the spec gives the levels; drop one"
+            )
+        root, note = (build_tree(spec), "") if given else design_tree(spec)
+        return cls(spec.name, spec.constellation, spec.symbols, spec.bits, root, note=note)
+
+    @classmethod
+    def from_tables(
+        cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
+    ) -> Self:
+        return cls(name, constellation, symbols, bits, storage.from_tables(tables, constellation))
+
+    def tables(self) -> dict[str, Any]:
+        return storage.to_tables(self.root, self.constellation)
+
+    @cached_property
+    def tiers(self) -> tuple[Tier, ...]:
+        return tiers(self.root)
+
+    @cached_property
+    def _codec(self) -> Codec:
+        return Codec(self.root)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_codec"}
+
+    def _shape(self, bits: Bits) -> Ints:
+        return self._codec.shape(bits)
+
+    def _deshape(self, points: Ints) -> tuple[Bits, Flags]:
+        return self._codec.deshape(points)
+
+    def coset_bits(self) -> list[int] | None:
+        tier = self.tiers[-1]
+        leaf, width = tier.node, 2 * tier.node.dimension
+        assert isinstance(leaf, Leaf)
+        labelled = (
+            all(x % 2 for x in point) and coset_label(point) == label % (1 << width)
+            for ring in leaf.partitions
+            for label, point in enumerate(ring)
+        )
+        if leaf.own_bits < width or leaf.unit.implied_signs or not all(labelled):
+            return None
+        ends = range(tier.first_bit + leaf.own_bits, self.bits + 1, leaf.own_bits)
+        return [place for end in ends for place in range(end - width, end)]
+
+    @cached_property
+    def _probabilities(self) -> tuple[Fraction, ...]:
+        return probabilities.point_probabilities(self.root, self.constellation)
+
+    def point_probabilities(self) -> tuple[Fraction, ...]:
+        return self._probabilities
+
+    @cached_property
+    def _stages(self) -> tuple[Stage, ...]:
+        return tuple(stage_of(tier) for tier in self.tiers)
+
+    def stages(self) -> tuple[Stage, ...]:
+        return self._stages
+
+    def corner_data(self, random: Random) -> Bits:
+        return Corners(self.root, random).data()
+
+    def corner_points(self, random: Random) -> Ints:
+        data, patches = Corners(self.root, random).strays()
+        return apply_patches(self.shape(data), patches)

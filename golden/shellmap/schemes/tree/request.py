@@ -1,0 +1,102 @@
+"""A spec that leaves the tree to the designer."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from shellmap.model.constellation import Constellation, Point
+from shellmap.model.errors import ShellmapError, require
+from shellmap.model.spec import Spec
+
+from . import merge
+from .structure import Node
+
+#: Without a budget, the tables grow until doubling them would buy less than this.
+KNEE_DB_PER_DOUBLING = 0.02
+SEARCH_KEYS = ("budget_bits", "fixed_width", "coset_labels", "effort", "seed")
+LENGTHS = sorted(factor << a for factor in (1, 3) for a in range(11) if factor << a <= 1024)
+
+
+@dataclass(frozen=True)
+class Request:
+    constellation: Constellation
+    symbols: int
+    bits: int
+    budget_bits: int | None
+    fixed_width: bool
+    effort: float
+    seed: int
+    labels: str = "sign"
+
+    @property
+    def points(self) -> Sequence[Point]:
+        """In the order in which they go into rings."""
+        return merge.ring_order(self.constellation, self.labels)
+
+    @property
+    def least_ring_bits(self) -> int:
+        """Rings hold all the mirror images of their points, so that signs bypass the tree."""
+        if self.labels == "coset":
+            return 2 * self.constellation.dimensions
+        signs = self.constellation.sign_bits
+        return signs if self.bits >= signs * self.symbols else 0
+
+    @property
+    def mapless_sign_bits(self) -> int:
+        """The signs that the point map leaves out, if every ring holds whole mirror images."""
+        odd = (self.constellation.array % 2).all()
+        return self.constellation.sign_bits if odd and self.labels == "sign" else 0
+
+
+def request_of(spec: Spec) -> Request:
+    fields = spec.fields
+    symbols = fields.integer("symbols", 1)
+    if symbols not in LENGTHS:
+        nearest = [
+            *[n for n in LENGTHS if n < symbols][-1:],
+            *[n for n in LENGTHS if n > symbols][:1],
+        ]
+        verb = "are" if len(nearest) > 1 else "is"
+        raise ShellmapError(
+            f"the designer takes blocks of 2^a or 3*2^a symbols, up to {LENGTHS[-1]}; "
+            f"the nearest to {symbols} {verb} {' and '.join(map(str, nearest))}"
+        )
+    request = Request(
+        spec.constellation,
+        symbols,
+        spec.bits,
+        fields.integer("budget_bits") if "budget_bits" in fields else None,
+        fields.flag("fixed_width"),
+        fields.number("effort", 0.001, 1000, default=1),
+        fields.integer("seed", default=1),
+        "coset" if fields.flag("coset_labels") else "sign",
+    )
+    least, most = (
+        symbols * request.least_ring_bits,
+        (len(request.points) ** symbols).bit_length() - 1,
+    )
+    if not least <= request.bits <= most:
+        raise ShellmapError(
+            f"with coset labels, these blocks carry {least} to {max(most, 0)} bits, not "
+            f"{request.bits}"
+        )
+    return request
+
+
+def design_tree(spec: Spec) -> tuple[Node, str]:
+    """(the root, a note on how it was found)"""
+    request = request_of(spec)
+    if request.symbols == 1:
+        return merge.make_leaf(request.constellation, [request.bits], request.labels), ""
+    require("numba", "design", "searching for a tree")
+    root: Node = importlib.import_module(f"{__package__}.search.designer").search_tree(
+        request, spec.progress
+    )
+    size = f"within {request.budget_bits} bits"
+    if request.budget_bits is None:
+        size = (
+            "with no budget, so at the knee, where doubling the tables would buy less than "
+            f"{KNEE_DB_PER_DOUBLING} dB"
+        )
+    kind = "Fixed-width tree" if request.fixed_width else "Tree"
+    return root, f"{kind} designed {size} (effort {request.effort:g}, seed {request.seed})"

@@ -1,0 +1,259 @@
+"""Running the search, and turning its result into a tree."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from random import Random
+
+import numpy as np
+
+from shellmap.analysis.bounds import boltzmann_slope, optimum_energy
+from shellmap.analysis.metrics import gain_db, plane_bits
+from shellmap.model.errors import ShellmapError
+from shellmap.model.spec import Progress
+from shellmap.schemes.tree import merge
+from shellmap.schemes.tree.request import KNEE_DB_PER_DOUBLING, Request
+from shellmap.schemes.tree.structure import Cluster, Leaf, Node, tiers
+from shellmap.schemes.tree.tables import stage_of
+
+from . import anneal, evaluate, start
+from .anneal import Goal
+from .evaluate import Genome, Problem
+
+#: Clusters handled at effort 1 for 16 symbols; about 20 seconds.
+_WORK = 820_000_000
+_SKETCHES = 400
+#: (chains, share of the work, first and last temperature): the best of each round go on to the
+#: next.
+_ROUNDS = ((10, 0.3, 0.03, 0.003), (4, 0.4, 0.012, 0.0015), (2, 0.3, 0.007, 0.0005))
+_STEPS = 20  # returns to Python in each run, to show progress and to notice Ctrl-C
+
+
+@dataclass
+class _Candidate:
+    problem: Problem
+    genome: Genome
+    merit: float
+    energy: float
+    cost: int
+
+
+def _copy(genome: Genome) -> Genome:
+    return Genome(*(array.copy() for array in genome))
+
+
+def _problems(request: Request) -> list[Problem]:
+    """One for each place that a level of three children could have."""
+    costs = [request.constellation.cost(point) for point in request.points]
+    sums = np.concatenate([[0], np.cumsum(costs)]).astype(np.float64)
+    twos = (request.symbols & -request.symbols).bit_length() - 1
+    shapes = [[2] * twos]
+    if request.symbols % 3 == 0:
+        shapes = [
+            [2] * k + [3] + [2] * (twos - k) for k in sorted({0, twos // 2, max(twos - 1, 0), twos})
+        ]
+    problems = []
+    for shape in shapes:
+        most = [32 if fan_out == 3 else 128 if request.fixed_width else 64 for fan_out in shape]
+        fan_outs, limits = np.array([1, *shape], np.int64), np.array([*most, 1], np.int64)
+        problems.append(
+            Problem(
+                sums,
+                request.least_ring_bits,
+                request.mapless_sign_bits,
+                fan_outs,
+                limits,
+                request.bits,
+                request.fixed_width,
+            )
+        )
+    return problems
+
+
+class _Search:
+    def __init__(self, request: Request, budget: int | None, seed: int) -> None:
+        self.request, self.random = request, Random(seed)
+        self.problems = _problems(request)
+        self.states = {id(problem): evaluate.new_state(problem) for problem in self.problems}
+        points = request.constellation
+        bound = (
+            float(optimum_energy(points, request.symbols, request.bits))
+            * request.symbols
+            * points.dimensions
+        )
+        price = KNEE_DB_PER_DOUBLING / (10 / math.log(10)) / math.log(2)
+        self.goal = Goal(bound, -1 if budget is None else min(budget, 2**40), price)
+
+    def rate(self, problem: Problem, genome: Genome) -> _Candidate:
+        state = self.states[id(problem)]
+        feasible = evaluate.evaluate(problem, genome, state)
+        assert feasible
+        energy, cost = float(state.energies[0, -1, 0]), int(state.costs[0].sum())
+        return _Candidate(problem, genome, anneal.merit(self.goal, energy, cost), energy, cost)
+
+    def sketches(self, count: int) -> list[_Candidate]:
+        """The most promising starts, taking each shape of tree in turn."""
+        costs = np.diff(self.problems[0].sums)
+        slope = boltzmann_slope(costs, self.request.bits / self.request.symbols)
+        ranked = []
+        for problem in self.problems:
+            state = self.states[id(problem)]
+            plain = start.plainest(problem, state)
+            found = [self.rate(problem, plain)] if plain else []
+            for _ in range(_SKETCHES):
+                scale = float(problem.most.max()) ** self.random.random()
+                genome = start.sketch(
+                    problem, state, slope * self.random.uniform(0.6, 1.1), scale, self.random
+                )
+                found += [self.rate(problem, genome)] if genome else []
+            found.sort(key=lambda c: round(anneal.score(self.goal, c.energy, c.cost, 0.0), 9))
+            ranked += list(enumerate(found[:count]))
+        return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][:count]
+
+    def run(
+        self, first: _Candidate, work: float, hot: float, cold: float, tell: Progress | None = None
+    ) -> _Candidate:
+        problem, record = first.problem, first.merit
+        genome, trial, best = (_copy(first.genome) for _ in range(3))
+        random = np.array([self.random.getrandbits(64) | 1], np.uint64)
+        for step in range(_STEPS):
+            record = anneal.anneal(
+                problem,
+                self.goal,
+                genome,
+                trial,
+                best,
+                self.states[id(problem)],
+                random,
+                int(work / _STEPS),
+                step / _STEPS,
+                (step + 1) / _STEPS,
+                hot,
+                cold,
+                record,
+            )
+            if tell:
+                tell((step + 1) / _STEPS, "")
+        return self.rate(problem, best)
+
+    def describe(self, candidate: _Candidate) -> str:
+        request, points = self.request, self.request.constellation
+        energy = candidate.energy / (request.symbols * points.dimensions)
+        if points != points.by_energy:  # the user's costs are no energies, and so give no gain
+            return f"mean cost {energy:.4f} in {candidate.cost} bits"
+        gain = gain_db(points, plane_bits(points, request.bits / request.symbols), energy, net=True)
+        return f"net gain {gain:z.4f} dB in {candidate.cost} bits"
+
+
+def _smallest(request: Request) -> _Candidate | None:
+    """The least costly tree that we can find. Neither seed nor effort changes it."""
+    search = _Search(request, 0, 0)
+    found = [search.run(first, 2_000_000, 0.1, 0.01) for first in search.sketches(12)]
+    return min(found, key=lambda candidate: candidate.cost, default=None)
+
+
+def search_tree(request: Request, progress: Progress) -> Node:
+    progress(0, "starting (the first run compiles for half a minute)")
+    search = _Search(request, request.budget_bits, request.seed)
+    work = _WORK * request.effort * min(max(request.symbols / 16, 0.25), 8) ** 0.7
+    if request.fixed_width:
+        work /= 4  # far fewer trees to choose from
+    chains = search.sketches(_ROUNDS[0][0])
+    done = 0.0
+    for count, share, hot, cold in _ROUNDS:
+        results: list[_Candidate] = []
+        for first in chains[:count]:
+            part = share / len(chains[:count])
+            state = search.describe(min([*chains, *results], key=lambda c: c.merit))
+
+            def tell(
+                fraction: float, _: str, at: float = done, part: float = part, state: str = state
+            ) -> None:
+                progress(min(at + part * fraction, 0.99), state)
+
+            results.append(search.run(first, work * part, hot, cold, tell))
+            done += part
+        chains = sorted(results, key=lambda candidate: candidate.merit)
+        if not chains or (request.budget_bits is not None and chains[0].cost > request.budget_bits):
+            chains = [_rescue(search, request)]
+    progress(1, search.describe(chains[0]))
+    return _build(request, chains[0], search.states[id(chains[0].problem)])
+
+
+def _rescue(search: _Search, request: Request) -> _Candidate:
+    """A start within the budget, when annealing found none."""
+    smallest = _smallest(request)
+    kind = "fixed-width tree" if request.fixed_width else "tree"
+    if smallest is None:
+        raise ShellmapError(
+            f"found no {kind} that carries {request.bits} bits: its partitions, being powers of "
+            f"two, leave too many points unused; {_reachable(request)}"
+        )
+    if request.budget_bits is not None and smallest.cost > request.budget_bits:
+        raise ShellmapError(
+            f"found no {kind} for this spec in {request.budget_bits} bits; "
+            f"budget_bits must be {smallest.cost} or more"
+        )
+    problem = next(p for p in search.problems if (p.fan_outs == smallest.problem.fan_outs).all())
+    return search.rate(problem, smallest.genome)
+
+
+def _reachable(request: Request) -> str:
+    least = request.symbols * request.least_ring_bits
+    low, high = least, request.bits
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (
+            (middle, high)
+            if _Search(replace(request, bits=middle), 0, 0).sketches(1)
+            else (low, middle)
+        )
+    return f"{max(least, 1)} to {low} bits will do"
+
+
+def _build(request: Request, found: _Candidate, state: evaluate.State) -> Node:
+    problem, genome = found.problem, found.genome
+    evaluate.evaluate(problem, genome, state)
+    levels: list[list[list[Cluster]]] = []
+    for level, fan_out in list(enumerate(problem.fan_outs))[1:]:
+        evaluate.fill_level(problem, genome, state, level, 0, 0)
+        groups: list[list[Cluster]] = [[] for _ in range(genome.counts[level])]
+        for key, owner in zip(
+            state.keys[0, level, : state.lengths[0, level]], state.owners, strict=False
+        ):
+            if owner >= 0:
+                groups[owner].append(tuple(int(key).to_bytes(int(fan_out), "big")))
+        levels.append(groups)
+    leaf = merge.make_leaf(
+        request.constellation, genome.sizes[0, : genome.counts[0]].tolist(), request.labels
+    )
+    folds = [bool(fold) for fold in genome.folds[1:]]
+    whole, pruned = _stack(leaf, levels, folds), _stack(*_without_unused(leaf, levels), folds)
+    # Dropping a partition moves the rows after it, which can make a constant column vary.
+    return pruned if pruned == whole or _size(pruned) <= found.cost else whole
+
+
+def _size(root: Node) -> int:
+    """The bits that a budget counts."""
+    stages = [stage_of(tier) for tier in tiers(root)]
+    roms = sum(stage.rom.size for stage in stages if stage.rom and not stage.point_map)
+    return roms + sum(stage.threshold_bits for stage in stages)
+
+
+def _stack(leaf: Leaf, levels: Sequence[list[list[Cluster]]], folds: Sequence[bool]) -> Node:
+    node: Node = leaf
+    for rows, fold in zip(levels, folds, strict=True):
+        node = merge.canonical(node, len(rows[0][0]), rows, fold)
+    return node
+
+
+def _without_unused(
+    leaf: Leaf, levels: Sequence[list[list[Cluster]]]
+) -> tuple[Leaf, list[list[list[Cluster]]]]:
+    """The leaf and the levels, less the partitions that no path from the root reaches."""
+    kept, used = [], [0]
+    for groups in reversed(levels):
+        rows = [groups[p] for p in used]
+        used = sorted({p for group in rows for cluster in group for p in cluster})
+        kept.append([[tuple(map(used.index, cluster)) for cluster in group] for group in rows])
+    return Leaf(leaf.unit, tuple(leaf.partitions[p] for p in used)), kept[::-1]

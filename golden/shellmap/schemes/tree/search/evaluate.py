@@ -1,0 +1,324 @@
+"""From partition sizes to a tree's energy and cost, in microseconds.
+
+Level 0 is the leaf. Arrays have two copies of each level, one for the tree as it stands and one for
+a trial, so that a trial recomputes only the levels from its change upwards. The arithmetic is
+floating point, but only picks the clusters: the design's figures are worked out exactly afterwards.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from shellmap.caches import compiled
+from shellmap.schemes.tree import constants
+from shellmap.schemes.tree.constants import Runs, bit_length, constant_bits
+from shellmap.schemes.tree.structure import MAX_WORD_BITS
+
+MAX_PREFIX = 30
+#: A partition chooses among the cheapest clusters that would fill it this many times over.
+_WINDOW = 1.3
+
+kernel = compiled(nogil=True, error_model="numpy")
+
+# The kernels call the report's own count. numba's cache does not notice an edit to another file,
+# so delete this folder's __pycache__ after changing it.
+for _function in (
+    bit_length,
+    constants.bit_count,
+    constants.dealing_bits,
+    constants.threshold_bits,
+    constants.shift_and_offset_bits,
+    constant_bits,
+):
+    register_jitable(_function)
+
+
+class Problem(NamedTuple):
+    """
+    Attributes:
+        sums: sums[n] is the cost of the first n points.
+        least_bits: The smallest ring allowed.
+        sign_bits: The label bits that bypass the point map, if no ring is smaller than they are.
+        most: The most partitions of each level.
+    """
+
+    sums: Any
+    least_bits: int
+    sign_bits: int
+    fan_outs: Any
+    most: Any
+    bits: int
+    fixed_width: bool
+
+
+class Genome(NamedTuple):
+    """What the search changes, by level and partition.
+
+    Attributes:
+        narrow: A folded level goes without the clusters whose lower partition needs every bit of
+            its code. They are the dearest, and leaving them out saves a bit in every row.
+        bans: Bit (s mod 64) keeps clusters of 2^s points out of the partition. Each size that a
+            partition takes costs a threshold and an offset, so it can pay to go without one.
+    """
+
+    counts: Any
+    folds: Any
+    narrow: Any
+    sizes: Any
+    bans: Any
+
+
+class State(NamedTuple):
+    """By copy, level, and partition or cluster.
+
+    Attributes:
+        taken: The sizes of cluster in each partition, as bits like those of `Genome.bans`.
+        keys: A cluster's children, eight bits each, the first highest.
+        owners: The partition of each cluster of the level last filled, or -1.
+        runs: Those of the level last filled, as `constant_bits` takes them.
+        work: Clusters handled so far: the search's clock.
+    """
+
+    energies: Any
+    taken: Any
+    costs: Any
+    lengths: Any
+    keys: Any
+    cluster_bits: Any
+    cluster_energies: Any
+    owners: Any
+    integers: Any
+    reals: Any
+    lists: Any
+    runs: Any
+    work: Any
+
+
+def new_genome(problem: Problem) -> Genome:
+    levels, most = len(problem.fan_outs), int(problem.most.max()) + 2
+    table = np.zeros((levels, most), np.int64)
+    counts, folds, narrow = (np.zeros(levels, np.int64) for _ in range(3))
+    return Genome(counts, folds, narrow, table, table.copy())
+
+
+def new_state(problem: Problem) -> State:
+    levels, most = len(problem.fan_outs), int(problem.most.max()) + 2
+    clusters = int((problem.most[:-1] ** problem.fan_outs[1:]).max(initial=1)) + 2
+    return State(
+        np.zeros((2, levels, most)),
+        np.zeros((2, levels, most), np.int64),
+        np.zeros((2, levels), np.int64),
+        np.zeros((2, levels), np.int64),
+        np.zeros((2, levels, clusters), np.int32),
+        np.zeros((2, levels, clusters), np.int32),
+        np.zeros((2, levels, clusters)),
+        np.zeros(clusters, np.int32),
+        np.zeros((5, 2 * clusters + 2 * MAX_PREFIX), np.int32),
+        np.zeros((3, 2 * clusters)),
+        np.zeros((4, MAX_PREFIX + 2), np.int32),
+        Runs(*np.zeros((len(Runs._fields), most * (MAX_PREFIX + 1)), np.int64)),
+        np.zeros(1, np.int64),
+    )
+
+
+@kernel
+def _extent(values: Any, count: int) -> tuple[Any, Any]:
+    low = high = values[0]
+    for k in range(1, count):
+        low, high = min(low, values[k]), max(high, values[k])
+    return low, high
+
+
+@kernel
+def fill_leaf(problem: Problem, genome: Genome, state: State, copy: int) -> bool:
+    count, start = genome.counts[0], 0
+    for p in range(count):
+        size = genome.sizes[0, p]
+        if size < problem.least_bits or size > 20 or start + (1 << size) >= len(problem.sums):
+            return False
+        stop = start + (1 << size)
+        state.energies[copy, 0, p] = (problem.sums[stop] - problem.sums[start]) / (stop - start)
+        start = stop
+    sizes = genome.sizes[0, :count]
+    signs = problem.sign_bits if sizes.min() >= problem.sign_bits else 0
+    runs, depth = state.runs, 0
+    for size in range(sizes.max(), sizes.min() - 1, -1):  # the point map has the largest ring first
+        for p in range(count):
+            if sizes[p] == size:
+                runs.counts[p], runs.lengths[p], runs.prefixes[p] = 1, size - signs, 0
+                runs.addresses[p], runs.rows[p] = depth, 1 << size - signs
+                depth += runs.rows[p]
+    state.costs[copy, 0] = constant_bits(sizes, runs, depth, sizes[:0], 0)
+    return True
+
+
+@kernel
+def list_clusters(
+    problem: Problem, genome: Genome, state: State, level: int, below: int, copy: int
+) -> None:
+    """Every cluster of a level in order of energy, from copy `below` of the level under it."""
+    count, fold, three = genome.counts[level - 1], genome.folds[level], problem.fan_outs[level] == 3
+    sizes, energies = genome.sizes[level - 1], state.energies[below, level - 1]
+    keys, bits, buckets, starts = (
+        state.integers[0],
+        state.integers[1],
+        state.integers[2],
+        state.integers[3],
+    )
+    sums, n = state.reals[0], 0
+    firsts = 1 << max(bit_length(count - 1) - 1, 0) if fold and genome.narrow[level] else count
+    for a in range(firsts):
+        for b in range(a if fold else 0, count):
+            key, size, energy = (
+                a << 8 | b,
+                sizes[a] + sizes[b] + (fold and a != b),
+                energies[a] + energies[b],
+            )
+            if three:
+                for c in range(count):
+                    keys[n], bits[n], sums[n] = key << 8 | c, size + sizes[c], energy + energies[c]
+                    n += 1
+            else:
+                keys[n], bits[n], sums[n] = key, size, energy
+                n += 1
+    # A bucket sort, finished by insertion: three times as fast as a quicksort here.
+    low, high = _extent(sums, n)
+    scale = (2 * n - 1) / (high - low + 1e-9)
+    starts[: 2 * n + 1] = 0
+    for k in range(n):
+        buckets[k] = int((sums[k] - low) * scale)
+        starts[buckets[k] + 1] += 1
+    for k in range(2 * n):
+        starts[k + 1] += starts[k]
+    order = state.integers[4]
+    for k in range(n):
+        order[starts[buckets[k]]] = k
+        starts[buckets[k]] += 1
+    out_keys, out_bits = state.keys[copy, level], state.cluster_bits[copy, level]
+    out_sums = state.cluster_energies[copy, level]
+    for k in range(n):
+        item, at = order[k], k
+        while at and out_sums[at - 1] > sums[item]:
+            out_keys[at], out_bits[at], out_sums[at] = (
+                out_keys[at - 1],
+                out_bits[at - 1],
+                out_sums[at - 1],
+            )
+            at -= 1
+        out_keys[at], out_bits[at], out_sums[at] = keys[item], bits[item], sums[item]
+    state.lengths[copy, level] = n
+    state.work[0] += n
+
+
+@kernel
+def _cheapest_fill(state: State, energies: Any, shortest: int, longest: int) -> None:
+    """Choose clusters that fill a partition exactly at the least energy, by package-merge.
+
+    On entry the candidates with a prefix of d bits are a linked list from heads[d], cheapest first.
+    On return the first quotas[d] of each list are chosen.
+    """
+    heads, quotas, offsets = state.lists[0], state.lists[2], state.lists[3]
+    links, is_package = state.integers[0], state.integers[1]
+    packages, merged = state.reals[0], state.reals[1]
+    count = at = 0
+    for depth in range(longest, shortest - 1, -1):
+        offsets[depth], item, used, made = at, heads[depth], 0, 0
+        while item >= 0 or used < count:
+            if item < 0 or (used < count and packages[used] < energies[item]):
+                merged[made], is_package[at] = packages[used], 1
+                used += 1
+            else:
+                merged[made], is_package[at] = energies[item], 0
+                item = links[item]
+            made += 1
+            at += 1
+        count = made >> 1
+        for k in range(count):
+            packages[k] = 0.5 * (merged[2 * k] + merged[2 * k + 1])
+    wanted = 1 << shortest
+    for depth in range(shortest, longest + 1):
+        opened = 0
+        for k in range(wanted):
+            opened += is_package[offsets[depth] + k]
+        quotas[depth], wanted = wanted - opened, 2 * opened
+
+
+@kernel
+def fill_level(
+    problem: Problem, genome: Genome, state: State, level: int, listed: int, copy: int
+) -> bool:
+    """Fill a level's partitions from copy `listed` of its clusters. False if they cannot be."""
+    n, keys = state.lengths[listed, level], state.keys[listed, level]
+    bits, energies = state.cluster_bits[listed, level], state.cluster_energies[listed, level]
+    owners, links = state.owners, state.integers[0]
+    heads, tails, quotas = state.lists[0], state.lists[1], state.lists[2]
+    count, fan_out = genome.counts[level], problem.fan_outs[level]
+    owners[:n] = -1
+    runs = state.runs
+    first = rows = run = highest_key = scanned = 0
+    for p in range(count):
+        size, bans = genome.sizes[level, p], genome.bans[level, p]
+        while first < n and owners[first] >= 0:
+            first += 1
+        seen, shortest, longest, mass, k = 0, MAX_PREFIX, 0, 0, first
+        while k < n and mass < _WINDOW * (1 << MAX_PREFIX):
+            depth = size - bits[k]
+            if owners[k] < 0 and 0 <= depth <= MAX_PREFIX and not bans >> (bits[k] & 63) & 1:
+                if seen >> depth & 1:
+                    links[tails[depth]] = k
+                else:
+                    heads[depth], seen = k, seen | 1 << depth
+                    shortest, longest = min(shortest, depth), max(longest, depth)
+                tails[depth], links[k] = k, -1
+                mass += 1 << MAX_PREFIX - depth
+            k += 1
+        scanned += k - first + 8
+        if mass < 1 << MAX_PREFIX:
+            state.work[0] += scanned // 2
+            return False
+        for depth in range(shortest, longest):
+            if not seen >> depth & 1:
+                heads[depth] = -1
+        _cheapest_fill(state, energies, shortest, longest)
+        energy, taken, prefix, runs.counts[p] = 0.0, 0, 0, 0
+        for depth in range(shortest, longest + 1):
+            prefix *= 2
+            if quotas[depth]:
+                item, total = heads[depth], 0.0
+                for _ in range(quotas[depth]):
+                    owners[item], highest_key = p, max(highest_key, keys[item])
+                    total, item = total + energies[item], links[item]
+                energy += total / (1 << depth)
+                runs.counts[p] += 1
+                runs.lengths[run], runs.prefixes[run] = depth, prefix
+                runs.addresses[run], runs.rows[run] = rows, quotas[depth]
+                prefix, rows, run = prefix + quotas[depth], rows + quotas[depth], run + 1
+                taken |= 1 << (size - depth & 63)
+        state.energies[copy, level, p], state.taken[copy, level, p] = energy, taken
+    state.work[0] += scanned // 2
+
+    sizes, child_sizes = (
+        genome.sizes[level, :count],
+        genome.sizes[level - 1, : genome.counts[level - 1]],
+    )
+    if sizes.max() - fan_out * child_sizes.min() > MAX_WORD_BITS:
+        return False
+    code_bits = bit_length(genome.counts[level - 1] - 1)
+    first_bits = bit_length(highest_key >> 8 * (fan_out - 1)) if genome.folds[level] else code_bits
+    state.costs[copy, level] = rows * (first_bits + (fan_out - 1) * code_bits) + constant_bits(
+        sizes, runs, rows, child_sizes, fan_out
+    )
+    return True
+
+
+@kernel
+def evaluate(problem: Problem, genome: Genome, state: State) -> bool:
+    """The whole tree, into copy 0."""
+    if not fill_leaf(problem, genome, state, 0):
+        return False
+    for level in range(1, len(problem.fan_outs)):
+        list_clusters(problem, genome, state, level, 0, 0)
+        if not fill_level(problem, genome, state, level, 0, 0):
+            return False
+    return True

@@ -1,0 +1,86 @@
+"""A tree's tables as JSON data."""
+
+from typing import Any
+
+from shellmap.model.constellation import Constellation
+from shellmap.model.errors import ShellmapError, located
+from shellmap.model.fields import Fields, as_integers
+from shellmap.model.spec import MAX_SYMBOLS
+
+from .explicit import unit_of
+from .structure import MAX_LEVELS, Leaf, Level, Node, product, tiers
+
+
+def leaf_table(leaf: Leaf, points: Constellation) -> dict[str, Any]:
+    return {
+        "per": "symbol" if leaf.dimension == points.dimensions else "coordinate",
+        "partitions": [{"points": [list(p) for p in ring]} for ring in leaf.partitions],
+    }
+
+
+def read_leaf(table: object, points: Constellation) -> Leaf:
+    fields = Fields(table, ("per", "partitions"))
+    rings = (Fields(ring, ["points"]).items("points") for ring in fields.items("partitions"))
+    partitions = tuple(tuple(as_integers(p, "a point", -(2**15)) for p in ring) for ring in rings)
+    return Leaf(unit_of(points, fields), partitions)
+
+
+def to_tables(root: Node, points: Constellation) -> dict[str, Any]:
+    leaf, *levels = (tier.node for tier in reversed(tiers(root)))
+    assert isinstance(leaf, Leaf)
+    return {
+        "leaf": leaf_table(leaf, points),
+        "levels": [_level_table(level) for level in levels if isinstance(level, Level)],
+    }
+
+
+def _derived(level: Level, partition: int) -> dict[str, Any]:
+    """What follows from the clusters. It is written out for readers, and checked on loading."""
+    segments = level.segments[partition]
+    return {
+        "bits": level.bits[partition],
+        "prefix_lengths": [segment.prefix_bits for segment in segments],
+        "thresholds": [segment.threshold for segment in segments[:-1]],
+    }
+
+
+def _level_table(level: Level) -> dict[str, Any]:
+    if not level.table:
+        return {"fan_out": level.fan_out, "table": False}
+    partitions = [
+        _derived(level, index) | {"clusters": [list(cluster) for cluster in clusters]}
+        for index, clusters in enumerate(level.partitions)
+    ]
+    return {"fan_out": level.fan_out, "fold": level.fold, "partitions": partitions}
+
+
+def from_tables(tables: Fields, points: Constellation) -> Node:
+    tables = Fields(tables.mapping, ("leaf", "levels"))
+    with located("leaf"):
+        node: Node = read_leaf(tables.get("leaf"), points)
+    if len(levels := tables.items("levels")) > MAX_LEVELS:
+        raise ShellmapError(f"a tree has at most {MAX_LEVELS} levels, not {len(levels)}")
+    for height, table in enumerate(levels, 1):
+        with located(f"level {height}"):
+            node = _read_level(node, Fields(table, ("fan_out", "fold", "table", "partitions")))
+    return node
+
+
+def _read_level(below: Node, fields: Fields) -> Level:
+    fan_out = fields.integer("fan_out", 1, 2 * MAX_SYMBOLS // below.dimension)
+    if not fields.flag("table", default=True):
+        return product(below, fan_out)
+    keys = ("bits", "prefix_lengths", "thresholds", "clusters")
+    partitions = [Fields(partition, keys) for partition in fields.items("partitions")]
+    clusters = tuple(
+        tuple(as_integers(cluster, "a cluster") for cluster in partition.items("clusters"))
+        for partition in partitions
+    )
+    level = Level(below, fan_out, clusters, fields.flag("fold"))
+    for index, partition in enumerate(partitions):
+        for key, value in _derived(level, index).items():
+            if partition.get(key) != value:
+                raise ShellmapError(
+                    f"'{key}' of partition {index} disagrees with its clusters, which give {value}"
+                )
+    return level

@@ -1,0 +1,353 @@
+"""Levels, partitions and clusters, checked to form a one-to-one map.
+
+A node of the tree is in one partition of its level, and a *label* picks one of that partition's
+points. Most of a label's bits have a fixed place in the data word. Each node *owns* as many bits as
+its level's smallest partition needs beyond its children's, and its parent hands it only the *extra*
+bits by which its partition is larger than the smallest. The node's *word* is extra, then own bits:
+
+    word = prefix of the cluster | swap bit, if folded | extra bits of each child, in order
+
+So the shifters span a few bits rather than the block, and a wrong symbol cannot move other bits.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+from shellmap.model.bits import is_power_of_two, join_fields, width_of
+from shellmap.model.constellation import Constellation, Point
+from shellmap.model.errors import ShellmapError
+
+#: The partitions of a node's children, in order.
+Cluster: TypeAlias = tuple[int, ...]
+
+MAX_CLUSTER_BITS = 20  # a level may see 2^20 clusters: the depth of its inverse table
+MAX_WORD_BITS = 40
+MAX_LEVELS = 16
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A run of one partition's rows that are all the same size, and so share a prefix length.
+
+    Attributes:
+        start: The first word in the run.
+        row: The ROM row of that word.
+        rest_bits: The bits of the word below the prefix.
+    """
+
+    start: int
+    row: int
+    rows: int
+    prefix_bits: int
+    rest_bits: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + (self.rows << self.rest_bits)
+
+    @property
+    def threshold(self) -> int:
+        """The last prefix in the run."""
+        return (self.stop >> self.rest_bits) - 1
+
+    @property
+    def offset(self) -> int:
+        """The prefix, less this, is the ROM address."""
+        return (self.start >> self.rest_bits) - self.row
+
+
+class Node(ABC):
+    """What a level shows to the level above: its partitions."""
+
+    @property
+    @abstractmethod
+    def bits(self) -> tuple[int, ...]:
+        """Partition p holds 2^bits[p] points."""
+
+    @property
+    @abstractmethod
+    def totals(self) -> tuple[int, ...]:
+        """The cost of all the points of each partition, added up."""
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The coordinates under one node."""
+
+    @property
+    @abstractmethod
+    def own_bits(self) -> int:
+        """The data bits that go straight to each node."""
+
+    @property
+    def count(self) -> int:
+        return len(self.bits)
+
+    @cached_property
+    def min_bits(self) -> int:
+        return min(self.bits)
+
+    @cached_property
+    def extras(self) -> tuple[int, ...]:
+        """The bits that a node in each partition gets from its parent."""
+        return tuple(bits - self.min_bits for bits in self.bits)
+
+    @cached_property
+    def extra_bits(self) -> int:
+        return max(self.extras)
+
+    @property
+    def word_bits(self) -> int:
+        return self.extra_bits + self.own_bits
+
+    @cached_property
+    def energies(self) -> tuple[Fraction, ...]:
+        """The mean cost of a point of each partition."""
+        return tuple(Fraction(t, 1 << b) for t, b in zip(self.totals, self.bits, strict=True))
+
+    @property
+    def codes(self) -> Sequence[int]:
+        """What names each partition in a ROM word or on a wire."""
+        return range(self.count)
+
+    @property
+    def code_bits(self) -> int:
+        return width_of(self.count)
+
+
+@dataclass(frozen=True)
+class Leaf(Node):
+    """The lowest level: each partition lists points of `unit` in the order of their labels.
+
+    `unit` is the design's constellation, or one axis of it.
+    """
+
+    unit: Constellation
+    partitions: tuple[tuple[Point, ...], ...]
+
+    def __post_init__(self) -> None:
+        if not self.partitions:
+            raise ShellmapError("there are no partitions")
+        seen: dict[Point, str] = {}
+        for index, points in enumerate(self.partitions):
+            if not is_power_of_two(len(points)):
+                raise ShellmapError(f"partition {index} has {len(points)} points: no power of two")
+            for label, point in enumerate(points):
+                place = f"label {label} of partition {index}"
+                if point not in self.unit.index:
+                    raise ShellmapError(f"{place}, {list(point)}, is not in {self.unit.name}")
+                if point in seen:
+                    raise ShellmapError(
+                        f"not one-to-one: {seen[point]} and {place} are both {list(point)}"
+                    )
+                seen[point] = place
+
+    @cached_property
+    def bits(self) -> tuple[int, ...]:
+        return tuple(width_of(len(points)) for points in self.partitions)
+
+    @cached_property
+    def totals(self) -> tuple[int, ...]:
+        return tuple(sum(map(self.unit.cost, points)) for points in self.partitions)
+
+    @property
+    def dimension(self) -> int:
+        return self.unit.dimensions
+
+    @property
+    def own_bits(self) -> int:
+        return self.min_bits
+
+
+@dataclass(frozen=True)
+class Level(Node):
+    """A level above the leaf: each partition lists its clusters, largest first.
+
+    Attributes:
+        fold: A row also stands for its cluster with the first two children swapped, and names
+            the lower of those two partitions first.
+        table: False for a plain product, where every cluster is a partition by itself.
+    """
+
+    below: Node
+    fan_out: int
+    partitions: tuple[tuple[Cluster, ...], ...]
+    fold: bool = False
+    table: bool = True
+
+    def __post_init__(self) -> None:
+        check_fan_out(self.below, self.fan_out, self.fold)
+        if not self.partitions:
+            raise ShellmapError("there are no partitions")
+        self._check_rows()
+        for index, clusters in enumerate(self.partitions):
+            sizes = [self.rest_bits(cluster) for cluster in clusters]
+            if not is_power_of_two(sum(1 << size for size in sizes)):
+                raise ShellmapError(
+                    f"the clusters of partition {index} do not add up to a power of two, so their "
+                    "prefixes are no complete code"
+                )
+            if sizes != sorted(sizes, reverse=True):
+                raise ShellmapError(f"partition {index} must list its largest clusters first")
+        if self.word_bits > MAX_WORD_BITS:
+            raise ShellmapError(
+                f"partition sizes are too far apart: a node's word would have {self.word_bits} "
+                f"bits, and the limit is {MAX_WORD_BITS}"
+            )
+
+    def _check_rows(self) -> None:
+        seen: dict[Cluster, int] = {}
+        collisions = []
+        for row, cluster in enumerate(self.rows):
+            if len(cluster) != self.fan_out or not all(0 <= p < self.below.count for p in cluster):
+                raise ShellmapError(
+                    f"entry {row}, {list(cluster)}, must name {self.fan_out} partitions, "
+                    f"each from 0 to {self.below.count - 1}"
+                )
+            if self.fold and cluster[0] > cluster[1]:
+                raise ShellmapError(
+                    f"entry {row}, {list(cluster)}, is folded: name the lower partition first"
+                )
+            if seen.setdefault(cluster, row) != row:
+                collisions.append(f"entries {seen[cluster]} and {row} are both {list(cluster)}")
+        if collisions:
+            more = f"; and {len(collisions) - 4} more" if len(collisions) > 4 else ""
+            raise ShellmapError(f"not one-to-one: {'; '.join(collisions[:4])}{more}")
+
+    @cached_property
+    def rows(self) -> tuple[Cluster, ...]:
+        """The clusters in the order of the ROM."""
+        return tuple(itertools.chain.from_iterable(self.partitions))
+
+    def orders(self, cluster: Cluster) -> tuple[Cluster, ...]:
+        """The children that a row stands for, by the value of its swap bit."""
+        if self.fold and cluster[0] != cluster[1]:
+            return cluster, (cluster[1], cluster[0], *cluster[2:])
+        return (cluster,)
+
+    def rest_bits(self, cluster: Cluster) -> int:
+        """The bits of the word that follow this row's prefix."""
+        return rest_bits(self.below, cluster, self.fold)
+
+    def placements(self) -> Iterator[tuple[int, int, Cluster]]:
+        """(partition, first word, children) for every order of every row, in the words' order."""
+        for partition, clusters in enumerate(self.partitions):
+            word = 0
+            for cluster in clusters:
+                for children in self.orders(cluster):
+                    yield partition, word, children
+                    word += 1 << rest_bits(self.below, children, False)
+
+    @cached_property
+    def segments(self) -> tuple[tuple[Segment, ...], ...]:
+        """The runs of each partition, shortest prefix first."""
+        result, row = [], 0
+        for clusters, extra in zip(self.partitions, self.extras, strict=True):
+            runs, start = [], 0
+            for rest, run in itertools.groupby(clusters, self.rest_bits):
+                runs.append(Segment(start, row, len(list(run)), extra + self.own_bits - rest, rest))
+                start, row = runs[-1].stop, row + runs[-1].rows
+            result.append(tuple(runs))
+        return tuple(result)
+
+    @cached_property
+    def bits(self) -> tuple[int, ...]:
+        fixed = self.fan_out * self.below.min_bits
+        return tuple(
+            fixed + width_of(sum(1 << self.rest_bits(cluster) for cluster in clusters))
+            for clusters in self.partitions
+        )
+
+    @cached_property
+    def totals(self) -> tuple[int, ...]:
+        bits, totals = self.below.bits, self.below.totals
+
+        def total(cluster: Cluster) -> int:
+            size = self.fan_out * self.below.min_bits + self.rest_bits(cluster)
+            return sum(totals[p] << size - bits[p] for p in cluster)
+
+        return tuple(sum(map(total, clusters)) for clusters in self.partitions)
+
+    @cached_property
+    def dimension(self) -> int:
+        return self.fan_out * self.below.dimension
+
+    @cached_property
+    def own_bits(self) -> int:
+        return self.min_bits - self.fan_out * self.below.min_bits
+
+    @cached_property
+    def codes(self) -> Sequence[int]:
+        if self.table:
+            return range(self.count)
+        codes, widths = self.below.codes, [self.below.code_bits] * self.fan_out
+        return [join_fields((codes[p] for p in cluster), widths) for cluster in self.rows]
+
+    @cached_property
+    def code_bits(self) -> int:
+        return width_of(self.count) if self.table else self.fan_out * self.below.code_bits
+
+
+def rest_bits(below: Node, cluster: Cluster, fold: bool) -> int:
+    return sum(below.extras[p] for p in cluster) + (fold and cluster[0] != cluster[1])
+
+
+def check_fan_out(below: Node, fan_out: int, fold: bool = False) -> None:
+    if fold and fan_out < 2:
+        raise ShellmapError("folding needs a fan_out of 2 or more")
+    if fan_out * below.code_bits > MAX_CLUSTER_BITS:
+        raise ShellmapError(
+            f"{fan_out} children of {below.count} partitions each need a table with "
+            f"{fan_out * below.code_bits} address bits, and the limit is {MAX_CLUSTER_BITS}; "
+            "use fewer partitions below, or a smaller fan_out"
+        )
+
+
+def product(below: Node, fan_out: int) -> Level:
+    """The level without a table."""
+    check_fan_out(below, fan_out)
+    clusters = itertools.product(range(below.count), repeat=fan_out)
+    return Level(below, fan_out, tuple((cluster,) for cluster in clusters), table=False)
+
+
+@dataclass(frozen=True)
+class Tier:
+    """A level in its place in the tree.
+
+    Attributes:
+        height: 0 for the leaf.
+        nodes: How many of them a block has.
+        first_bit: Where the first node's own bits begin in the data; the other nodes' follow.
+    """
+
+    node: Node
+    height: int
+    nodes: int
+    first_bit: int
+
+    @property
+    def name(self) -> str:
+        return f"level{self.height}" if self.height else "points"
+
+    @property
+    def data(self) -> slice:
+        return slice(self.first_bit, self.first_bit + self.nodes * self.node.own_bits)
+
+
+def tiers(root: Node) -> tuple[Tier, ...]:
+    """The levels from the root down, which is also the order of their bits in the data."""
+    chain = [root]
+    while isinstance(lowest := chain[-1], Level):
+        chain.append(lowest.below)
+    result: list[Tier] = []
+    for depth, node in enumerate(chain):
+        first_bit = result[-1].data.stop if result else 0
+        result.append(
+            Tier(node, len(chain) - 1 - depth, root.dimension // node.dimension, first_bit)
+        )
+    return tuple(result)

@@ -1,0 +1,76 @@
+"""Table contents that the user supplies, as a standard may demand."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from shellmap.io.files import read_text
+from shellmap.io.romtext import read_rom
+from shellmap.model.bits import split_fields
+from shellmap.model.constellation import Constellation
+from shellmap.model.errors import ShellmapError, located
+from shellmap.model.fields import Fields, as_integer, as_integers
+
+from .structure import Cluster, Leaf, Level, Node, check_fan_out, rest_bits
+
+
+def supplied_leaf(unit: Constellation, bits: Sequence[int], fields: Fields) -> Leaf:
+    """`points` lists every partition's points in turn, in the order of their labels."""
+    listed = (p if isinstance(p, list | tuple) else [p] for p in fields.items("points"))
+    points = [as_integers(point, "a point", -(2**15)) for point in listed]
+    bits = bits or [0] * len(points)
+    if len(points) != (wanted := sum(1 << b for b in bits)):
+        raise ShellmapError(f"the partitions hold {wanted} points, but 'points' has {len(points)}")
+    source = iter(points)
+    return Leaf(unit, tuple(tuple(next(source) for _ in range(1 << b)) for b in bits))
+
+
+def _rows(below: Node, fan_out: int, fields: Fields, folder: Path) -> list[Cluster]:
+    widths = [below.code_bits] * fan_out
+    partition_of = {code: p for p, code in enumerate(below.codes)}
+    entries: Sequence[object]
+    if isinstance(source := fields.get("rom"), str):
+        text = read_text(folder / source)
+        with located(source):
+            entries = read_rom(text, sum(widths))
+    else:
+        entries = fields.items("rom")
+    rows = []
+    for row, entry in enumerate(entries):
+        what = f"entry {row} of the ROM"
+        if isinstance(entry, list | tuple):
+            codes = as_integers(entry, what)
+        else:
+            codes = split_fields(as_integer(entry, what, 0, (1 << sum(widths)) - 1), widths)
+        if len(codes) != fan_out or any(code not in partition_of for code in codes):
+            raise ShellmapError(
+                f"{what}, {list(codes)}, must name {fan_out} of the {below.count} partitions below"
+            )
+        rows.append(tuple(partition_of[code] for code in codes))
+    return rows
+
+
+def supplied_level(
+    below: Node, fan_out: int, bits: Sequence[int], fields: Fields, folder: Path
+) -> Level:
+    """`rom` lists the rows by address; they fill the partitions in turn."""
+    fold = fields.flag("fold")
+    check_fan_out(below, fan_out, fold)
+    rows, partitions, at = _rows(below, fan_out, fields, folder), [], 0
+    for index, size in enumerate(bits):
+        first, room = at, 1 << size
+        while room > 0 and at < len(rows):
+            room -= 1 << fan_out * below.min_bits + rest_bits(below, rows[at], fold)
+            at += 1
+        if room:
+            cause = (
+                f"the ROM's {len(rows)} entries run out in"
+                if room > 0
+                else f"entry {at - 1} overfills"
+            )
+            raise ShellmapError(
+                f"{cause} partition {index}, which must hold exactly 2^{size} points"
+            )
+        partitions.append(tuple(rows[first:at]))
+    if at < len(rows):
+        raise ShellmapError(f"the ROM has {len(rows)} entries, but the partitions take only {at}")
+    return Level(below, fan_out, tuple(partitions), fold)

@@ -1,0 +1,289 @@
+"""A level's ROMs and constants as the hardware holds them, and their sizes."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from shellmap.model.bits import join_fields, signed_width, width_of
+from shellmap.model.constellation import Point
+from shellmap.model.design import Rom, Stage
+from shellmap.model.errors import ShellmapError
+
+from .constants import Runs, constant_bits
+from .structure import MAX_CLUSTER_BITS, Leaf, Level, Node, Segment, Tier
+
+_DENSE_ADDRESS_BITS = 12
+
+
+@dataclass(frozen=True)
+class InverseWord:
+    """The layout of a deshaper ROM's word: invalid flag, check, partition, then the word's top
+    bits.
+
+    Attributes:
+        flag_bits: 0 where every address is valid.
+        low_bits: The bits of the node's word that come from below and not from the ROM.
+        check_bits: The bits of a point that are not in the address, and must be compared.
+    """
+
+    flag_bits: int
+    code_bits: int
+    top_bits: int
+    low_bits: int
+    check_bits: int = 0
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return self.flag_bits, self.check_bits, self.code_bits, self.top_bits
+
+
+def _inverse(
+    name: str,
+    node: Node,
+    address: str,
+    depth: int,
+    low_bits: int,
+    cells: Mapping[int, tuple[int, ...]],
+    check_bits: int = 0,
+) -> tuple[Rom, InverseWord]:
+    """The ROM that holds (check, partition, word) at each address in `cells`."""
+    word = InverseWord(
+        int(len(cells) < depth), node.code_bits, node.word_bits - low_bits, low_bits, check_bits
+    )
+    words = [join_fields((1, 0, 0, 0), word.widths)] * depth
+    for place, (check, partition, first) in cells.items():
+        words[place] = join_fields((0, check, partition, first >> low_bits), word.widths)
+    fields = describe(("invalid", "low bits", "partition", "label"), word.widths)
+    return Rom(name, sum(word.widths), tuple(words), f"address {address}; word {fields}"), word
+
+
+def describe(names: tuple[str, ...], widths: tuple[int, ...]) -> str:
+    fields = (f"{name}[{width}]" for name, width in zip(names, widths, strict=True) if width)
+    return "{" + ", ".join(fields) + "}"
+
+
+@dataclass(frozen=True)
+class LevelTables:
+    name: str
+    level: Level
+
+    @cached_property
+    def used_bits(self) -> tuple[int, ...]:
+        """The width of the highest partition that each child ever takes."""
+        codes = self.level.below.codes
+        columns = zip(*(children for _, _, children in self.level.placements()), strict=True)
+        return tuple(max(codes[p] for p in column).bit_length() for column in columns)
+
+    @cached_property
+    def field_bits(self) -> tuple[int, ...]:
+        """The fields of a ROM word. A folded row's first holds the lower partition: it is
+        narrower."""
+        below = self.level.below
+        widths = [below.code_bits] * self.level.fan_out
+        if self.level.fold:
+            widths[0] = max(below.codes[row[0]] for row in self.level.rows).bit_length()
+        return tuple(widths)
+
+    @property
+    def _child_names(self) -> tuple[str, ...]:
+        return tuple(f"child{k}" for k in range(self.level.fan_out))
+
+    @cached_property
+    def rom(self) -> Rom:
+        codes = self.level.below.codes
+        words = (join_fields((codes[p] for p in row), self.field_bits) for row in self.level.rows)
+        layout = f"address: the cluster; word {describe(self._child_names, self.field_bits)}"
+        return Rom(self.name, sum(self.field_bits), tuple(words), layout)
+
+    @cached_property
+    def inverse(self) -> tuple[Rom, InverseWord]:
+        """It holds both orders of a folded row, which spares the deshaper a compare and a swap."""
+        below = self.level.below
+        cells, rests = {}, set()
+        for partition, word, children in self.level.placements():
+            cells[join_fields((below.codes[p] for p in children), self.used_bits)] = (
+                0,
+                partition,
+                word,
+            )
+            rests.add(sum(below.extras[p] for p in children))
+        address = describe(self._child_names, self.used_bits)
+        return _inverse(self.name, self.level, address, 1 << sum(self.used_bits), min(rests), cells)
+
+
+@dataclass(frozen=True)
+class LeafTables:
+    """The map from a label to its point.
+
+    Two kinds of bit need no table: the lowest of an odd coordinate, and signs that are simply the
+    last bits of the label.
+    """
+
+    name: str
+    leaf: Leaf
+
+    @cached_property
+    def odd(self) -> bool:
+        return all(x % 2 for point in self.leaf.unit.points for x in point)
+
+    @cached_property
+    def sign_bits(self) -> int:
+        """One for each coordinate, or none."""
+        images = 1 << self.leaf.dimension
+        mirrored = self.odd and all(
+            min(ring[at]) > 0
+            and ring[at : at + images] == tuple(itertools.product(*((x, -x) for x in ring[at])))
+            for ring in self.leaf.partitions
+            for at in range(0, len(ring), images)
+        )
+        return self.leaf.dimension if mirrored else 0
+
+    @cached_property
+    def _stored(self) -> list[tuple[Point, ...]]:
+        step = 1 << self.sign_bits
+        return [
+            tuple(tuple(x >> self.odd for x in point) for point in ring[::step])
+            for ring in self.leaf.partitions
+        ]
+
+    @cached_property
+    def signed(self) -> bool:
+        """Whether the stored fields are two's complement."""
+        return any(min(point) < 0 for ring in self._stored for point in ring)
+
+    @cached_property
+    def field_bits(self) -> tuple[int, ...]:
+        width = signed_width(x for ring in self._stored for point in ring for x in point)
+        return (width - (not self.signed),) * self.leaf.dimension
+
+    @cached_property
+    def _order(self) -> list[int]:
+        """Largest partitions first, so that each starts on a multiple of its size."""
+        return sorted(range(self.leaf.count), key=lambda p: -self.leaf.bits[p])
+
+    @cached_property
+    def segments(self) -> tuple[tuple[Segment, ...], ...]:
+        rows = [len(self._stored[p]) for p in self._order]
+        first = dict(zip(self._order, itertools.accumulate([0, *rows]), strict=False))
+        return tuple(
+            (Segment(0, first[p], len(ring), width_of(len(ring)), self.sign_bits),)
+            for p, ring in enumerate(self._stored)
+        )
+
+    @property
+    def _fields(self) -> str:
+        names = ("i", "q") if self.leaf.dimension == 2 else ("x",)
+        what = "|x|" if self.sign_bits else "x"
+        scale = f", each ({what} - 1)/2" if self.odd else ""
+        return describe(names, self.field_bits) + scale
+
+    @cached_property
+    def rom(self) -> Rom:
+        words = (
+            join_fields(point, self.field_bits) for p in self._order for point in self._stored[p]
+        )
+        layout = f"address: the label; word {self._fields}"
+        return Rom(self.name, sum(self.field_bits), tuple(words), layout)
+
+    @cached_property
+    def fine_bits(self) -> int:
+        """The low bits of each field that the inverse table checks, and leaves out of its address.
+
+        Finely quantised points lie far apart, and a table of every place would be nearly all empty.
+        """
+        points, fine = [point for ring in self._stored for point in ring], 0
+        while (address := sum(self.field_bits) - fine * self.leaf.dimension) > _DENSE_ADDRESS_BITS:
+            if len({tuple(x >> fine + 1 for x in point) for point in points}) < len(points):
+                break
+            fine += 1
+        if address > MAX_CLUSTER_BITS:
+            raise ShellmapError(
+                f"two points of {self.leaf.unit.name} are so close that telling them apart needs a "
+                f"table of 2^{address} words, and the limit is 2^{MAX_CLUSTER_BITS}; space them "
+                "wider"
+            )
+        return fine
+
+    @cached_property
+    def inverse(self) -> tuple[Rom, InverseWord]:
+        fine, count = self.fine_bits, self.leaf.dimension
+        widths = [width - fine for width in self.field_bits]
+        cells = {
+            join_fields((x >> fine for x in point), widths): (
+                join_fields(point, [fine] * count),
+                partition,
+                label << self.sign_bits,
+            )
+            for partition, ring in enumerate(self._stored)
+            for label, point in enumerate(ring)
+        }
+        address = self._fields + f", without the low {fine} bits" * bool(fine)
+        return _inverse(
+            self.name, self.leaf, address, 1 << sum(widths), self.sign_bits, cells, fine * count
+        )
+
+
+def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> int:
+    """`segments` are the runs of each partition in the node's ROM, if it has one."""
+    every = list(itertools.chain.from_iterable(segments))
+    runs = Runs(
+        counts=[len(each) for each in segments],
+        lengths=[run.prefix_bits for run in every],
+        prefixes=[run.start >> run.rest_bits for run in every],
+        addresses=[run.row for run in every],
+        rows=[run.rows for run in every],
+    )
+    return constant_bits(
+        node.bits,
+        runs,
+        sum(runs.rows),
+        node.below.bits if isinstance(node, Level) else (),
+        node.fan_out if isinstance(node, Level) else 0,
+    )
+
+
+def stage_of(tier: Tier) -> Stage:
+    node = tier.node
+    details = {
+        "partitions": node.count,
+        "partition_bits": list(node.bits),
+        "data_bits": node.own_bits,
+    }
+    if isinstance(node, Leaf):
+        leaf = LeafTables(tier.name, node)
+        return Stage(
+            tier.name,
+            node.dimension,
+            tier.nodes,
+            leaf.rom,
+            leaf.inverse[0],
+            threshold_bits=_constant_bits(node, leaf.segments),
+            point_map=True,
+            details=details,
+        )
+    assert isinstance(node, Level)
+    details |= {"fan_out": node.fan_out, "fold": node.fold}
+    if not node.table:
+        return Stage(
+            tier.name,
+            node.dimension,
+            tier.nodes,
+            threshold_bits=_constant_bits(node),
+            details=details,
+        )
+    tables = LevelTables(tier.name, node)
+    details["prefixes"] = [
+        [{"length": segment.prefix_bits, "count": segment.rows} for segment in runs]
+        for runs in node.segments
+    ]
+    return Stage(
+        tier.name,
+        node.dimension,
+        tier.nodes,
+        tables.rom,
+        tables.inverse[0],
+        thresholds=tuple(segment.threshold for runs in node.segments for segment in runs[:-1]),
+        threshold_bits=_constant_bits(node, node.segments),
+        details=details,
+    )

@@ -1,0 +1,88 @@
+import json
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import shellmap
+from shellmap.io import designfile
+from shellmap.model.bits import random_bits
+from trees import random_tree
+
+
+def root(document):
+    return document["tables"]["levels"][-1]["partitions"][0]
+
+
+def swap_two_rows(document):
+    rows = root(document)["clusters"]
+    rows[0], rows[1] = rows[1], rows[0]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda d: d.update(format_version=99), "newer .* upgrade"),
+        (lambda d: d.pop("format_version"), "no design file"),
+        (lambda d: d.update(bits=120), "holds 121 bits, not 120"),
+        (lambda d: d.update(symbols=32), "spans 32 coordinates"),
+        (lambda d: d.update(name="a b"), "no Verilog identifier"),
+        (lambda d: root(d)["clusters"].pop(), "level 4: .* do not add up"),
+        (lambda d: root(d)["clusters"].reverse(), "largest clusters first"),
+        (lambda d: root(d)["clusters"].__setitem__(5, root(d)["clusters"][2]), "entries 2 and 5"),
+        (lambda d: root(d)["clusters"][0].__setitem__(0, 8), "from 0 to 7"),
+        (lambda d: root(d).update(thresholds=[69, 246]), r"give \[69, 247\]"),
+        (
+            lambda d: d["tables"]["leaf"]["partitions"][0]["points"].__setitem__(0, [5]),
+            "not one-to-one",
+        ),
+        (swap_two_rows, "fingerprint"),
+    ],
+)
+def test_damage_is_refused_with_its_reason(damage, message):
+    document = json.loads(designfile.dumps(shellmap.load("classic32")))
+    damage(document)
+    with pytest.raises(shellmap.ShellmapError, match=message):
+        designfile.loads(json.dumps(document))
+
+
+def _places(value):
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield value, key
+            yield from _places(value[key])
+
+
+junk = st.sampled_from(
+    [None, True, -1, 0, 1, 2, 3, 4097, 2**70, 1.5, float("nan"), "", "x", [], [[]], [0], {}, ...]
+)
+
+
+@settings(max_examples=400)
+@given(st.integers(0, 9), st.integers(0, 10**6), junk)
+def test_any_edit_is_refused_or_leaves_a_working_design(seed, where, value):
+    document = json.loads(designfile.dumps(random_tree(seed)))
+    del document["fingerprint"]
+    places = list(_places(document))
+    holder, key = places[where % len(places)]
+    if value is ...:
+        del holder[key]
+    else:
+        holder[key] = value
+    try:
+        design = designfile.loads(json.dumps(document))
+    except shellmap.ShellmapError as error:
+        assert len(str(error)) < 300
+    else:
+        data = random_bits(Random(0), 20, design.bits)
+        assert (design.deshape(design.shape(data))[0] == data).all()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+def test_a_saved_design_opens_however_an_editor_saves_it(tmp_path, encoding):
+    design, path = shellmap.load("uniform122"), tmp_path / "link.json"
+    shellmap.save(design, path)
+    path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
+    assert shellmap.load(path) == design
+    assert shellmap.load(path).note == design.note
