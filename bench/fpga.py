@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import shellmap
-from shellmap_hw.synth import flow_digest, tool_versions
+from shellmap_hw.flow.synth import flow_digest, tool_versions
 from shellmap_sim.executors import cores
 
 ROOT = Path(__file__).parents[1]

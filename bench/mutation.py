@@ -19,8 +19,8 @@ from functools import partial
 from pathlib import Path
 
 from shellmap_cli.main import main as shellmap
-from shellmap_hw import tools
-from shellmap_hw.folder import open_bundle
+from shellmap_hw.bundle.store import open_bundle
+from shellmap_hw.flow import tools
 from shellmap_sim.executors import executor
 from shellmap_sim.formal.graph import FALSE, TRUE, UNKNOWN, Graph
 from shellmap_sim.formal.machine import Offer, any_offer, offers_differ, read_machine

@@ -3,7 +3,7 @@
 import shutil
 from dataclasses import dataclass, field
 
-from shellmap_hw.folder import open_bundle
+from shellmap_hw.bundle.store import open_bundle
 
 TAKEN = "s_axis_tvalid && s_axis_tready"
 GIVEN = "m_axis_tvalid && m_axis_tready"

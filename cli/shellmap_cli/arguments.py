@@ -10,7 +10,7 @@ from typing import Any
 from shellmap import Design, load
 from shellmap.fec.turbo.code import RATES
 from shellmap.schemes.table import SCHEMES
-from shellmap_hw.options import GEARBOXES, INTERLEAVERS, PIPELINES, ROM_STYLES, BuildOptions
+from shellmap_hw.lib.options import GEARBOXES, INTERLEAVERS, PIPELINES, ROM_STYLES, BuildOptions
 
 from .console import ProgressLine
 

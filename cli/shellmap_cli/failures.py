@@ -2,7 +2,7 @@
 
 import sys
 
-from shellmap_hw import memory
+from shellmap_hw.flow import memory
 
 
 def _cause(error: Exception, bad_input: bool) -> str | None:

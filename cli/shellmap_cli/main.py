@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from shellmap_hw import memory
+from shellmap_hw.flow import memory
 
 from . import failures, supervisor
 

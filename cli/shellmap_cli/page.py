@@ -10,7 +10,7 @@ import numpy as np
 from shellmap import Design, __version__
 from shellmap.analysis.metrics import gain_db, plane_bits
 from shellmap.schemes.huffman import boltzmann
-from shellmap_hw.render import render
+from shellmap_hw.emit.render import render
 
 from . import report as text
 

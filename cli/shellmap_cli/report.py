@@ -8,7 +8,7 @@ from shellmap import figures
 from shellmap.analysis.spreading import error_spreading
 from shellmap.io.designfile import fingerprint
 from shellmap.model.design import Rom, Stage
-from shellmap_hw.hardware import Hardware
+from shellmap_hw.top.build import Hardware
 
 from .console import table
 from .gains import gain_rows

@@ -6,8 +6,8 @@ from typing import Any
 from shellmap import figures
 from shellmap.io.documents import layout
 from shellmap.io.files import write_text
-from shellmap_hw import stamps
-from shellmap_hw.folder import REPORT, Bundle, open_bundle
+from shellmap_hw.bundle import stamps
+from shellmap_hw.bundle.store import REPORT, Bundle, open_bundle
 
 from .console import say
 from .page import as_html

@@ -11,7 +11,7 @@ from shellmap import Design, ShellmapError
 from shellmap.io.files import open_input, replacing
 from shellmap.model.design import Mapper
 from shellmap.model.errors import located
-from shellmap_hw.folder import open_bundle
+from shellmap_hw.bundle.store import open_bundle
 from shellmap_sim.bulk import simulated
 from shellmap_sim.scoreboard import Mismatch
 from shellmap_sim.simulators import SIMULATORS

@@ -18,7 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
-from shellmap_hw import memory
+from shellmap_hw.flow import memory
 
 #: Every thread costs addresses, for its stack and its own heap or buffers.
 _FEW_THREADS = {"OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "2", "MALLOC_ARENA_MAX": "2"}

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 from shellmap import ShellmapError, create, figures
 from shellmap.io import designfile
-from shellmap_hw.hardware import Hardware
-from shellmap_hw.options import BuildOptions
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.top.build import Hardware
 
 Row: TypeAlias = dict[str, Any]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from cocotb.triggers import FallingEdge, RisingEdge
 
-from shellmap_hw.folder import Bundle
-from shellmap_hw.part import Part, Traffic
+from shellmap_hw.bundle.store import Bundle
+from shellmap_hw.top.toplevel import Part, Traffic
 
 from .ends import BrokenRule, End, Manners, Sink, Source
 from .scoreboard import Mismatch

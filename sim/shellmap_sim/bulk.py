@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from shellmap.model.bits import Bits, Flags, Ints
-from shellmap_hw.folder import Bundle
-from shellmap_hw.memory import check_exhaustion
-from shellmap_hw.part import Beat, Part, Traffic
-from shellmap_hw.render import render
-from shellmap_hw.tools import first_error, workspace
+from shellmap_hw.bundle.store import Bundle
+from shellmap_hw.emit.render import render
+from shellmap_hw.flow.memory import check_exhaustion
+from shellmap_hw.flow.tools import first_error, workspace
+from shellmap_hw.top.toplevel import Beat, Part, Traffic
 
 from .scoreboard import Mismatch
 from .simulators import environment

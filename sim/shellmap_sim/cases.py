@@ -10,9 +10,9 @@ from typing import Any
 import cocotb
 from cocotb.clock import Clock
 
-from shellmap_hw.folder import open_bundle
-from shellmap_hw.part import Part, Traffic
-from shellmap_hw.stimulus import affordable
+from shellmap_hw.bundle.store import open_bundle
+from shellmap_hw.top.toplevel import Part, Traffic
+from shellmap_hw.traffic.stimulus import affordable
 
 from .bench import Bench
 from .ends import Manners

@@ -17,7 +17,7 @@ from itertools import islice
 from typing import Any
 
 from shellmap.model.errors import ShellmapError, require
-from shellmap_hw import memory
+from shellmap_hw.flow import memory
 
 from .identity import identity
 from .pool import Job, Pool, Results, WorkLost

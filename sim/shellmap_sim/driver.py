@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shellmap.model.errors import ShellmapError
-from shellmap_hw.blockparts import BlockPart
-from shellmap_hw.folder import open_bundle
+from shellmap_hw.bundle.store import open_bundle
+from shellmap_hw.top.blocks import BlockPart
 
 from .bench import Bench
 from .ends import Manners

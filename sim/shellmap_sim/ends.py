@@ -13,7 +13,7 @@ from typing import Any
 
 from cocotbext.axi import AxiStreamBus, AxiStreamMonitor
 
-from shellmap_hw.part import Beat, Stream
+from shellmap_hw.top.toplevel import Beat, Stream
 
 #: Clocks. A timeout inside a core, with a counter of up to ten bits, expires in this time.
 LONG_PAUSE = 1100

@@ -19,7 +19,7 @@ from threading import current_thread, main_thread
 from typing import Any
 
 from shellmap.model.errors import ShellmapError
-from shellmap_hw import memory
+from shellmap_hw.flow import memory
 
 from .pool import Job, Pool, Results, WorkLost
 

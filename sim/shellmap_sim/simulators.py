@@ -12,8 +12,8 @@ from pathlib import Path
 
 from shellmap.caches import is_writable, spare_cache
 from shellmap.model.errors import ShellmapError
-from shellmap_hw import memory
-from shellmap_hw.tools import is_plain
+from shellmap_hw.flow import memory
+from shellmap_hw.flow.tools import is_plain
 
 SIMULATORS = ("verilator", "icarus")
 

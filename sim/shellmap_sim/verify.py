@@ -13,9 +13,9 @@ from xml.etree import ElementTree
 
 from shellmap.io.files import replacing, write_text
 from shellmap.model.errors import require
-from shellmap_hw.folder import Bundle
-from shellmap_hw.render import render
-from shellmap_hw.tools import first_error, workspace
+from shellmap_hw.bundle.store import Bundle
+from shellmap_hw.emit.render import render
+from shellmap_hw.flow.tools import first_error, workspace
 
 from .outcome import Outcome
 from .simulators import check_simulation, environment, plain_alias

@@ -16,8 +16,8 @@ import shellmap
 from shellmap_cli.gains import gain_summary
 from shellmap_cli.page import as_html
 from shellmap_cli.report import make_report
-from shellmap_hw.hardware import Hardware
-from shellmap_hw.options import BuildOptions
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.top.build import Hardware
 from trees import every_word
 
 UNSHAPED = ["--constellation", "qam4", "--symbols", 1, "--bits", 2]

@@ -18,8 +18,8 @@ import pytest
 import shellmap
 import shellmap_hw
 from shellmap_cli.commands.build import write
-from shellmap_hw import verilog
-from shellmap_hw.options import BuildOptions
+from shellmap_hw.emit import verilog
+from shellmap_hw.lib.options import BuildOptions
 
 
 @pytest.fixture

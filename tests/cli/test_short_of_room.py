@@ -15,7 +15,7 @@ import shellmap
 from shellmap import caches
 from shellmap.model.errors import require
 from shellmap_cli import failures
-from shellmap_hw import memory, tools, wasm
+from shellmap_hw.flow import memory, tools, wasm
 from shellmap_sim import simulators
 
 SHELLMAP = ["-m", "shellmap_cli"]
@@ -53,7 +53,7 @@ def supervised(code):
     """The result of `code` as the body of a command under a limit of 200 MiB."""
     program = (
         "import os, sys, threading, time\nfrom shellmap_cli import supervisor\n"
-        "from shellmap_hw import memory\nsupervisor._STUCK_SECONDS = 0\n"
+        "from shellmap_hw.flow import memory\nsupervisor._STUCK_SECONDS = 0\n"
         f"def command():\n    {code}\nsys.exit(supervisor.supervise(command))"
     )
     return finish("-c", program, mebibytes=200)

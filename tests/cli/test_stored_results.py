@@ -10,7 +10,7 @@ import pytest
 
 import rtl
 from shellmap_cli.commands import verify
-from shellmap_hw import synth
+from shellmap_hw.flow import synth
 from shellmap_sim.outcome import Outcome
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -114,9 +114,9 @@ def test_synthesis_figures_go_with_their_verilog(cli, folder, quick_verify):
 
 @pytest.mark.parametrize("name", synth._FLOW_FILES)
 def test_the_flows_digest_follows_its_files(tmp_path, monkeypatch, name):
-    package = shutil.copytree(Path(synth.__file__).parent, tmp_path / "package")
+    package = shutil.copytree(Path(synth.__file__).parents[1], tmp_path / "package")
     before = synth.flow_digest("xc7")
-    monkeypatch.setattr(synth, "__file__", str(package / "synth.py"))
+    monkeypatch.setattr(synth, "__file__", str(package / "flow/synth.py"))
     assert synth.flow_digest("xc7") == before != synth.flow_digest("ecp5-85k")
     edit(package / name)
     assert synth.flow_digest("xc7") != before

@@ -7,7 +7,7 @@ import pytest
 import rtl
 import shellmap
 from broken import FAULTS
-from shellmap_hw.folder import open_bundle
+from shellmap_hw.bundle.store import open_bundle
 from shellmap_sim.verify import compiled
 
 pytestmark = pytest.mark.icarus

@@ -12,9 +12,9 @@ from shellmap.io import designfile
 from shellmap.io.pointfile import constellation_from
 from shellmap.model.constellation import constellation
 from shellmap.schemes.tree.uniform import uniform_design
-from shellmap_hw.datapath.transmitter import Transmitter
-from shellmap_hw.folder import open_bundle
-from shellmap_hw.options import BuildOptions
+from shellmap_hw.bundle.store import open_bundle
+from shellmap_hw.fec.turbo import Transmitter
+from shellmap_hw.lib.options import BuildOptions
 from shellmap_sim.ber import Link, Scenario, link_for, measure
 from shellmap_sim.bulk import simulated
 from shellmap_sim.executors import executor

@@ -6,10 +6,10 @@ from typing import Any
 from shellmap import Design
 from shellmap.io.documents import layout
 from shellmap.model.errors import printable
-from shellmap_hw.bundle import bundle_files
-from shellmap_hw.folder import REPORT, write_bundle
-from shellmap_hw.hardware import Hardware
-from shellmap_hw.options import BuildOptions
+from shellmap_hw.bundle.contents import bundle_files
+from shellmap_hw.bundle.store import REPORT, write_bundle
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.top.build import Hardware
 
 from .. import arguments
 from ..gains import gain_summary

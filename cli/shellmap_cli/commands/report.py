@@ -1,7 +1,7 @@
 import argparse
 import json
 
-from shellmap_hw.hardware import Hardware
+from shellmap_hw.top.build import Hardware
 
 from .. import arguments
 from ..report import as_text, make_report

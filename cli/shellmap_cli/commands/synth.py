@@ -3,10 +3,10 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from shellmap_hw.folder import open_bundle
-from shellmap_hw.synth import DoesNotFit, flow_digest, synthesise, tool_versions
-from shellmap_hw.targets import TARGETS
-from shellmap_hw.tools import FIRST_RUN
+from shellmap_hw.bundle.store import open_bundle
+from shellmap_hw.flow.synth import DoesNotFit, flow_digest, synthesise, tool_versions
+from shellmap_hw.flow.targets import TARGETS
+from shellmap_hw.flow.tools import FIRST_RUN
 from shellmap_sim.executors import cores
 
 from .. import arguments

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from shellmap import __version__
 from shellmap.io.files import check_writable, write_text
-from shellmap_hw import stamps
-from shellmap_hw.folder import MANIFEST, Bundle, design_file, open_bundle
-from shellmap_hw.tools import FIRST_RUN
+from shellmap_hw.bundle import stamps
+from shellmap_hw.bundle.store import MANIFEST, Bundle, design_file, open_bundle
+from shellmap_hw.flow.tools import FIRST_RUN
 from shellmap_sim.formal import prove
 from shellmap_sim.outcome import Outcome, junit
 from shellmap_sim.simulators import SIMULATORS, default_simulator

@@ -3,14 +3,14 @@ shaper's."""
 
 from shellmap.datapath.converters import Scaler, Slicer
 from shellmap.model.design import Design
+from shellmap_hw.fec.turbo import Transmitter
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.top.toplevel import Part
 
-from ..options import BuildOptions
-from ..part import Part
 from .converters import ScalerPart, SlicerPart
 from .gearbox import GearboxIn, GearboxOut
 from .pas import LabellerPart, SignerPart, UnlabellerPart
 from .scrambler import Scrambler
-from .transmitter import Transmitter
 
 
 def datapath_parts(design: Design, options: BuildOptions, shaper: Part) -> list[Part]:

@@ -9,13 +9,13 @@ from amaranth.hdl import Cat, Const, Mux, Value
 from shellmap.datapath.converters import Scaler, Slicer
 from shellmap.model.bits import Ints, join_fields, width_of
 from shellmap.model.design import Rom
+from shellmap_hw.lib.core import PartCore
+from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.lib.pipeline import Pipeline, Timed
+from shellmap_hw.lib.rom import read
+from shellmap_hw.top.toplevel import Traffic
 
-from ..core import PartCore
-from ..logic import fit
-from ..options import BuildOptions
-from ..part import Traffic
-from ..pipeline import Pipeline, Timed
-from ..rom import read
 from .lanes import LanePart
 
 

@@ -8,14 +8,13 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 from shellmap.datapath import gearbox
 from shellmap.model.bits import to_bits, to_words, width_of
 from shellmap.model.errors import ShellmapError
-
-from ..core import PartCore
-from ..logic import fit, shift
-from ..options import BuildOptions
-from ..packing import marked
-from ..part import Beat, Part, Stream, Traffic, frames_of
-from ..pipeline import Timed
-from ..unit import Context
+from shellmap_hw.lib.core import PartCore
+from shellmap_hw.lib.logic import fit, shift
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.top.toplevel import Beat, Part, Stream, Traffic, frames_of
+from shellmap_hw.traffic.packing import marked
 
 
 def _swap_bytes(word: Value) -> Value:

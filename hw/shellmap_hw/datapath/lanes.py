@@ -9,14 +9,13 @@ from amaranth.hdl import Cat
 
 from shellmap.model.bits import Ints
 from shellmap.model.design import Design
-
-from ..core import PartCore
-from ..logic import fit, sign_extend
-from ..options import BuildOptions
-from ..packing import marked, pack_lanes, unpack_lanes
-from ..part import Part, Stream, Traffic, frame_ends
-from ..pipeline import Timed
-from ..unit import Context
+from shellmap_hw.lib.core import PartCore
+from shellmap_hw.lib.logic import fit, sign_extend
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.top.toplevel import Part, Stream, Traffic, frame_ends
+from shellmap_hw.traffic.packing import marked, pack_lanes, unpack_lanes
 
 
 class LanePart(Part):

@@ -9,12 +9,12 @@ from amaranth.hdl import Cat, Const, Value
 from shellmap.datapath import line
 from shellmap.model.bits import Ints
 from shellmap.model.design import Design
+from shellmap_hw.lib.core import PartCore
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.top.toplevel import Beat, Stream, Traffic
+from shellmap_hw.traffic.packing import whole_bytes
 
-from ..core import PartCore
-from ..options import BuildOptions
-from ..packing import whole_bytes
-from ..part import Beat, Stream, Traffic
-from ..pipeline import Timed
 from .lanes import LanePart
 
 

@@ -7,13 +7,12 @@ from amaranth.hdl import Cat, Signal, Value
 
 from shellmap.datapath.scrambler import FAR, NEAR, descramble, scramble
 from shellmap.model.bits import to_bits, to_words
-
-from ..core import PartCore
-from ..logic import fit
-from ..options import BuildOptions
-from ..part import Beat, Part, Stream, Traffic, frame_ends
-from ..pipeline import Timed
-from ..unit import Context
+from shellmap_hw.lib.core import PartCore
+from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.top.toplevel import Beat, Part, Stream, Traffic, frame_ends
 
 
 class Scrambler(Part):

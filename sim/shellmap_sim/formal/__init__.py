@@ -11,9 +11,9 @@ from pathlib import Path
 
 from shellmap.io.files import write_text
 from shellmap.model.design import DIRECTIONS
-from shellmap_hw import tools
-from shellmap_hw.folder import Bundle
-from shellmap_hw.part import Part
+from shellmap_hw.bundle.store import Bundle
+from shellmap_hw.flow import tools
+from shellmap_hw.top.toplevel import Part
 
 from ..executors import cores
 from ..outcome import Outcome

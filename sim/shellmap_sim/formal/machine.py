@@ -9,7 +9,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from shellmap.model.errors import ShellmapError
-from shellmap_hw.part import Part, Stream
+from shellmap_hw.top.toplevel import Part, Stream
 
 from .graph import FALSE, TRUE, UNKNOWN, Graph, Word, is_unknown
 from .solver import NotProved, Solver

@@ -6,7 +6,7 @@
 from collections.abc import Sequence
 
 from shellmap.model.bits import to_words
-from shellmap_hw.part import Beat
+from shellmap_hw.top.toplevel import Beat
 
 from .graph import FALSE, TRUE, Graph, Word, is_unknown
 from .solver import NotProved, Solver, by_merging

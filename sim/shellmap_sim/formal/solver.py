@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from shellmap_hw import tools
+from shellmap_hw.flow import tools
 
 from .graph import FALSE, Graph, Word
 

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
-from shellmap_hw.blockparts import BlockPart
+from shellmap_hw.top.blocks import BlockPart
 
 from .graph import FALSE, TRUE, UNKNOWN, Graph, Word, is_unknown
 from .machine import Machine, Offer, Step, any_offer, offers_differ, payload_bits

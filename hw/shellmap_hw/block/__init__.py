@@ -1,9 +1,0 @@
-"""Binary-weight blocks in hardware: one datapath, which takes the bit planes in turn."""
-
-from ..rings import widths
-from .deshaper import Deshaper
-from .shaper import Shaper
-
-PROVABLE = False
-
-__all__ = ["PROVABLE", "Deshaper", "Shaper", "widths"]

@@ -1,0 +1,144 @@
+"""A bundle on disk: writing one safely, and opening one."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shellmap import __version__
+from shellmap.io import designfile
+from shellmap.io.documents import parse_json
+from shellmap.io.files import read_text, replacing
+from shellmap.model.design import Design
+from shellmap.model.errors import ShellmapError, located, unknown
+from shellmap.model.fields import Fields
+from shellmap.model.names import check_name
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.top.build import Hardware
+from shellmap_hw.top.toplevel import Part
+
+from . import stamps
+
+MANIFEST = "bundle.json"
+REPORT = "report.json"
+
+
+def design_file(name: str) -> str:
+    return f"{name}.design.json"
+
+
+def _read_json(path: Path) -> Fields:
+    text = read_text(path)
+    with located(path):
+        return Fields(parse_json(text))
+
+
+def _written_before(folder: Path) -> set[str]:
+    """The files that an earlier build put in `folder`."""
+    if not (folder / MANIFEST).is_file():
+        return set()
+    manifest = _read_json(folder / MANIFEST)
+    with located(folder / MANIFEST):
+        names = manifest.items("files")
+    root = folder.resolve()
+    inside = (
+        n
+        for n in names
+        if isinstance(n, str) and n.isprintable() and root in (root / n).resolve().parents
+    )
+    return {MANIFEST, *inside}
+
+
+def write_bundle(folder: Path, name: str, options: BuildOptions, files: Mapping[str, str]) -> None:
+    """Write all the files or none. Only an earlier build's own files are replaced or removed,
+    and with them the results that no longer hold."""
+    if folder.exists() and not folder.is_dir():
+        raise ShellmapError(f"{folder} is a file; name a folder for the bundle")
+    manifest = {
+        "shellmap_version": __version__,
+        "name": name,
+        "options": dataclasses.asdict(options),
+        "files": sorted(files),
+    }
+    files = {MANIFEST: json.dumps(manifest, indent=2) + "\n", **files}
+    earlier = _written_before(folder)
+    for relative, text in files.items():
+        path = folder / relative
+        if relative not in earlier and path.is_file() and path.read_bytes() != text.encode():
+            raise ShellmapError(
+                f"{path} was not written by an earlier build, and would be overwritten; "
+                "move it, or choose another folder"
+            )
+    with ExitStack() as drafts:  # nothing is renamed into place until everything is written
+        for relative, text in files.items():
+            stream = drafts.enter_context(replacing(folder / relative))
+            stream.write(text.encode())
+            stream.close()
+    for relative in earlier - files.keys():
+        with suppress(OSError):
+            (folder / relative).unlink()
+    if earlier:
+        stamps.remove_stale(folder)
+        stamps.remove_unstamped(folder, earlier)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """What `shellmap build` wrote in a folder."""
+
+    folder: Path
+    hardware: Hardware
+    report: Mapping[str, Any]
+    built_by: str  # the version of shellmap
+
+    @property
+    def design(self) -> Design:
+        return self.hardware.design
+
+    @property
+    def parts(self) -> Mapping[str, Part]:
+        return self.hardware.parts
+
+    def part(self, name: str) -> Part:
+        if name not in self.parts:
+            raise unknown("module", name, self.parts)
+        return self.parts[name]
+
+    def verilog(self, part: Part) -> Path:
+        return self.folder / f"{part.module}.v"
+
+    def sources(self, part: Part) -> list[str]:
+        """The files that a module's logic is read from, by their paths within the bundle."""
+        roms = sorted(self.folder.glob(f"rom/{part.module}_*.mem"))
+        loaded = roms if self.hardware.options.external_roms else []
+        return [path.relative_to(self.folder).as_posix() for path in (self.verilog(part), *loaded)]
+
+    def timing(self, part: Part) -> tuple[int, int]:
+        """The reported (latency, clocks per block)."""
+        return self.report["latency_cycles"][part.name], self.report["cycles_per_block"][part.name]
+
+
+def open_bundle(folder: str | os.PathLike[str]) -> Bundle:
+    path = Path(folder)
+    if not (path / MANIFEST).is_file():
+        raise ShellmapError(f"{path} holds no bundle (no {MANIFEST}); 'shellmap build' writes one")
+    manifest, report = _read_json(path / MANIFEST), _read_json(path / REPORT)
+    with located(path / MANIFEST):
+        name = check_name(manifest.text("name"))
+        options = BuildOptions.from_json(manifest.get("options"))
+        built_by = manifest.text("shellmap_version", "")
+    text = read_text(path / design_file(name))
+    with located(path / design_file(name)):
+        design = dataclasses.replace(designfile.loads(text), name=name)
+    bundle = Bundle(path, Hardware(design, options), report.mapping, built_by)
+    for part in bundle.parts.values():
+        with located(path / REPORT):
+            for key in ("latency_cycles", "cycles_per_block"):
+                Fields(report.get(key)).integer(part.name, 1)
+        if not bundle.verilog(part).is_file():
+            raise ShellmapError(f"{bundle.verilog(part)} is missing; run rebuild.sh")
+    return bundle

@@ -1,0 +1,1 @@
+"""Writing Verilog, ROM files and other text."""

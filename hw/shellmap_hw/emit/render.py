@@ -1,0 +1,28 @@
+"""Text files from the templates in a package's `templates` folder."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from shellmap.model.errors import printable
+
+from .comments import comment, inert
+
+
+@cache
+def _environment(package: str) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
+        autoescape=jinja2.select_autoescape(["html.jinja"]),
+        undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"comment": comment, "inert": inert, "printable": printable}
+    return environment
+
+
+def render(template: str, package: str = "shellmap_hw.emit", /, **values: Any) -> str:
+    return _environment(package).get_template(f"{template}.jinja").render(**values)

@@ -1,0 +1,1 @@
+"""Encoders for the error-correcting codes."""

@@ -1,0 +1,143 @@
+"""Area and clock rate of a bundle's Verilog."""
+
+import hashlib
+import json
+import re
+import statistics
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from shellmap.io.files import write_text
+from shellmap.model.errors import ShellmapError
+from shellmap_hw.bundle import stamps
+from shellmap_hw.bundle.store import Bundle
+from shellmap_hw.emit.render import render
+from shellmap_hw.top.toplevel import Part
+
+from . import tools
+from .targets import TARGETS, Family, Target, constraints
+
+_HARNESS = "shellmap_harness"
+_FLOW_FILES = ("synth.py", "targets.py", "tools.py", "../emit/templates/harness.v.jinja")
+_RESOURCES = {
+    "TRELLIS_COMB": "LUTs",
+    "TRELLIS_FF": "flip-flops",
+    "DP16KD": "block RAMs",
+    "MULT18X18D": "multipliers",
+    "ICESTORM_LC": "logic cells",
+    "ICESTORM_RAM": "block RAMs",
+}
+
+
+class DoesNotFit(Exception):
+    """The core needs more of some resource than the device has."""
+
+
+def tool_versions(target: str) -> dict[str, str]:
+    router = TARGETS[target].family.router
+    return tools.version(tools.YOSYS, "synth") | (tools.version(router, "synth") if router else {})
+
+
+def flow_digest(target: str) -> str:
+    """A digest of everything but the Verilog and the seed that decides a target's figures: the
+    tools' versions, the constraints, the harness, and the code that runs the tools and counts."""
+    package = Path(__file__).parent
+    code = [(package / name).read_text(encoding="utf-8") for name in _FLOW_FILES]
+    flow = [target, tool_versions(target), constraints(TARGETS[target].constraints), *code]
+    return hashlib.sha256(json.dumps(flow).encode()).hexdigest()[:16]
+
+
+def synthesise(bundle: Bundle, part: Part, target: str, seeds: Sequence[int]) -> dict[str, Any]:
+    """One core's figures, routed once for each seed. The netlist and logs go to the `synth` folder.
+
+    The harness feeds every input from a register and takes every output to one, so those paths are
+    timed. The core stays a module of its own until it is mapped, so nothing outside can simplify
+    it, and only its own cells are counted.
+    """
+    device, core = TARGETS[target], part.module
+    family, kept = device.family, bundle.folder / stamps.SYNTH / target
+    sources = stamps.digests(bundle.folder, bundle.sources(part))
+    stamps.begin(kept / part.name, sources)
+    with tools.workspace(bundle) as (folder, _):
+        (folder / "harness.v").write_text(
+            render("harness.v", top=_HARNESS, core=core, ports=part.ports)
+        )
+        script = [
+            f"read_verilog {core}.v harness.v",
+            f"setattr -mod -set keep_hierarchy 1 {core}",
+            f"{family.synthesis} -top {_HARNESS}",
+            "tee -q -o cells.json stat -json",
+            "setundef -zero -params",  # unused cells of a block RAM, as the bitstream has them
+            f"select {core}",
+            "write_verilog -noattr -selected netlist.v",
+            "select -clear",
+            "setattr -mod -unset keep_hierarchy",
+            "flatten -noscopeinfo",
+            f"hierarchy -top {_HARNESS} -purge_lib",
+            "write_json netlist.json",
+        ]
+        write_text(kept / f"{part.name}.yosys.log", tools.yosys(script, folder, "synth"))
+        write_text(kept / f"{core}.v", (folder / "netlist.v").read_text())
+        cells = json.loads((folder / "cells.json").read_text())["modules"][f"\\{core}"][
+            "num_cells_by_type"
+        ]
+        log, misfit = kept / f"{part.name}.nextpnr.log", f"the {part.name} does not fit {target}"
+        runs = [_route(device, folder, seed, log, misfit) for seed in seeds if family.router]
+    fmax = statistics.median_low(runs) if runs else None
+    bits_per_clock = part.data_bits / bundle.timing(part)[1]
+    return _count(family, cells) | {
+        "fmax_mhz": fmax and round(fmax, 1),
+        "fmax_runs_mhz": [round(each, 1) for each in runs],
+        "gbit_per_s": fmax and round(fmax * bits_per_clock / 1000, 4),
+        "sources": sources,
+    }
+
+
+def _count(family: Family, cells: Mapping[str, int]) -> dict[str, Any]:
+    kinds = {"luts": family.luts, "ffs": family.ffs, "brams": family.brams, "dsps": family.dsps}
+    return {
+        key: sum(
+            n * weight
+            for cell, n in cells.items()
+            for start, weight in weights.items()
+            if cell.startswith(start)
+        )
+        for key, weights in kinds.items()
+    }
+
+
+def _route(device: Target, folder: Path, seed: int, log: Path, misfit: str) -> float:
+    assert device.family.router
+    (folder / device.constraints).write_text(constraints(device.constraints))
+    flags = [*device.router_flags, f"--{Path(device.constraints).suffix[1:]}", device.constraints]
+    flags += [
+        "--json",
+        "netlist.json",
+        "--seed",
+        str(seed),
+        "--timing-allow-fail",
+        "--report",
+        "timing.json",
+    ]
+    result = tools.run_tool(device.family.router, flags, folder)
+    write_text(log, result.stdout)
+    if result.returncode:
+        usage = re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", result.stdout)
+        over = {
+            _RESOURCES.get(name, name): (used, there)
+            for name, used, there in usage
+            if int(used) > int(there)
+        }
+        if over:
+            needs = " and ".join(
+                f"{used} {name} of its {there}" for name, (used, there) in over.items()
+            )
+            hint = ", --rom-style logic," * ("block RAMs" in over)
+            raise DoesNotFit(
+                f"{misfit}: it needs {needs}; try fewer --symbols-per-clock{hint} or a larger "
+                "target"
+            )
+        raise ShellmapError(f"nextpnr failed: {tools.first_error(result.stdout)}; see {log}")
+    (clock,) = json.loads((folder / "timing.json").read_text())["fmax"].values()
+    return float(clock["achieved"])

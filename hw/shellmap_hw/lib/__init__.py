@@ -1,0 +1,1 @@
+"""The Amaranth components and pipeline steps that every core is made of."""

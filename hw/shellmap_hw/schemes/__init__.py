@@ -1,0 +1,1 @@
+"""The shapers and deshapers, one scheme to a folder."""

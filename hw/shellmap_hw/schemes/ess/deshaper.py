@@ -1,0 +1,110 @@
+"""The deshaper's engine: the index is the sum of the counts of all the rings passed over."""
+
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
+
+from shellmap.schemes.ess import EssDesign
+from shellmap_hw.lib.arithmetic import WIDE_COST, add, subtract
+from shellmap_hw.lib.logic import fit, in_pairs, lookup
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.serdes import seen_in_block
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.schemes.rings import DeshaperEngine
+
+from .counts import first_node, read_counts, strides
+
+
+class Summer(DeshaperEngine):
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        design, m, pipe = context.design, self.m, self.pipe
+        assert isinstance(design, EssDesign)
+        # One bit more than any index of the sphere, rounded counts included.
+        self.width = max(design.trellis.count.bit_length(), design.count_bits) + 2
+        ring, ends = Timed("ring", self.ring), Timed("ends", self.ring_last, reset=True)
+        valid = Timed("valid", self.ring_valid, reset=True)
+        node, over = self._follow(design, ring)
+
+        # A rounded trellis must also give the count of the ring that was sent.
+        rings = range(design.leaf.count - (not design.mantissa_bits))
+        counts = read_counts(pipe, design, node, rings)
+        terms = [
+            self._keep(
+                count, pipe.step("passed", 2, lambda r, bad, k=k: (r > k) & ~bad, ring, over)
+            )
+            for k, count in enumerate(counts[: design.leaf.count - 1])
+        ]
+        index = self._accumulate(in_pairs(terms, self._plus), valid, ends)
+        faults = [
+            seen_in_block(pipe, "over", pipe.step("spent", 1, Value.__and__, over, valid), ends)
+        ]
+        faults.append(pipe.step("beyond", 2, lambda x: x[self.index_bits :].any(), index))
+        if design.mantissa_bits:
+            chosen = (
+                self._keep(
+                    count, pipe.step("chosen", 2, lambda r, bad, k=k: (r == k) & ~bad, ring, over)
+                )
+                for k, count in enumerate(counts)
+            )
+            own = pipe.step("own", 2, _either, *chosen)
+            faults.append(self._past_a_rounded_count(index, self._plus(index, own), valid, ends))
+        (result, done, *flags), stage, _ = pipe.align(1, index, ends, *faults)
+        m.d.sync += [self.index.eq(result), self.done.eq(done), self.invalid.eq(Cat(flags).any())]
+        self.period, self.delay = design.symbols, stage + 1
+
+    def _follow(self, design: EssDesign, ring: Timed) -> tuple[Timed, Timed]:
+        """(the node that this ring leaves, whether the ring overspends)"""
+        trellis, pipe = design.trellis, self.pipe
+        node = Signal(design.rom.address_bits, init=first_node(design))
+        energy = Signal(range(trellis.budget + 1), init=trellis.budget)
+        costs = dict(enumerate(trellis.costs))
+        cost = lookup(pipe, "cost", costs, ring, trellis.costs[-1].bit_length()).value
+        stride = lookup(pipe, "stride", strides(design), ring, len(node)).value
+        lost = Signal()  # once overspent, the node may be outside the ROM
+        over = self.wire("over", lost | (cost > energy))
+        with self.m.If(self.ring_valid):
+            self.m.d.sync += [
+                node.eq(Mux(self.ring_last, node.init, node + stride)),
+                energy.eq(Mux(self.ring_last, energy.init, energy - cost)),
+                lost.eq(over & ~self.ring_last),
+            ]
+        return Timed("node", node), Timed("over", over, 0, WIDE_COST)
+
+    def _keep(self, count: Timed, wanted: Timed) -> Timed:
+        return self.pipe.step("term", 1, lambda x, keep: Mux(keep, x, 0), count, wanted)
+
+    def _plus(self, a: Timed, b: Timed) -> Timed:
+        def plus(x: Value, y: Value) -> Value:
+            return add(self, "sum", x, y, self.width)[: self.width]
+
+        return self.pipe.register(self.pipe.step("sum", WIDE_COST, plus, a, b))
+
+    def _accumulate(self, term: Timed, valid: Timed, ends: Timed) -> Timed:
+        """The sum of the block's terms up to this one."""
+        (value, moves, closes), stage, _ = self.pipe.align(WIDE_COST, term, valid, ends)
+        before = Signal(self.width)
+        total = add(self, "total", before, value, self.width)[: self.width]
+        with self.m.If(moves):
+            self.m.d.sync += before.eq(Mux(closes, 0, total))
+        return self.pipe.register(Timed("index", total, stage))
+
+    def _past_a_rounded_count(self, index: Timed, limit: Timed, valid: Timed, ends: Timed) -> Timed:
+        """Every node on the path has indices up to its `limit`, and the block's must be below
+        all."""
+        (value, moves, closes), stage, _ = self.pipe.align(WIDE_COST, limit, valid, ends)
+        lowest = Signal(self.width, reset_less=True)
+        fresh = Signal(init=1)
+        _, no_lower = subtract(self, "lower", value, lowest, self.width)
+        with self.m.If(moves):
+            self.m.d.sync += [lowest.eq(Mux(no_lower & ~fresh, lowest, value)), fresh.eq(closes)]
+
+        def reaches(x: Value, least: Value) -> Value:
+            return subtract(self, "reaches", x, least, self.width)[1]
+
+        return self.pipe.step("cut", WIDE_COST, reaches, index, Timed("lowest", lowest, stage + 1))
+
+
+def _either(*values: Value) -> Value:
+    result = Const(0, 0)
+    for value in values:
+        result = fit(result, len(value)) | value
+    return result

@@ -1,0 +1,159 @@
+"""From rings to an index: join runs in pairs, adding up the runs that come before each."""
+
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
+
+from shellmap.model.bits import width_of
+from shellmap.schemes.svq import roms
+from shellmap.schemes.svq.halving import HalvingDesign
+from shellmap.schemes.svq.levels import Level
+from shellmap_hw.lib.arithmetic import add, multiply
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.schemes.rings import DeshaperEngine, RingDeshaper
+
+from .steps import Run, after, block_period, exceeds, register, words
+
+
+class _Step:
+    """
+    Attributes:
+        valid: Set for each clock on which `run` is there.
+        outside: With it: the run is in no codeword. Its cost is still an address of the tables.
+        start: The clock on which the step has all that it needs.
+        clocks: From then to the clock with `result` and `invalid`.
+    """
+
+    start: Value
+    clocks: int
+    result: Run
+
+    def __init__(self, engine: DeshaperEngine, name: str, level: Level, run: Run) -> None:
+        self.engine, self.name, self.level, self.run = engine, name, level, run
+        self.valid, self.outside = Signal(name=f"{name}_valid"), Signal(name=f"{name}_outside")
+        self.invalid = register(f"{name}_invalid", 1)
+
+    def add_up(self, initial: Value, term: Timed, counts: Value, width: int) -> Signal:
+        """`initial`, as it is at `start`, plus the term of each address that came with `counts`."""
+        engine, name = self.engine, self.name
+        total = register(f"{name}_sum", width)
+        wanted = engine.pipe.at(Timed(f"{name}_counts", counts, reset=True), term.stage)
+        more = add(engine, f"{name}_more", total, term.value, width)[:width] if width else total
+        engine.m.d.sync += total.eq(Mux(self.start, initial, Mux(wanted.value, more, total)))
+        return total
+
+
+class _Join(_Step):
+    """From two runs to the one that they make, walking down from their pair of shells."""
+
+    def __init__(
+        self, engine: DeshaperEngine, level: Level, below: Level, first_major: bool
+    ) -> None:
+        name, rom = f"halve{level.symbols}", roms.shell_rom(below)
+        super().__init__(engine, name, level, Run.signals(name, below.shells))
+        m, pipe = engine.m, engine.pipe
+        first, second = Run.signals(f"{name}_first", below.shells), self.run
+        half_way, first_outside = Signal(name=f"{name}_half_way"), register(f"{name}_doubt", 1)
+        self.start = engine.wire(f"{name}_start", self.valid & half_way)
+        with m.If(self.valid):
+            m.d.sync += [half_way.eq(~half_way), first.eq(second), first_outside.eq(self.outside)]
+
+        major, minor = (first, second) if first_major else (second, first)
+        down, up = (register(f"{name}_{key}", rom.address_bits) for key in ("down", "up"))
+        cost = register(f"{name}_total", width_of(len(level.counts)))
+        high, scanning = (
+            register(f"{name}_high", len(major.offset)),
+            Signal(name=f"{name}_scanning"),
+        )
+        moves = engine.wire(f"{name}_moves", scanning & down.any() & (up != rom.depth - 1))
+        m.d.sync += [scanning.eq(self.start | moves), down.eq(down - moves), up.eq(up + moves)]
+        total = engine.wire(f"{name}_both", first.cost + second.cost)
+        dear = exceeds(total, len(level.counts) - 1)
+        with m.If(self.start):
+            m.d.sync += [down.eq(first.cost), up.eq(second.cost), high.eq(major.offset)]
+            m.d.sync += cost.eq(Mux(dear, 0, total))
+            m.d.sync += self.invalid.eq(first_outside | self.outside | dear)
+
+        # Of the run's own pair of shells, only the rows before its high digit count.
+        size, radix = words(pipe, rom, down, up)[:: 1 if first_major else -1]
+        own = pipe.at(Timed(f"{name}_own", self.start), size.stage + 1).value
+        rows = Timed(f"{name}_rows", Mux(own, high, size.value), size.stage, 1)
+        width = width_of(max(level.counts))
+        term = multiply(pipe, f"{name}_pairs", pipe.register(rows), radix, max(width, 1))
+        self.result = Run(cost, self.add_up(minor.offset, term, scanning, width))
+        self.clocks = 1 + term.stage + rom.depth
+
+
+class _Merge(_Step):
+    """From a place in a cost to a place in its shell: add the shell's cheaper costs."""
+
+    def __init__(self, engine: DeshaperEngine, level: Level) -> None:
+        name, rom, shift = f"cost{level.symbols}", roms.cost_rom(level), width_of(level.merge)
+        super().__init__(engine, name, level, Run.signals(name, level.counts))
+        m, self.start = engine.m, self.valid
+        address, scanning = (
+            register(f"{name}_at", rom.address_bits),
+            Signal(name=f"{name}_scanning"),
+        )
+        moves = engine.wire(f"{name}_moves", address[: min(shift, len(address))].any())
+        m.d.sync += address.eq(Mux(self.start, self.run.cost, address - moves))
+        m.d.sync += scanning.eq(moves & ~self.start)
+        m.d.sync += self.invalid.eq(Mux(self.start, self.outside, self.invalid))
+        (count,) = words(engine.pipe, rom, address)
+        offset = self.add_up(self.run.offset, count, scanning, width_of(max(level.shells)))
+        self.result = Run(address >> shift, offset)
+        self.clocks = 1 + count.stage + min(level.merge, rom.depth)
+
+
+class _Engine(DeshaperEngine):
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        design, m = context.design, self.m
+        assert isinstance(design, HalvingDesign)
+        steps: list[_Step] = []
+        for level, below in zip(design.levels[1:], design.levels, strict=False):
+            steps.append(_Join(self, level, below, design.first_major))
+            if level.merge > 1:
+                steps.append(_Merge(self, level))
+        self.period = block_period(design.symbols, ((s.level.symbols, s.clocks) for s in steps))
+
+        gap = self.period // design.symbols
+        valid, ring = self._replay(design.symbols, gap)
+        run, outside = Run(ring, Const(0, 0)), Value.cast(Const(0, 1))
+        self.delay = 1 + (design.symbols - 1) * gap
+        if places := roms.place_rom(design.levels[0], design.costs):
+            (word,) = words(self.pipe, places, ring)
+            outside, cost, offset = (
+                part.value for part in word.fields(roms.place_fields(design.levels[0]))
+            )
+            valid = self.pipe.at(Timed("placed", valid, reset=True), word.stage).value
+            run = Run(cost, offset)
+            self.delay += word.stage
+        for step in steps:
+            m.d.comb += [step.valid.eq(valid), step.run.eq(run), step.outside.eq(outside)]
+            valid = after(self, f"{step.name}_done", step.start, step.clocks)
+            run, outside = step.result, step.invalid
+            self.delay += step.clocks
+
+        index = run.offset[: self.index_bits]
+        m.d.comb += [self.index.eq(index[::-1] if design.lsb_first else index), self.done.eq(valid)]
+        m.d.comb += self.invalid.eq(Cat(outside, run.offset[self.index_bits :]).any())
+
+    def _replay(self, symbols: int, gap: int) -> tuple[Value, Value]:
+        """Gather a block's rings, and from the clock after its last give one every `gap` clocks."""
+        m, bits = self.m, self.ring_bits
+        early = register("early_rings", (symbols - 1) * bits)
+        block, left = register("block_rings", symbols * bits), Signal(range(symbols), name="left")
+        valid, arrived = Signal(name="replayed"), Cat(early, self.ring)
+        due = after(self, "ring_due", valid, gap - 1) & left.any()
+        m.d.sync += [
+            early.eq(Mux(self.ring_valid, arrived[bits:], early)),
+            block.eq(Mux(self.ring_last, arrived, Mux(due, block[bits:], block))),
+            left.eq(Mux(self.ring_last, symbols - 1, left - due)),
+            valid.eq(self.ring_last | due),
+        ]
+        return valid, block[:bits]
+
+
+class Deshaper(RingDeshaper):
+    def engine(self, name: str, context: Context) -> DeshaperEngine:
+        return _Engine(name, context)

@@ -1,0 +1,166 @@
+"""From an index to rings: find a run's cost, split it in two, and hand the halves down in turn."""
+
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
+
+from shellmap.model.bits import width_of
+from shellmap.schemes.svq import roms
+from shellmap.schemes.svq.halving import HalvingDesign
+from shellmap.schemes.svq.levels import Level
+from shellmap_hw.lib.arithmetic import Divider, multiply, subtract
+from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.schemes.rings import RingShaper, ShaperEngine
+
+from .steps import Run, after, block_period, exceeds, register, words
+
+
+class _Step:
+    """
+    Attributes:
+        start: Set for the clock on which `run` is there.
+        clocks: From then to the clock with the result.
+    """
+
+    clocks: int
+
+    def __init__(self, engine: ShaperEngine, name: str, level: Level, run: Run) -> None:
+        self.engine, self.name, self.level, self.run = engine, name, level, run
+        self.start = Signal(name=f"{name}_start")
+
+    def count_off(self, term: Timed) -> tuple[Signal, Value]:
+        """Take one term after another from the run's offset, until one is too large.
+
+        The first term's address is there on the clock after `start`. Returns what is left, and a
+        flag for each clock on which a term is taken.
+        """
+        engine, name, m = self.engine, self.name, self.engine.m
+        rest = register(f"{name}_rest", max(len(self.run.offset), len(term)))
+        active = Signal(name=f"{name}_active")
+        less, fits = subtract(engine, f"{name}_less", rest, term.value, len(rest))
+        taken = engine.wire(f"{name}_taken", active & fits)
+        m.d.sync += active.eq(taken | after(engine, f"{name}_begin", self.start, term.stage))
+        m.d.sync += rest.eq(Mux(self.start, self.run.offset, Mux(taken, less, rest)))
+        return rest, taken
+
+
+class _FindCost(_Step):
+    """From a place in a shell to a place in one of the shell's costs."""
+
+    def __init__(self, engine: ShaperEngine, level: Level) -> None:
+        name, rom = f"cost{level.symbols}", roms.cost_rom(level)
+        super().__init__(engine, name, level, Run.signals(name, level.shells))
+        address, cost = (register(f"{name}_{key}", rom.address_bits) for key in ("at", "found"))
+        (count,) = words(engine.pipe, rom, address)
+        rest, taken = self.count_off(count)
+        lowest = Cat(Const(0, width_of(level.merge)), self.run.cost)
+        engine.m.d.sync += [
+            address.eq(Mux(self.start, lowest, address + (address != rom.depth - 1))),
+            cost.eq(Mux(self.start, lowest, Mux(taken, cost + 1, cost))),
+        ]
+        self.result = Run(cost, rest)
+        self.clocks = count.stage + min(level.merge, rom.depth)
+
+
+class _Split(_Step):
+    """From a run to its halves: count off the pairs of shells before it, then divide."""
+
+    def __init__(self, engine: ShaperEngine, level: Level, below: Level, first_major: bool) -> None:
+        name, rom = f"halve{level.symbols}", roms.shell_rom(below)
+        super().__init__(engine, name, level, Run.signals(name, level.counts))
+        m, pipe, top, total = engine.m, engine.pipe, rom.depth - 1, self.run.cost
+        up, down, first, second = (
+            register(f"{name}_{key}", rom.address_bits) for key in ("up", "down", "first", "second")
+        )
+        sizes = words(pipe, rom, up, down)
+        term = multiply(pipe, f"{name}_pairs", sizes[0], sizes[1], max(level.counts).bit_length())
+        rest, taken = self.count_off(term)
+        self.clocks = term.stage + rom.depth
+        found = after(engine, f"{name}_found", self.start, self.clocks)
+
+        scanning = Signal(name=f"{name}_scanning")
+        moves = engine.wire(f"{name}_moves", scanning & (up != top) & down.any())
+        m.d.sync += scanning.eq(self.start | scanning & ~found)
+        beyond = exceeds(total, top)
+        lowest = engine.wire(f"{name}_lowest", Mux(beyond, total - top, 0)[: len(up)])
+        highest = engine.wire(f"{name}_highest", Mux(beyond, top, total)[: len(up)])
+        m.d.sync += [
+            up.eq(Mux(self.start, lowest, Mux(found, first, up + moves))),
+            down.eq(Mux(self.start, highest, Mux(found, second, down - moves))),
+            first.eq(Mux(self.start, lowest, Mux(taken, first + 1, first))),
+            second.eq(Mux(self.start, highest, Mux(taken, second - 1, second))),
+        ]
+
+        high: Value = Const(0, 0)
+        low: Value = Const(0, 0)
+        if digit_bits := width_of(max(below.shells)):
+            # The addresses now rest on the two shells, so the ROM itself holds the divisor.
+            radix = sizes[first_major]
+            divider = Divider(engine, f"{name}_digits", radix.value, digit_bits, ~scanning)
+            with m.If(after(engine, f"{name}_divide", found, radix.stage)):
+                m.d.sync += [divider.quotient.eq(rest), divider.remainder.eq(rest >> digit_bits)]
+            high, low = divider.quotient, divider.remainder
+            self.clocks += radix.stage + 1 + digit_bits
+        offsets = (high, low) if first_major else (low, high)
+        self.below, self.halves = below, (Run(first, offsets[0]), Run(second, offsets[1]))
+
+    def deal(self, done: Value, gap: int) -> tuple[Value, Run]:
+        """The first half on the clock after `done`, and the second `gap` clocks later."""
+        engine, name, m = self.engine, self.name, self.engine.m
+        half, waiting = (Run.signals(f"{name}_{key}", self.below.shells) for key in ("out", "next"))
+        with m.If(done):
+            m.d.sync += [half.eq(self.halves[0]), waiting.eq(self.halves[1])]
+        with m.Else():
+            m.d.sync += half.eq(waiting)
+        either = done | after(engine, f"{name}_again", done, gap)
+        return after(engine, f"{name}_valid", either, 1), half
+
+
+class _Engine(ShaperEngine):
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        design, m = context.design, self.m
+        assert isinstance(design, HalvingDesign)
+        steps: list[_FindCost | _Split] = []
+        for level, below in zip(design.levels[:0:-1], design.levels[-2::-1], strict=True):
+            if level.merge > 1:
+                steps.append(_FindCost(self, level))
+            steps.append(_Split(self, level, below, design.first_major))
+        self.period = block_period(design.symbols, ((s.level.symbols, s.clocks) for s in steps))
+
+        index = self.index[::-1] if design.lsb_first else self.index
+        valid, run = Value.cast(self.start), Run(Const(0, 0), index)
+        self.delay = 0
+        for step in steps:
+            m.d.comb += [step.start.eq(valid), step.run.eq(run)]
+            valid = after(self, f"{step.name}_done", step.start, step.clocks)
+            self.delay += step.clocks
+            if isinstance(step, _Split):
+                valid, run = step.deal(valid, self.period * step.below.symbols // design.symbols)
+                self.delay += 1
+            else:
+                run = step.result
+
+        ring = self._ring(design, run)
+        arrives = self.pipe.at(Timed("ring_valid", valid, reset=True), ring.stage)
+        m.d.comb += [self.ring.eq(ring.value), self.ring_valid.eq(arrives.value)]
+        self.delay += ring.stage
+
+    def _ring(self, design: HalvingDesign, run: Run) -> Timed:
+        pipe, rings = self.pipe, design.levels[0]
+        ring = Timed("ring", run.cost)
+        if ranks := roms.rank_rom(rings):
+            (first,) = words(pipe, ranks, run.cost)
+            width, offset = width_of(rings.size), Timed("ring_offset", run.offset)
+            ring = pipe.register(
+                pipe.step("rank", 2, lambda a, b: fit(a + b, width), first, offset)
+            )
+        if order := roms.order_rom(rings, design.costs):
+            (word,) = words(pipe, order, ring.value)
+            ring = Timed("ring", word.value, ring.stage + word.stage)
+        return ring
+
+
+class Shaper(RingShaper):
+    def engine(self, name: str, context: Context) -> ShaperEngine:
+        return _Engine(name, context)
