@@ -9,7 +9,7 @@ import time
 import shellmap
 from shellmap.analysis.bounds import most_bits
 from shellmap.model.constellation import constellation
-from shellmap_sim.executors import executor
+from shellmap_sim.workers.executors import executor
 
 # (constellation, symbols, bits, budget, the γs or energy to reach, the published one)
 TABLE = [

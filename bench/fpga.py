@@ -14,7 +14,7 @@ from pathlib import Path
 
 import shellmap
 from shellmap_hw.flow.synth import flow_digest, tool_versions
-from shellmap_sim.executors import cores
+from shellmap_sim.workers.executors import cores
 
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "build" / "results"

@@ -13,8 +13,8 @@ from shellmap.io import designfile
 from shellmap.model.constellation import constellation
 from shellmap.schemes.tree.uniform import uniform_design
 from shellmap_cli.plots import plot_error_rates
-from shellmap_sim.ber import Scenario, link_for, measure
-from shellmap_sim.executors import executor
+from shellmap_sim.link.ber import Scenario, link_for, measure
+from shellmap_sim.workers.executors import executor
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 TARGET = 1e-4

@@ -21,12 +21,12 @@ from pathlib import Path
 from shellmap_cli.main import main as shellmap
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.flow import tools
-from shellmap_sim.executors import executor
+from shellmap_sim.cosim.verify import compiled
 from shellmap_sim.formal.graph import FALSE, TRUE, UNKNOWN, Graph
 from shellmap_sim.formal.machine import Offer, any_offer, offers_differ, read_machine
 from shellmap_sim.formal.solver import NotProved, Solver, by_merging
 from shellmap_sim.formal.stream import BlockCore
-from shellmap_sim.verify import compiled
+from shellmap_sim.workers.executors import executor
 
 TARGET = 0.98
 SOLVER_SECONDS = 300

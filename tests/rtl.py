@@ -8,7 +8,7 @@ import pytest
 
 import shellmap
 from shellmap_cli.main import main
-from shellmap_sim.simulators import environment
+from shellmap_sim.cosim.simulators import environment
 
 
 def quick_and_slow(cases, quick=1):

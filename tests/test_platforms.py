@@ -10,7 +10,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from shellmap import ShellmapError
-from shellmap_sim import simulators
+from shellmap_sim.cosim import simulators
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

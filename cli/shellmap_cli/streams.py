@@ -12,9 +12,9 @@ from shellmap.io.files import open_input, replacing
 from shellmap.model.design import Mapper
 from shellmap.model.errors import located
 from shellmap_hw.bundle.store import open_bundle
-from shellmap_sim.bulk import simulated
-from shellmap_sim.scoreboard import Mismatch
-from shellmap_sim.simulators import SIMULATORS
+from shellmap_sim.cosim.bulk import simulated
+from shellmap_sim.cosim.scoreboard import Mismatch
+from shellmap_sim.cosim.simulators import SIMULATORS
 
 from . import arguments
 from .console import say

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from shellmap.model.errors import require
 
-from .scoreboard import Mismatch, Received, Scoreboard
+from .cosim.scoreboard import Mismatch, Received, Scoreboard
 
 if TYPE_CHECKING:
-    from .driver import Driver
+    from .cosim.driver import Driver
 
 __all__ = ["Driver", "Mismatch", "Received", "Scoreboard"]
 
@@ -19,6 +19,6 @@ def __getattr__(name: str) -> Any:
     if name != "Driver":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require("cocotbext.axi", "verify", "the cocotb driver")
-    from .driver import Driver
+    from .cosim.driver import Driver
 
     return Driver

@@ -16,7 +16,7 @@ from shellmap import caches
 from shellmap.model.errors import require
 from shellmap_cli import failures
 from shellmap_hw.flow import memory, tools, wasm
-from shellmap_sim import simulators
+from shellmap_sim.cosim import simulators
 
 SHELLMAP = ["-m", "shellmap_cli"]
 SMALL = {"scheme": "ess", "constellation": "amp2", "symbols": 4, "bits": 3}

@@ -11,7 +11,7 @@ import pytest
 import rtl
 from shellmap_cli.commands import verify
 from shellmap_hw.flow import synth
-from shellmap_sim.outcome import Outcome
+from shellmap_sim.cosim.outcome import Outcome
 
 RELEASED = Path(__file__).parents[1] / "released"
 
@@ -118,7 +118,7 @@ def test_the_flows_digest_follows_its_files(tmp_path, monkeypatch, name):
     before = synth.flow_digest("xc7")
     monkeypatch.setattr(synth, "__file__", str(package / "flow/synth.py"))
     assert synth.flow_digest("xc7") == before != synth.flow_digest("ecp5-85k")
-    edit(package / name)
+    edit(package / "flow" / name)
     assert synth.flow_digest("xc7") != before
 
 

@@ -15,12 +15,12 @@ from shellmap.schemes.tree.uniform import uniform_design
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.fec.turbo import Transmitter
 from shellmap_hw.lib.options import BuildOptions
-from shellmap_sim.ber import Link, Scenario, link_for, measure
-from shellmap_sim.bulk import simulated
-from shellmap_sim.executors import executor
-from shellmap_sim.pool import ThisProcess
-from shellmap_sim.scoreboard import Mismatch
-from shellmap_sim.simulators import SIMULATORS
+from shellmap_sim.cosim.bulk import simulated
+from shellmap_sim.cosim.scoreboard import Mismatch
+from shellmap_sim.cosim.simulators import SIMULATORS
+from shellmap_sim.link.ber import Link, Scenario, link_for, measure
+from shellmap_sim.workers.executors import executor
+from shellmap_sim.workers.pool import ThisProcess
 
 from .. import arguments
 from ..console import ProgressLine, say, table

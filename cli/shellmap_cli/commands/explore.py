@@ -10,8 +10,8 @@ from shellmap import ShellmapError
 from shellmap.io.files import check_writable, write_text
 from shellmap.io.pointfile import constellation_from
 from shellmap.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
-from shellmap_sim.executors import executor
-from shellmap_sim.pool import WorkLost
+from shellmap_sim.workers.executors import executor
+from shellmap_sim.workers.pool import WorkLost
 
 from .. import arguments
 from ..console import ProgressLine, say, table

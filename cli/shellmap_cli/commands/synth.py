@@ -7,7 +7,7 @@ from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.flow.synth import DoesNotFit, flow_digest, synthesise, tool_versions
 from shellmap_hw.flow.targets import TARGETS
 from shellmap_hw.flow.tools import FIRST_RUN
-from shellmap_sim.executors import cores
+from shellmap_sim.workers.executors import cores
 
 from .. import arguments
 from ..console import say, table

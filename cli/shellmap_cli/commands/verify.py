@@ -7,10 +7,10 @@ from shellmap.io.files import check_writable, write_text
 from shellmap_hw.bundle import stamps
 from shellmap_hw.bundle.store import MANIFEST, Bundle, design_file, open_bundle
 from shellmap_hw.flow.tools import FIRST_RUN
+from shellmap_sim.cosim.outcome import Outcome, junit
+from shellmap_sim.cosim.simulators import SIMULATORS, default_simulator
+from shellmap_sim.cosim.verify import cosimulate
 from shellmap_sim.formal import prove
-from shellmap_sim.outcome import Outcome, junit
-from shellmap_sim.simulators import SIMULATORS, default_simulator
-from shellmap_sim.verify import cosimulate
 
 from .. import arguments
 from ..console import say, table

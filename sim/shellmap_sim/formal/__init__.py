@@ -14,9 +14,9 @@ from shellmap.model.design import DIRECTIONS
 from shellmap_hw.bundle.store import Bundle
 from shellmap_hw.flow import tools
 from shellmap_hw.top.toplevel import Part
+from shellmap_sim.cosim.outcome import Outcome
+from shellmap_sim.workers.executors import cores
 
-from ..executors import cores
-from ..outcome import Outcome
 from .handshake import (
     prove_early_progress,
     prove_progress,

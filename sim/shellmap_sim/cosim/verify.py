@@ -62,7 +62,9 @@ class Cosimulation:
         self._common = {"hdl_toplevel": _TOP, "build_dir": folder, "waves": waves}
         self._build_log, self._test_log = folder / "build.log", folder / "test.log"
         top = folder / f"{_TOP}.v"
-        top.write_text(render("cosim.v", "shellmap_sim", top=_TOP, parts=bundle.parts.values()))
+        top.write_text(
+            render("cosim.v", "shellmap_sim.cosim", top=_TOP, parts=bundle.parts.values())
+        )
         self._build_failure = _failure_of(
             self._runner.build,
             sources=[*sources, top],

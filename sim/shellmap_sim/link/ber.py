@@ -17,8 +17,7 @@ from shellmap.fec.turbo.receiver import Receiver
 from shellmap.io import designfile
 from shellmap.model.bits import Bits, Ints
 from shellmap.model.design import Mapper
-
-from .pool import Pool
+from shellmap_sim.workers.pool import Pool
 
 _BATCH_BITS = 1 << 18
 _Z = 1.96  # 95% confidence

@@ -20,10 +20,10 @@ import shellmap_sim
 from shellmap_cli.commands import explore
 from shellmap_cli.console import ProgressLine
 from shellmap_cli.sweep import measure
-from shellmap_sim import cluster
-from shellmap_sim.executors import executor
-from shellmap_sim.identity import digest_of
-from shellmap_sim.pool import WorkLost
+from shellmap_sim.workers import cluster
+from shellmap_sim.workers.executors import executor
+from shellmap_sim.workers.identity import digest_of
+from shellmap_sim.workers.pool import WorkLost
 
 SWEEP = ["explore", "--scheme", "ess", "--constellation", "amp4", "--symbols", 8, "--bits"]
 SWEEP += range(6, 14)
@@ -199,7 +199,7 @@ def test_a_curve_keeps_what_a_dead_cluster_finished(farm, how):
     ("hidden", "cause"),
     [
         ("shellmap_sim", "has no shellmap"),
-        ("shellmap_sim.cluster", "has another version of shellmap"),  # as the first release
+        ("shellmap_sim.workers", "has another version of shellmap"),  # as the first release
         ("numba", "lacks numba; pip install 'shellmap[ber]' there"),
     ],
 )
@@ -218,7 +218,7 @@ sys.meta_path.insert(0, Hider)"""
 @pytest.mark.slow
 def test_a_worker_with_other_code_is_refused_even_if_it_joins_late(farm, tmp_path):
     copy = shutil.copytree(Path(shellmap_sim.__file__).parent, tmp_path / "other" / "shellmap_sim")
-    with (copy / "ber.py").open("a") as file:
+    with (copy / "link" / "ber.py").open("a") as file:
         file.write("# another commit\n")
     good = farm.worker()
     with executor(dask=farm.address) as pool:

@@ -8,7 +8,7 @@ import rtl
 import shellmap
 from broken import FAULTS
 from shellmap_hw.bundle.store import open_bundle
-from shellmap_sim.verify import compiled
+from shellmap_sim.cosim.verify import compiled
 
 pytestmark = pytest.mark.icarus
 

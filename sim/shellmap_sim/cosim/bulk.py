@@ -32,7 +32,7 @@ class SimulatedMapper:
         self._environment = {**os.environ, **environment(simulator, folder)}
         parts = [part for part in bundle.parts.values() if len(part.streams) == 2]
         (folder / "bulk.v").write_text(
-            render("bulk.v", "shellmap_sim", top=_TOP, parts=parts, bundle=bundle)
+            render("bulk.v", "shellmap_sim.cosim", top=_TOP, parts=parts, bundle=bundle)
         )
         files = ["bulk.v", *(source.name for source in sources)]
         if simulator == "icarus":

@@ -1,0 +1,1 @@
+"""Running a bundle's Verilog in a simulator, against the model."""

@@ -1,0 +1,1 @@
+"""Error rates of a whole link, by simulation."""
