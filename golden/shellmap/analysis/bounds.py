@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.model.constellation import Constellation
+from shellmap.model.constellation import Constellation, most_bits
 from shellmap.model.counting import power, reduced_costs
 
 _EXACT_STEPS = 60_000_000
@@ -41,7 +41,8 @@ def optimum_energy(constellation: Constellation, symbols: int, bits: int) -> Fra
         wanted -= taken
         if not wanted:
             return Fraction(total, coordinates << bits)
-    raise ValueError(f"{symbols} symbols of {constellation.name} do not hold {bits} bits")
+    most = most_bits(constellation, symbols)
+    raise ValueError(f"{symbols} symbols of {constellation.name} hold {most} bits, not {bits}")
 
 
 def boltzmann_slope(costs: Any, bits: float) -> float:
@@ -74,8 +75,3 @@ def _estimated_cost(costs: Sequence[int], symbols: int, bits: int) -> float:
     logs = np.log2(shares[totals]) + symbols * math.log2(weights.sum()) + slope * totals - bits
     taken = np.diff(np.minimum(np.cumsum(np.exp2(np.minimum(logs, 1))), 1), prepend=0)
     return float(least * symbols + step * coarse * (taken @ totals) / taken.sum())
-
-
-def most_bits(constellation: Constellation, symbols: int) -> int:
-    """The most whole bits that a block can carry."""
-    return (len(constellation.points) ** symbols).bit_length() - 1

@@ -65,7 +65,9 @@ def figures(design: Design) -> dict[str, Any]:
     points = design.constellation.by_energy
     shares = zip(design.point_probabilities(), design.constellation.points, strict=True)
     used = [(float(p), points.cost(point)) for p, point in shares if p]
-    energy, optimum, costs = float(mean_energy(design)), design.optimum_energy(), {}
+    energy, optimum, costs = float(mean_energy(design)), design.own_optimum_energy(), {}
+    if optimum is None:
+        optimum = float(optimum_energy(design.constellation, design.symbols, design.bits))
     # Floats are added with fsum, since the built-in sum rounds differently from Python 3.12 on.
     if points != design.constellation:
         costs = {"mean_cost": energy, "optimum_mean_cost": optimum}

@@ -140,6 +140,11 @@ class Constellation:
         return axis if square == dict(zip(self.points, self.costs, strict=True)) else None
 
 
+def most_bits(constellation: Constellation, symbols: int) -> int:
+    """Return the most whole bits that a block of `symbols` points can carry."""
+    return (len(constellation.points) ** symbols).bit_length() - 1
+
+
 def _order(point: Point) -> tuple[int, ...]:
     return (sum(x * x for x in point), *(abs(x) for x in point), *(x < 0 for x in point))
 

@@ -10,8 +10,6 @@ from typing import Any, ClassVar, Literal, Protocol, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellmap.analysis.bounds import optimum_energy
-
 from .bits import Bits, Flags, Ints, width_of
 from .constellation import Constellation
 from .errors import ShellmapError
@@ -126,9 +124,9 @@ class Design(ABC):
     def bits_per_symbol(self) -> float:
         return self.bits / self.symbols
 
-    def optimum_energy(self) -> float:
-        """The least mean energy that any design of this length and rate could have."""
-        return float(optimum_energy(self.constellation, self.symbols, self.bits))
+    def own_optimum_energy(self) -> float | None:
+        """Return the least energy per coordinate at this rate; None to use the bound for blocks."""
+        return None
 
     def shape(self, bits: ArrayLike) -> Ints:
         """Map 0/1 data of shape (blocks, bits) to integers of shape (blocks, coordinates)."""

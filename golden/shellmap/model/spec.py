@@ -6,10 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
 
-from shellmap.analysis.bounds import most_bits
 from shellmap.io.pointfile import constellation_from
 
-from .constellation import Constellation
+from .constellation import Constellation, most_bits
 from .errors import ShellmapError
 from .fields import Fields
 from .names import check_name

@@ -303,9 +303,9 @@ class HuffmanDesign(Design):
             return super().bits_per_symbol
         return (self.book.coset_bits + self.book.mean_length) / self.book.product
 
-    def optimum_energy(self) -> float:
+    def own_optimum_energy(self) -> float | None:
         if self.fixed_length:
-            return super().optimum_energy()
+            return None
         costs = self._setting.costs
         slope = boltzmann.slope_for_entropy(costs, self.book.mean_length)
         return self._setting.energy(boltzmann.entropy_and_cost(costs, slope)[1])
