@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError, located, unknown
 from shellmap.model.fields import Fields
@@ -17,8 +18,25 @@ from shellmap.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
 from . import designfile
 from .documents import parse_toml
 from .files import read_text, write_text
+from .pointfile import constellation_from
+from .romtext import read_rom
 
 PRESETS = Path(__file__).parents[1] / "presets"
+
+
+@dataclasses.dataclass(frozen=True)
+class _FolderReader:
+    """The `Reader` that looks for a spec's files in one folder."""
+
+    folder: Path
+
+    def constellation(self, name: str, coordinate_bits: int | None) -> Constellation:
+        return constellation_from(name, self.folder, coordinate_bits)
+
+    def rom(self, name: str, width: int) -> list[int]:
+        text = read_text(self.folder / name)
+        with located(name):
+            return read_rom(text, width)
 
 
 def preset_names() -> list[str]:
@@ -82,7 +100,7 @@ def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None =
     fields = Fields(keys, known)
     check_name(fields.text("name"))
     note = clean_note(fields.text("note", ""))
-    design = scheme.from_spec(Spec(fields, folder, progress or (lambda *_: None)))
+    design = scheme.from_spec(Spec(fields, _FolderReader(folder), progress or (lambda *_: None)))
     return dataclasses.replace(design, note=note) if note else design
 
 

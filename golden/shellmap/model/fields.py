@@ -66,6 +66,9 @@ class Fields:
     ) -> int:
         return as_integer(self.get(key, default), key, low, high)
 
+    def optional_integer(self, key: str, low: int = 0, high: int = _LARGEST) -> int | None:
+        return self.integer(key, low, high) if key in self else None
+
     def number(self, key: str, low: float, high: float, default: float | None = None) -> float:
         value = self.get(key, default)
         if (

@@ -3,10 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TypeAlias
-
-from shellmap.io.pointfile import constellation_from
+from typing import Protocol, TypeAlias
 
 from .constellation import Constellation, most_bits
 from .errors import ShellmapError
@@ -29,26 +26,28 @@ class Option:
     help: str
 
 
+class Reader(Protocol):
+    """Reads the files that a spec names, so that no scheme has to know their formats."""
+
+    def constellation(self, name: str, coordinate_bits: int | None) -> Constellation:
+        """Return the built-in constellation of this name, or the points in this CSV file."""
+
+    def rom(self, name: str, width: int) -> list[int]:
+        """Return the `width`-bit words in a ROM file, from address 0 up."""
+
+
 @dataclass(frozen=True)
 class Spec:
-    """A spec with known keys, as a scheme receives it.
-
-    Attributes:
-        folder: Where the files that the spec names are looked for.
-    """
+    """A spec as a scheme receives it: the keys are all known, and values are checked when read."""
 
     fields: Fields
-    folder: Path
+    reader: Reader
     progress: Progress
 
     @cached_property
     def constellation(self) -> Constellation:
-        bits = (
-            self.fields.integer("coordinate_bits", 2, 16)
-            if "coordinate_bits" in self.fields
-            else None
-        )
-        return constellation_from(self.fields.text("constellation"), self.folder, bits)
+        bits = self.fields.optional_integer("coordinate_bits", 2, 16)
+        return self.reader.constellation(self.fields.text("constellation"), bits)
 
     @property
     def symbols(self) -> int:

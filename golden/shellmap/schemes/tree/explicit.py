@@ -1,13 +1,12 @@
 """Trees whose levels a spec gives one by one."""
 
 import math
-from pathlib import Path
 
 from shellmap.model.bits import is_power_of_two, width_of
 from shellmap.model.constellation import Constellation
 from shellmap.model.errors import ShellmapError, located
 from shellmap.model.fields import Fields, as_integer
-from shellmap.model.spec import MAX_SYMBOLS, Spec
+from shellmap.model.spec import MAX_SYMBOLS, Reader, Spec
 
 from . import merge
 from .structure import MAX_CLUSTER_BITS, MAX_LEVELS, Leaf, Level, Node, product
@@ -50,9 +49,8 @@ def build_tree(spec: Spec) -> Node:
         )
     for height, (fields, fan_out) in enumerate(levels, 1):
         with located(f"level {height}"):
-            node = _level(
-                node, fan_out, fields, bits if height == len(levels) else None, spec.folder
-            )
+            root_bits = bits if height == len(levels) else None
+            node = _level(node, fan_out, fields, root_bits, spec.reader)
     return node
 
 
@@ -66,7 +64,9 @@ def _leaf(points: Constellation, fields: Fields) -> Leaf:
     )
 
 
-def _level(below: Node, fan_out: int, fields: Fields, root_bits: int | None, folder: Path) -> Level:
+def _level(
+    below: Node, fan_out: int, fields: Fields, root_bits: int | None, reader: Reader
+) -> Level:
     fold = fields.flag("fold")
     if not fields.flag("table", default=True):
         _alone(fields, "table = false", "table")
@@ -83,7 +83,7 @@ def _level(below: Node, fan_out: int, fields: Fields, root_bits: int | None, fol
         )
     sizes = sizes or [root_bits or 0]
     if "rom" in fields:
-        return supplied_level(below, fan_out, sizes, fields, folder)
+        return supplied_level(below, fan_out, sizes, fields, reader)
     return merge.fill(below, fan_out, sizes, fold)
 
 

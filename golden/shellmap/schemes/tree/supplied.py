@@ -1,14 +1,12 @@
 """Table contents that the user supplies, as a standard may demand."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
-from shellmap.io.files import read_text
-from shellmap.io.romtext import read_rom
 from shellmap.model.bits import split_fields
 from shellmap.model.constellation import Constellation
-from shellmap.model.errors import ShellmapError, located
+from shellmap.model.errors import ShellmapError
 from shellmap.model.fields import Fields, as_integer, as_integers
+from shellmap.model.spec import Reader
 
 from .structure import Cluster, Leaf, Level, Node, check_fan_out, rest_bits
 
@@ -24,14 +22,12 @@ def supplied_leaf(unit: Constellation, bits: Sequence[int], fields: Fields) -> L
     return Leaf(unit, tuple(tuple(next(source) for _ in range(1 << b)) for b in bits))
 
 
-def _rows(below: Node, fan_out: int, fields: Fields, folder: Path) -> list[Cluster]:
+def _rows(below: Node, fan_out: int, fields: Fields, reader: Reader) -> list[Cluster]:
     widths = [below.code_bits] * fan_out
     partition_of = {code: p for p, code in enumerate(below.codes)}
     entries: Sequence[object]
     if isinstance(source := fields.get("rom"), str):
-        text = read_text(folder / source)
-        with located(source):
-            entries = read_rom(text, sum(widths))
+        entries = reader.rom(source, sum(widths))
     else:
         entries = fields.items("rom")
     rows = []
@@ -50,12 +46,12 @@ def _rows(below: Node, fan_out: int, fields: Fields, folder: Path) -> list[Clust
 
 
 def supplied_level(
-    below: Node, fan_out: int, bits: Sequence[int], fields: Fields, folder: Path
+    below: Node, fan_out: int, bits: Sequence[int], fields: Fields, reader: Reader
 ) -> Level:
     """`rom` lists the rows by address; they fill the partitions in turn."""
     fold = fields.flag("fold")
     check_fan_out(below, fan_out, fold)
-    rows, partitions, at = _rows(below, fan_out, fields, folder), [], 0
+    rows, partitions, at = _rows(below, fan_out, fields, reader), [], 0
     for index, size in enumerate(bits):
         first, room = at, 1 << size
         while room > 0 and at < len(rows):
