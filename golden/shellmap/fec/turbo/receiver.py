@@ -1,6 +1,5 @@
 """The receiver: coset probabilities, turbo decoding, detection inside the coset, and deshaping."""
 
-import importlib
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,9 @@ from .link import TurboLink
 class Receiver:
     def __init__(self, link: TurboLink, iterations: int = 8) -> None:
         require("numba", "ber", "turbo decoding")
-        self._decode = importlib.import_module(f"{__package__}.decoder").decode
+        from .decoder import decode  # imported late, because it needs numba
+
+        self._decode = decode
         self.link, self.iterations = link, iterations
         points, shares = (
             link.design.constellation,

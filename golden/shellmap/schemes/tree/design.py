@@ -10,18 +10,29 @@ from typing import Any, ClassVar, Self
 from shellmap.model.bits import Bits, Flags, Ints
 from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design, Stage
-from shellmap.model.errors import ShellmapError
+from shellmap.model.errors import ShellmapError, require
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
 
 from . import probabilities, storage
 from .codec import Codec
 from .explicit import build_tree
-from .merge import coset_label
-from .request import SEARCH_KEYS, design_tree
+from .merge import coset_label, make_leaf
+from .request import SEARCH_KEYS, request_of
 from .structure import Leaf, Node, Tier, tiers
 from .tables import stage_of
 from .test_vectors import Corners, apply_patches
+
+
+def _design_tree(spec: Spec) -> tuple[Node, str]:
+    """Search for the spec's tree. Return its root, and a note on how it was found."""
+    request = request_of(spec)
+    if request.symbols == 1:
+        return make_leaf(request.constellation, [request.bits], request.labels), ""
+    require("numba", "design", "searching for a tree")
+    from .search.designer import search_tree  # imported late, because it needs numba
+
+    return search_tree(request, spec.progress), request.note
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,7 @@ class TreeDesign(Design):
             raise ShellmapError(
                 f"'{keys[0]}' is for the designer, but the spec gives the levels; drop one"
             )
-        root, note = (build_tree(spec), "") if given else design_tree(spec)
+        root, note = (build_tree(spec), "") if given else _design_tree(spec)
         return cls(spec.name, spec.constellation, spec.symbols, spec.bits, root, note=note)
 
     @classmethod

@@ -1,15 +1,13 @@
 """A spec that leaves the tree to the designer."""
 
-import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shellmap.model.constellation import Constellation, Point
-from shellmap.model.errors import ShellmapError, require
+from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Spec
 
 from . import merge
-from .structure import Node
 
 #: Without a budget, the tables grow until doubling them would buy less than this.
 KNEE_DB_PER_DOUBLING = 0.02
@@ -32,6 +30,18 @@ class Request:
     def points(self) -> Sequence[Point]:
         """In the order in which they go into rings."""
         return merge.ring_order(self.constellation, self.labels)
+
+    @property
+    def note(self) -> str:
+        """A sentence for the design file that says how the tree was found."""
+        size = f"within {self.budget_bits} bits"
+        if self.budget_bits is None:
+            size = (
+                "with no budget, so at the knee, where doubling the tables would buy less than "
+                f"{KNEE_DB_PER_DOUBLING} dB"
+            )
+        kind = "Fixed-width tree" if self.fixed_width else "Tree"
+        return f"{kind} designed {size} (effort {self.effort:g}, seed {self.seed})"
 
     @property
     def least_ring_bits(self) -> int:
@@ -81,22 +91,3 @@ def request_of(spec: Spec) -> Request:
             f"{request.bits}"
         )
     return request
-
-
-def design_tree(spec: Spec) -> tuple[Node, str]:
-    """(the root, a note on how it was found)"""
-    request = request_of(spec)
-    if request.symbols == 1:
-        return merge.make_leaf(request.constellation, [request.bits], request.labels), ""
-    require("numba", "design", "searching for a tree")
-    root: Node = importlib.import_module(f"{__package__}.search.designer").search_tree(
-        request, spec.progress
-    )
-    size = f"within {request.budget_bits} bits"
-    if request.budget_bits is None:
-        size = (
-            "with no budget, so at the knee, where doubling the tables would buy less than "
-            f"{KNEE_DB_PER_DOUBLING} dB"
-        )
-    kind = "Fixed-width tree" if request.fixed_width else "Tree"
-    return root, f"{kind} designed {size} (effort {request.effort:g}, seed {request.seed})"
