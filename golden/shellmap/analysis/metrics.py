@@ -21,7 +21,7 @@ def plane_bits(points: Constellation, bits_per_symbol: float) -> float:
     """β, the bits per two coordinates. A ring index stands for a whole 2-D symbol."""
     if not points.geometric:
         return bits_per_symbol
-    return 2 * (bits_per_symbol + points.implied_signs) / points.dimensions
+    return 2 * (bits_per_symbol + points.implied_bits) / points.dimensions
 
 
 def gain_db(points: Constellation, beta: float, energy: float, net: bool = False) -> float:
@@ -32,7 +32,8 @@ def gain_db(points: Constellation, beta: float, energy: float, net: bool = False
     """
     if not points.geometric:
         return 10 * math.log10(math.pi * 2**beta / (6 * (energy + 0.5)))
-    return 10 * math.log10((2**beta - net) * points.cell_area / (12 * max(energy, 1e-30)))
+    size = 2**beta - 1 if net else 2**beta
+    return 10 * math.log10(size * points.cell_area / (12 * max(energy, 1e-30)))
 
 
 def table_bits(design: Design) -> dict[str, int]:
@@ -77,10 +78,8 @@ def figures(design: Design) -> dict[str, Any]:
     peak = max(cost for _, cost in used) / points.dimensions
     entropy = -math.fsum(p * math.log2(p) for p, _ in used if p)
     if points.geometric:
-        plane_points, par = (
-            (len(used) << points.implied_signs) ** (2 / points.dimensions),
-            peak / energy,
-        )
+        plane_points = (len(used) << points.implied_bits) ** (2 / points.dimensions)
+        par = peak / energy
     else:
         plane_points, par = len(used), (peak + 1) / (energy + 0.5)
     gain, best_gain = gain_db(points, beta, energy), gain_db(points, beta, optimum)

@@ -43,6 +43,11 @@ class Constellation:
     def dimensions(self) -> int:
         return len(self.points[0])
 
+    @property
+    def implied_bits(self) -> int:
+        """The sign bits that someone else supplies for each symbol."""
+        return 1 if self.implied_signs else 0
+
     @cached_property
     def index(self) -> dict[Point, int]:
         return {point: index for index, point in enumerate(self.points)}
@@ -117,7 +122,7 @@ class Constellation:
             == 1
             for run in runs
         )
-        return self.dimensions * mirrored
+        return self.dimensions if mirrored else 0
 
     @cached_property
     def coordinate_bits(self) -> int:

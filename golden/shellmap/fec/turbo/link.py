@@ -66,9 +66,14 @@ class TurboLink:
         return math.ceil(_CHECKED_COORDINATES / self.design.coordinates) if self.wagner else 1
 
     @property
+    def shaped_span(self) -> int:
+        """The coordinates in the blocks that share a check."""
+        return self.blocks_per_check * self.design.coordinates
+
+    @property
     def span(self) -> int:
-        """The coordinates of those blocks, and of their check."""
-        return self.blocks_per_check * self.design.coordinates + 2 * self.wagner
+        """The coordinates in the blocks that share a check, and in the check itself."""
+        return self.shaped_span + (2 if self.wagner else 0)
 
     @cached_property
     def spans(self) -> int:
@@ -97,7 +102,7 @@ class TurboLink:
         cosets = self.code.encode(coded.reshape(frames, -1, 2) @ np.array([2, 1])).reshape(
             -1, self.span
         )
-        shaped = self.span - 2 * self.wagner
+        shaped = self.shaped_span
         words = np.empty((frames * self.blocks, design.bits), np.uint8)
         words[:, self.uncoded_bits] = uncoded.reshape(len(words), -1)
         words[:, self.coset_bits] = (cosets[:, :shaped, None] >> np.array([1, 0]) & 1).reshape(

@@ -34,10 +34,8 @@ class Receiver:
         )
         shaped = np.log(marginal[(self.values + reach) // 2] + 1e-300)
         checks = np.where(abs(self.values) < 8, 0.0, -690.0)
-        self.priors = np.tile(
-            np.array([shaped] * (link.span - 2 * link.wagner) + [checks] * 2 * link.wagner),
-            (link.spans, 1, 1),
-        )
+        span = [shaped] * link.shaped_span + [checks] * (link.span - link.shaped_span)
+        self.priors = np.tile(np.array(span), (link.spans, 1, 1))
 
     def _frame(self, samples: Any, variance: float) -> tuple[Any, Any]:
         """(the code's symbols, the coordinates)"""
@@ -71,9 +69,8 @@ class Receiver:
         cosets, points = map(
             np.array, zip(*(self._frame(frame, variance) for frame in samples), strict=True)
         )
-        blocks = points.reshape(-1, link.span)[:, : link.span - 2 * link.wagner].reshape(
-            -1, link.design.coordinates
-        )
+        shaped = points.reshape(-1, link.span)[:, : link.shaped_span]
+        blocks = shaped.reshape(-1, link.design.coordinates)
         words, _ = next((mapper or link.design).deshape_chunks([blocks]))
         coded = cosets[:, link.code.data_places, None] >> np.array([1, 0]) & 1
         return np.hstack(

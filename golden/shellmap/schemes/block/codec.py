@@ -59,7 +59,7 @@ class Codec:
             for column, steps in zip(rings, self.steps, strict=True):
                 step = steps[weight]
                 one = label >= step
-                label -= step * one
+                label -= step * one  # a mask is faster here than np.where
                 weight -= one
                 column |= one
         return rings.T
@@ -67,7 +67,7 @@ class Codec:
     def indices(self, rings: Ints) -> tuple[Numbers, Flags]:
         """The indices, and whether each block is within the cost. One that is not gives 0."""
         within = rings.sum(axis=1) <= self.planes.max_cost
-        columns = np.ascontiguousarray(rings.T * within)
+        columns = np.ascontiguousarray(np.where(within, rings.T, 0))
         index: Numbers = np.zeros(len(rings), self.kinds[-1])
         spent = np.zeros(len(rings), np.intp)
         for plane in self.planes.downwards:

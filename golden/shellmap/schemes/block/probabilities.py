@@ -42,10 +42,11 @@ def _earlier_rows(planes: Planes, row: Sequence[int]) -> tuple[int, list[int]]:
     """How many rows of the same weight come before `row`, and their ones at each position."""
     weights = [sum(row) - sum(row[:position]) for position in range(len(row))]
     # The rows that leave `row` at each position, with a zero where it has a one.
-    leaving = [bit * planes.binomial(len(row) - 1 - p, weights[p]) for p, bit in enumerate(row)]
+    last = len(row) - 1
+    leaving = [planes.binomial(last - p, weights[p]) if bit else 0 for p, bit in enumerate(row)]
     following, free, ones = sum(leaving), 0, []
     for position, bit in enumerate(row):
         following -= leaving[position]
-        ones.append(free + bit * following)
-        free += bit * planes.binomial(len(row) - 2 - position, weights[position] - 1)
+        ones.append(free + following if bit else free)
+        free += planes.binomial(last - 1 - position, weights[position] - 1) if bit else 0
     return sum(leaving), ones

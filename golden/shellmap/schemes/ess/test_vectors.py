@@ -87,7 +87,7 @@ def corner_rings(trellis: Trellis, used: int, random: Random) -> list[list[int]]
         sequences.append(
             path(*top, first)[: trellis.symbols - remaining] + path(remaining, energy, count)
         )
-    for _ in range(16 * (trellis.budget < trellis.symbols * trellis.costs[-1])):
+    for _ in range(16 if trellis.budget < trellis.symbols * trellis.costs[-1] else 0):
         rings = path(*top, random.randrange(used))
         while sum(trellis.costs[ring] for ring in rings) <= trellis.budget:
             place = random.randrange(trellis.symbols)

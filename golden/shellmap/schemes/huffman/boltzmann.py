@@ -70,7 +70,7 @@ def continuous(points: Constellation, slope: float) -> tuple[float, float, float
     steps = (np.arange(4000) + 0.5) / 4000
     line = points.axis or (points if points.dimensions == 1 else None)
     if line:
-        peak = float(len(line.points) << line.implied_signs) ** 2
+        peak = float(len(line.points) << line.implied_bits) ** 2
         costs, cells, times = peak * steps**2, len(line.points), points.dimensions
     else:
         peak = len(points.points) * points.cell_area / math.pi

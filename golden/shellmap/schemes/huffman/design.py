@@ -235,7 +235,7 @@ class HuffmanDesign(Design):
     @property
     def primary_bits(self) -> int:
         """The first bits of every codeword, which come from the fixed-rate channel."""
-        return self.book.shortest * (self.arrangement == "channels")
+        return self.book.shortest if self.arrangement == "channels" else 0
 
     @property
     def side_bits(self) -> int:
@@ -280,7 +280,7 @@ class HuffmanDesign(Design):
         if self.fixed_length:
             return super().deshape_chunks(chunks)
         packed = stream.pack_chunks(self.book, map(self.book.rows_of, chunks), self.bits)
-        return ((bits * valid[:, None].astype(np.uint8), valid) for bits, valid in packed)
+        return ((np.where(valid[:, None], bits, 0), valid) for bits, valid in packed)
 
     @cached_property
     def _setting(self) -> Setting:

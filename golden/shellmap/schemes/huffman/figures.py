@@ -9,7 +9,7 @@ from .code import Codebook
 
 def _ideal(setting: Setting, length: float, cost: float, peak: float) -> dict[str, float]:
     points, (gain, net) = setting.constellation, setting.gains(length, cost)
-    size = len(points.points) << points.implied_signs
+    size = len(points.points) << points.implied_bits
     parity = setting.cosets.bit_length() - 1 - setting.coset_data_bits
     return {
         "rate": setting.rate(length),

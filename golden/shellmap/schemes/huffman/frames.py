@@ -88,8 +88,8 @@ class Frame:
             left = least + np.arange(len(chance))
             uniform = self.crowded(left, after)
             np.add.at(visits, (uniform.astype(int), np.clip(left, 0, book.longest)), chance)
-            moved = np.convolve(chance * ~uniform, shares[::-1])
-            moved[book.longest - size :][: len(chance)] += chance * uniform
+            moved = np.convolve(np.where(uniform, 0, chance), shares[::-1])
+            moved[book.longest - size :][: len(chance)] += np.where(uniform, chance, 0)
             least -= book.longest
             if least < 0:
                 moved, least = np.append(moved[: 1 - least].sum(), moved[1 - least :]), 0
@@ -101,7 +101,8 @@ class Frame:
             for rest, weight in enumerate(weights):
                 # Past the data's end, a codeword's bits are zeros.
                 possible = words & (1 << np.maximum(lengths - rest, 0)) - 1 == 0
-                result[: len(words)] += weight * possible * np.exp2(-np.minimum(lengths, rest))
+                chances = np.where(possible, np.exp2(-np.minimum(lengths, rest)), 0)
+                result[: len(words)] += weight * chances
         return result / self.codewords
 
     def mean_cost(self) -> float:

@@ -59,7 +59,8 @@ class Tables:
     def _entries(self) -> list[tuple[int, ...]]:
         """The packer's word for each row, in the fields of `inverse_fields`."""
         sides, bits, rest = self.book.split(self.primary_bits)
-        columns = 0 * rest, np.arange(len(rest)) * self.framed, sides, rest, bits
+        zeros = np.zeros_like(rest)
+        columns = zeros, np.arange(len(rest)) if self.framed else zeros, sides, rest, bits
         return list(map(tuple, np.stack(columns, axis=1).tolist()))
 
     @property
@@ -67,13 +68,8 @@ class Tables:
         """The widths of: invalid, the row (for frames), the fixed-rate bits, how many others, those
         others."""
         rest = self.book.longest - self.primary_bits
-        return (
-            1,
-            self.row_bits * self.framed,
-            self.book.coset_bits + self.primary_bits,
-            rest.bit_length(),
-            rest,
-        )
+        row_bits = self.row_bits if self.framed else 0
+        return 1, row_bits, self.book.coset_bits + self.primary_bits, rest.bit_length(), rest
 
     @cached_property
     def inverse(self) -> Rom:

@@ -30,8 +30,8 @@ def frames(frame: Frame, random: Random) -> Bits:
     starts = np.cumsum([0, *book.lengths[stream.parse(book, bits, final=True)[0]]])[:-1]
     step = max(size // (2 * book.longest), 1)
     whole = np.array([np.resize(np.roll(bits, -at), size) for at in starts[::step][:1024]])
-    crowded = random_bits(random, 8, size) * (np.arange(size) >= np.arange(8)[:, None] * size // 8)
-    return np.concatenate([whole, crowded.astype(np.uint8)])
+    leading = np.arange(size) < np.arange(8)[:, None] * size // 8
+    return np.concatenate([whole, np.where(leading, 0, random_bits(random, 8, size))])
 
 
 def stray_symbols(tables: Tables, random: Random) -> Ints:

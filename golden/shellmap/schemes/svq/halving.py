@@ -119,8 +119,8 @@ class HalvingDesign(RingDesign):
         ranks: Ranks = np.argsort(self._order)[rings.ravel()]
         used = ranks < self.levels[0].size
         valid = used.reshape(len(rings), -1).all(axis=1)
-        shells: Ints = np.array(self.costs)[rings.ravel()] * used
-        ranks *= used
+        shells: Ints = np.array(self.costs)[rings.ravel()]
+        shells[~used] = ranks[~used] = 0
         for halving in self._halvings:
             shells, ranks, fits = halving.join(shells, ranks)
             valid &= fits.reshape(len(rings), -1).all(axis=1)

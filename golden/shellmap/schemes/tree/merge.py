@@ -148,7 +148,7 @@ def join(below: Node, fan_out: int, passes: int, fold: bool = False) -> Level:
         for size, run in itertools.groupby(groups, lambda group: group[1]):
             equals = [clusters for clusters, _ in run]
             joined += [(a + b, size + 1) for a, b in zip(equals[::2], equals[1::2], strict=False)]
-            joined += [(equals[-1], size)] * (len(equals) % 2)
+            joined += [(equals[-1], size)] if len(equals) % 2 else []
         groups = joined
     return canonical(below, fan_out, (clusters for clusters, _ in groups), fold)
 

@@ -27,7 +27,8 @@ def point_probabilities(root: Node, points: Constellation) -> tuple[Fraction, ..
     assert isinstance(node, Leaf)
     shares: dict[Point, Fraction] = {}
     for key, count in (nodes if node.dimension == size else borders).items():
-        rings = [node.partitions[p] for p in key[node.dimension == size :]]
+        sides = key[1:] if node.dimension == size else key
+        rings = [node.partitions[p] for p in sides]
         symbols = [sum(parts, ()) for parts in itertools.product(*rings)]
         shares |= dict.fromkeys(symbols, count * size / (len(symbols) * root.dimension))
     return tuple(shares.get(point, Fraction()) for point in points.points)

@@ -294,7 +294,8 @@ class Level(Node):
 
 
 def rest_bits(below: Node, cluster: Cluster, fold: bool) -> int:
-    return sum(below.extras[p] for p in cluster) + (fold and cluster[0] != cluster[1])
+    swap_bits = 1 if fold and cluster[0] != cluster[1] else 0
+    return sum(below.extras[p] for p in cluster) + swap_bits
 
 
 def check_fan_out(below: Node, fan_out: int, fold: bool = False) -> None:

@@ -48,9 +48,8 @@ def _inverse(
     check_bits: int = 0,
 ) -> tuple[Rom, InverseWord]:
     """The ROM that holds (check, partition, word) at each address in `cells`."""
-    word = InverseWord(
-        int(len(cells) < depth), node.code_bits, node.word_bits - low_bits, low_bits, check_bits
-    )
+    flag_bits = 1 if len(cells) < depth else 0
+    word = InverseWord(flag_bits, node.code_bits, node.word_bits - low_bits, low_bits, check_bits)
     words = [join_fields((1, 0, 0, 0), word.widths)] * depth
     for place, (check, partition, first) in cells.items():
         words[place] = join_fields((0, check, partition, first >> low_bits), word.widths)
@@ -141,11 +140,9 @@ class LeafTables:
 
     @cached_property
     def _stored(self) -> list[tuple[Point, ...]]:
-        step = 1 << self.sign_bits
-        return [
-            tuple(tuple(x >> self.odd for x in point) for point in ring[::step])
-            for ring in self.leaf.partitions
-        ]
+        rings = (ring[:: 1 << self.sign_bits] for ring in self.leaf.partitions)
+        shift = 1 if self.odd else 0
+        return [tuple(tuple(x >> shift for x in point) for point in ring) for ring in rings]
 
     @cached_property
     def signed(self) -> bool:
@@ -155,7 +152,7 @@ class LeafTables:
     @cached_property
     def field_bits(self) -> tuple[int, ...]:
         width = signed_width(x for ring in self._stored for point in ring for x in point)
-        return (width - (not self.signed),) * self.leaf.dimension
+        return (width if self.signed else width - 1,) * self.leaf.dimension
 
     @cached_property
     def _order(self) -> list[int]:
@@ -218,7 +215,7 @@ class LeafTables:
             for partition, ring in enumerate(self._stored)
             for label, point in enumerate(ring)
         }
-        address = self._fields + f", without the low {fine} bits" * bool(fine)
+        address = self._fields + (f", without the low {fine} bits" if fine else "")
         return _inverse(
             self.name, self.leaf, address, 1 << sum(widths), self.sign_bits, cells, fine * count
         )

@@ -49,4 +49,5 @@ class V34Design(HalvingDesign):
         return design
 
     def tables(self) -> dict[str, Any]:
-        return self.leaf_tables() | {"bit_order": BIT_ORDERS[self.lsb_first]} | self.count_tables()
+        order = "lsb" if self.lsb_first else "msb"
+        return self.leaf_tables() | {"bit_order": order} | self.count_tables()

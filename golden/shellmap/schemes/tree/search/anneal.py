@@ -131,7 +131,9 @@ def _move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, r
             sizes[p] -= 1
             _insert(genome, level, p, sizes[p], bans[p])
         elif kind < 7 and has_next:
-            sizes[p] = max(sizes[p], sizes[p + 1]) + (sizes[p] == sizes[p + 1] or step > 0)
+            sizes[p] = max(sizes[p], sizes[p + 1]) + (
+                1 if sizes[p] == sizes[p + 1] or step > 0 else 0
+            )
             bans[p] &= bans[p + 1]
             _remove(genome, level, p + 1)
         elif kind < 9 and has_next:
@@ -139,7 +141,7 @@ def _move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, r
             if step > 0:
                 bans[p], bans[p + 1] = bans[p + 1], bans[p]
         elif kind < 11 and grows:
-            _insert(genome, level, p + (step > 0), sizes[p] + 1 - _draw(random, 4), 0)
+            _insert(genome, level, p + 1 if step > 0 else p, sizes[p] + 1 - _draw(random, 4), 0)
         elif kind < 13 and shrinks:
             _remove(genome, level, p)
         else:
@@ -213,7 +215,7 @@ def anneal(
         lowest, highest = root, 0
         level = root if not problem.fixed_width and _draw(random, 30) == 0 else _draw(random, root)
         near = _draw(random, trial.counts[level])
-        moves = 1 + int(_draw(random, 5) < 2) + int(_draw(random, 8) == 0)
+        moves = 1 + (1 if _draw(random, 5) < 2 else 0) + (1 if _draw(random, 8) == 0 else 0)
         for _move_number in range(moves):
             lowest, highest = min(lowest, level), max(highest, level)
             if problem.fixed_width:
@@ -241,9 +243,8 @@ def anneal(
                 clusters = listed[level]
                 if level > lowest or relist:
                     clusters = 1 - clusters
-                    list_clusters(
-                        problem, trial, state, level, filled[level - 1] ^ (level > lowest), clusters
-                    )
+                    below = 1 - filled[level - 1] if level > lowest else filled[level - 1]
+                    list_clusters(problem, trial, state, level, below, clusters)
                 feasible = fill_level(problem, trial, state, level, clusters, copy)
             if not feasible:
                 break
@@ -269,7 +270,7 @@ def anneal(
             if accepted:
                 copy_level(trial, genome, level)
                 filled[level] ^= 1
-                listed[level] ^= level > lowest or relist
+                listed[level] ^= 1 if level > lowest or relist else 0
             else:
                 copy_level(genome, trial, level)
     return record

@@ -170,11 +170,8 @@ def list_clusters(
     firsts = 1 << max(bit_length(count - 1) - 1, 0) if fold and genome.narrow[level] else count
     for a in range(firsts):
         for b in range(a if fold else 0, count):
-            key, size, energy = (
-                a << 8 | b,
-                sizes[a] + sizes[b] + (fold and a != b),
-                energies[a] + energies[b],
-            )
+            key, energy = a << 8 | b, energies[a] + energies[b]
+            size = sizes[a] + sizes[b] + (1 if fold and a != b else 0)
             if three:
                 for c in range(count):
                     keys[n], bits[n], sums[n] = key << 8 | c, size + sizes[c], energy + energies[c]

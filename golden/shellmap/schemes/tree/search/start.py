@@ -100,6 +100,6 @@ def plainest(problem: Problem, state: State) -> Genome | None:
     for level, fan_out in enumerate(problem.fan_outs):
         nodes //= int(fan_out)
         share, remainder = divmod(problem.bits, nodes)
-        sizes = [share, share + (not problem.fixed_width)] if remainder else [share]
+        sizes = [share, share if problem.fixed_width else share + 1] if remainder else [share]
         genome.counts[level], genome.sizes[level, : len(sizes)] = len(sizes), sizes
     return genome if evaluate(problem, genome, state) else None
