@@ -22,6 +22,19 @@ class Goal(NamedTuple):
     price: float
 
 
+class Leg(NamedTuple):
+    """One stretch of an annealing run, which cools from the temperature `hot` to `cold`.
+
+    It goes from the fraction `start` of the run to `stop`, and handles `work` clusters.
+    """
+
+    work: int
+    start: float
+    stop: float
+    hot: float
+    cold: float
+
+
 @kernel
 def score(goal: Goal, energy: float, cost: int, progress: float) -> float:
     gap = max(energy - goal.bound, 0.0) / (goal.bound + 1e-9) + 1e-4
@@ -59,19 +72,15 @@ def copy_level(source: Genome, target: Genome, level: int) -> None:
     target.counts[level], target.folds[level] = source.counts[level], source.folds[level]
     target.narrow[level] = source.narrow[level]
     for p in range(source.counts[level]):
-        target.sizes[level, p], target.bans[level, p] = (
-            source.sizes[level, p],
-            source.bans[level, p],
-        )
+        target.sizes[level, p] = source.sizes[level, p]
+        target.bans[level, p] = source.bans[level, p]
 
 
 @kernel
 def _insert(genome: Genome, level: int, at: int, size: int, bans: int) -> None:
     for p in range(genome.counts[level], at, -1):
-        genome.sizes[level, p], genome.bans[level, p] = (
-            genome.sizes[level, p - 1],
-            genome.bans[level, p - 1],
-        )
+        genome.sizes[level, p] = genome.sizes[level, p - 1]
+        genome.bans[level, p] = genome.bans[level, p - 1]
     genome.sizes[level, at], genome.bans[level, at] = size, bans
     genome.counts[level] += 1
 
@@ -80,10 +89,8 @@ def _insert(genome: Genome, level: int, at: int, size: int, bans: int) -> None:
 def _remove(genome: Genome, level: int, at: int) -> None:
     genome.counts[level] -= 1
     for p in range(at, genome.counts[level]):
-        genome.sizes[level, p], genome.bans[level, p] = (
-            genome.sizes[level, p + 1],
-            genome.bans[level, p + 1],
-        )
+        genome.sizes[level, p] = genome.sizes[level, p + 1]
+        genome.bans[level, p] = genome.bans[level, p + 1]
 
 
 @kernel
@@ -104,10 +111,8 @@ def _change_bans(genome: Genome, level: int, p: int, taken: int, random: Any) ->
             if kind == 2 or _draw(random, found) == 0:
                 choice = depth
     for depth in range(choice, 32 if kind == 2 else choice + 1):  # 2: the smallest, and all below
-        bit = 1 << (size - depth & 63)
-        genome.bans[level, p] = (
-            genome.bans[level, p] | bit if kind < 4 else genome.bans[level, p] & ~bit
-        )
+        bit, bans = 1 << (size - depth & 63), genome.bans[level, p]
+        genome.bans[level, p] = bans | bit if kind < 4 else bans & ~bit
 
 
 @kernel
@@ -131,9 +136,8 @@ def _move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, r
             sizes[p] -= 1
             _insert(genome, level, p, sizes[p], bans[p])
         elif kind < 7 and has_next:
-            sizes[p] = max(sizes[p], sizes[p + 1]) + (
-                1 if sizes[p] == sizes[p + 1] or step > 0 else 0
-            )
+            doubles = sizes[p] == sizes[p + 1] or step > 0
+            sizes[p] = max(sizes[p], sizes[p + 1]) + (1 if doubles else 0)
             bans[p] &= bans[p + 1]
             _remove(genome, level, p + 1)
         elif kind < 9 and has_next:
@@ -182,24 +186,15 @@ def _looks_the_same(genome: Genome, trial: Genome, state: State, level: int) -> 
 
 @kernel
 def anneal(
-    problem: Problem,
-    goal: Goal,
-    genome: Genome,
-    trial: Genome,
-    best: Genome,
-    state: State,
-    random: Any,
-    work: int,
-    start: float,
-    stop: float,
-    hot: float,
-    cold: float,
-    record: float,
+    problem: Problem, goal: Goal, trees: Any, state: State, random: Any, leg: Leg, record: float
 ) -> float:
-    """Anneal `genome` from `start` to `stop` of the way from hot to cold.
+    """Anneal for one leg, and return the lowest merit so far. `record` is the lowest before it.
 
-    Any tree with a merit below `record` goes to `best`. Returns the new record.
+    `trees` holds three genomes: the current tree, a scratch copy for trials, and the best tree,
+    which is overwritten whenever the record is beaten.
     """
+    genome, trial, best = trees
+    work, start, stop, hot, cold = leg
     levels = len(problem.fan_outs)
     root = levels - 1
     filled, listed = np.zeros(levels, np.int64), np.zeros(levels, np.int64)  # the current copies
@@ -224,15 +219,12 @@ def anneal(
                 _move(problem, trial, level, near, state.taken[filled[level], level], random)
             if _draw(random, 2 if problem.fixed_width else 6) == 0:
                 level = _draw(random, root)
-            near = (
-                max(near + _draw(random, 5) - 2, 0)
-                if _draw(random, 2)
-                else _draw(random, trial.counts[level])
-            )
-        relist = (
-            trial.folds[lowest] != genome.folds[lowest]
-            or trial.narrow[lowest] != genome.narrow[lowest]
-        )
+            if _draw(random, 2):
+                near = max(near + _draw(random, 5) - 2, 0)
+            else:
+                near = _draw(random, trial.counts[level])
+        refolded = trial.folds[lowest] != genome.folds[lowest]
+        relist = refolded or trial.narrow[lowest] != genome.narrow[lowest]
 
         feasible, new_cost, top = True, cost, root  # `top` is the last level that is refilled
         for level in range(lowest, levels):

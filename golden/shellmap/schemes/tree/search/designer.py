@@ -1,7 +1,7 @@
 """Running the search, and turning its result into a tree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -17,7 +17,7 @@ from shellmap.schemes.tree.structure import Cluster, Leaf, Node, tiers
 from shellmap.schemes.tree.tables import stage_of
 
 from . import anneal, evaluate, start
-from .anneal import Goal
+from .anneal import Goal, Leg
 from .evaluate import Genome, Problem
 
 #: Clusters handled at effort 1 for 16 symbols; about 20 seconds.
@@ -27,6 +27,10 @@ _SKETCHES = 400
 #: next.
 _ROUNDS = ((10, 0.3, 0.03, 0.003), (4, 0.4, 0.012, 0.0015), (2, 0.3, 0.007, 0.0005))
 _STEPS = 20  # returns to Python in each run, to show progress and to notice Ctrl-C
+
+
+_Partitions = list[list[Cluster]]  # the clusters in each partition of one level
+_Tell = Callable[[float], None]  # is told the fraction of one run that is done
 
 
 @dataclass
@@ -49,24 +53,14 @@ def _problems(request: Request) -> list[Problem]:
     twos = (request.symbols & -request.symbols).bit_length() - 1
     shapes = [[2] * twos]
     if request.symbols % 3 == 0:
-        shapes = [
-            [2] * k + [3] + [2] * (twos - k) for k in sorted({0, twos // 2, max(twos - 1, 0), twos})
-        ]
+        places = sorted({0, twos // 2, max(twos - 1, 0), twos})
+        shapes = [[2] * k + [3] + [2] * (twos - k) for k in places]
+    least, signs, fixed = request.least_ring_bits, request.mapless_sign_bits, request.fixed_width
     problems = []
     for shape in shapes:
-        most = [32 if fan_out == 3 else 128 if request.fixed_width else 64 for fan_out in shape]
+        most = [32 if fan_out == 3 else 128 if fixed else 64 for fan_out in shape]
         fan_outs, limits = np.array([1, *shape], np.int64), np.array([*most, 1], np.int64)
-        problems.append(
-            Problem(
-                sums,
-                request.least_ring_bits,
-                request.mapless_sign_bits,
-                fan_outs,
-                limits,
-                request.bits,
-                request.fixed_width,
-            )
-        )
+        problems.append(Problem(sums, least, signs, fan_outs, limits, request.bits, fixed))
     return problems
 
 
@@ -76,11 +70,8 @@ class _Search:
         self.problems = _problems(request)
         self.states = {id(problem): evaluate.new_state(problem) for problem in self.problems}
         points = request.constellation
-        bound = (
-            float(optimum_energy(points, request.symbols, request.bits))
-            * request.symbols
-            * points.dimensions
-        )
+        least = float(optimum_energy(points, request.symbols, request.bits))
+        bound = least * request.symbols * points.dimensions
         price = KNEE_DB_PER_DOUBLING / (10 / math.log(10)) / math.log(2)
         self.goal = Goal(bound, -1 if budget is None else min(budget, 2**40), price)
 
@@ -102,38 +93,26 @@ class _Search:
             found = [self.rate(problem, plain)] if plain else []
             for _ in range(_SKETCHES):
                 scale = float(problem.most.max()) ** self.random.random()
-                genome = start.sketch(
-                    problem, state, slope * self.random.uniform(0.6, 1.1), scale, self.random
-                )
+                varied = slope * self.random.uniform(0.6, 1.1)
+                genome = start.sketch(problem, state, varied, scale, self.random)
                 found += [self.rate(problem, genome)] if genome else []
             found.sort(key=lambda c: round(anneal.score(self.goal, c.energy, c.cost, 0.0), 9))
             ranked += list(enumerate(found[:count]))
         return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][:count]
 
     def run(
-        self, first: _Candidate, work: float, hot: float, cold: float, tell: Progress | None = None
+        self, first: _Candidate, work: float, hot: float, cold: float, tell: _Tell | None = None
     ) -> _Candidate:
         problem, record = first.problem, first.merit
-        genome, trial, best = (_copy(first.genome) for _ in range(3))
+        state = self.states[id(problem)]
+        best = _copy(first.genome)
+        trees = _copy(best), _copy(best), best
         random = np.array([self.random.getrandbits(64) | 1], np.uint64)
         for step in range(_STEPS):
-            record = anneal.anneal(
-                problem,
-                self.goal,
-                genome,
-                trial,
-                best,
-                self.states[id(problem)],
-                random,
-                int(work / _STEPS),
-                step / _STEPS,
-                (step + 1) / _STEPS,
-                hot,
-                cold,
-                record,
-            )
+            leg = Leg(int(work / _STEPS), step / _STEPS, (step + 1) / _STEPS, hot, cold)
+            record = anneal.anneal(problem, self.goal, trees, state, random, leg, record)
             if tell:
-                tell((step + 1) / _STEPS, "")
+                tell(leg.stop)
         return self.rate(problem, best)
 
     def describe(self, candidate: _Candidate) -> str:
@@ -166,10 +145,8 @@ def search_tree(request: Request, progress: Progress) -> Node:
             part = share / len(chains[:count])
             state = search.describe(min([*chains, *results], key=lambda c: c.merit))
 
-            def tell(
-                fraction: float, _: str, at: float = done, part: float = part, state: str = state
-            ) -> None:
-                progress(min(at + part * fraction, 0.99), state)
+            def tell(share: float, at: float = done, part: float = part, text: str = state) -> None:
+                progress(min(at + part * share, 0.99), text)
 
             results.append(search.run(first, work * part, hot, cold, tell))
             done += part
@@ -203,30 +180,25 @@ def _reachable(request: Request) -> str:
     low, high = least, request.bits
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (
-            (middle, high)
-            if _Search(replace(request, bits=middle), 0, 0).sketches(1)
-            else (low, middle)
-        )
+        found = _Search(replace(request, bits=middle), 0, 0).sketches(1)
+        low, high = (middle, high) if found else (low, middle)
     return f"{max(least, 1)} to {low} bits will do"
 
 
 def _build(request: Request, found: _Candidate, state: evaluate.State) -> Node:
     problem, genome = found.problem, found.genome
     evaluate.evaluate(problem, genome, state)
-    levels: list[list[list[Cluster]]] = []
+    levels: list[_Partitions] = []
     for level, fan_out in list(enumerate(problem.fan_outs))[1:]:
         evaluate.fill_level(problem, genome, state, level, 0, 0)
-        groups: list[list[Cluster]] = [[] for _ in range(genome.counts[level])]
-        for key, owner in zip(
-            state.keys[0, level, : state.lengths[0, level]], state.owners, strict=False
-        ):
+        groups: _Partitions = [[] for _ in range(genome.counts[level])]
+        keys = state.keys[0, level, : state.lengths[0, level]]
+        for key, owner in zip(keys, state.owners, strict=False):
             if owner >= 0:
                 groups[owner].append(tuple(int(key).to_bytes(int(fan_out), "big")))
         levels.append(groups)
-    leaf = merge.make_leaf(
-        request.constellation, genome.sizes[0, : genome.counts[0]].tolist(), request.labels
-    )
+    rings = genome.sizes[0, : genome.counts[0]].tolist()
+    leaf = merge.make_leaf(request.constellation, rings, request.labels)
     folds = [bool(fold) for fold in genome.folds[1:]]
     whole, pruned = _stack(leaf, levels, folds), _stack(*_without_unused(leaf, levels), folds)
     # Dropping a partition moves the rows after it, which can make a constant column vary.
@@ -240,16 +212,14 @@ def _size(root: Node) -> int:
     return roms + sum(stage.threshold_bits for stage in stages)
 
 
-def _stack(leaf: Leaf, levels: Sequence[list[list[Cluster]]], folds: Sequence[bool]) -> Node:
+def _stack(leaf: Leaf, levels: Sequence[_Partitions], folds: Sequence[bool]) -> Node:
     node: Node = leaf
     for rows, fold in zip(levels, folds, strict=True):
         node = merge.canonical(node, len(rows[0][0]), rows, fold)
     return node
 
 
-def _without_unused(
-    leaf: Leaf, levels: Sequence[list[list[Cluster]]]
-) -> tuple[Leaf, list[list[list[Cluster]]]]:
+def _without_unused(leaf: Leaf, levels: Sequence[_Partitions]) -> tuple[Leaf, list[_Partitions]]:
     """The leaf and the levels, less the partitions that no path from the root reaches."""
     kept, used = [], [0]
     for groups in reversed(levels):

@@ -5,6 +5,7 @@ a trial, so that a trial recomputes only the levels from its change upwards. The
 floating point, but only picks the clusters: the design's figures are worked out exactly afterwards.
 """
 
+import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,15 +24,9 @@ kernel = compiled(nogil=True, error_model="numpy")
 
 # The kernels call the report's own count. numba's cache does not notice an edit to another file,
 # so delete this folder's __pycache__ after changing it.
-for _function in (
-    bit_length,
-    constants.bit_count,
-    constants.dealing_bits,
-    constants.threshold_bits,
-    constants.shift_and_offset_bits,
-    constant_bits,
-):
-    register_jitable(_function)
+for _, _function in inspect.getmembers(constants, inspect.isfunction):
+    if _function.__module__ == constants.__name__:
+        register_jitable(_function)
 
 
 class Problem(NamedTuple):
@@ -160,12 +155,8 @@ def list_clusters(
     """Every cluster of a level in order of energy, from copy `below` of the level under it."""
     count, fold, three = genome.counts[level - 1], genome.folds[level], problem.fan_outs[level] == 3
     sizes, energies = genome.sizes[level - 1], state.energies[below, level - 1]
-    keys, bits, buckets, starts = (
-        state.integers[0],
-        state.integers[1],
-        state.integers[2],
-        state.integers[3],
-    )
+    keys, bits = state.integers[0], state.integers[1]
+    buckets, starts = state.integers[2], state.integers[3]
     sums, n = state.reals[0], 0
     firsts = 1 << max(bit_length(count - 1) - 1, 0) if fold and genome.narrow[level] else count
     for a in range(firsts):
@@ -197,11 +188,8 @@ def list_clusters(
     for k in range(n):
         item, at = order[k], k
         while at and out_sums[at - 1] > sums[item]:
-            out_keys[at], out_bits[at], out_sums[at] = (
-                out_keys[at - 1],
-                out_bits[at - 1],
-                out_sums[at - 1],
-            )
+            out_keys[at], out_bits[at] = out_keys[at - 1], out_bits[at - 1]
+            out_sums[at] = out_sums[at - 1]
             at -= 1
         out_keys[at], out_bits[at], out_sums[at] = keys[item], bits[item], sums[item]
     state.lengths[copy, level] = n
@@ -295,17 +283,14 @@ def fill_level(
         state.energies[copy, level, p], state.taken[copy, level, p] = energy, taken
     state.work[0] += scanned // 2
 
-    sizes, child_sizes = (
-        genome.sizes[level, :count],
-        genome.sizes[level - 1, : genome.counts[level - 1]],
-    )
+    sizes = genome.sizes[level, :count]
+    child_sizes = genome.sizes[level - 1, : genome.counts[level - 1]]
     if sizes.max() - fan_out * child_sizes.min() > MAX_WORD_BITS:
         return False
     code_bits = bit_length(genome.counts[level - 1] - 1)
     first_bits = bit_length(highest_key >> 8 * (fan_out - 1)) if genome.folds[level] else code_bits
-    state.costs[copy, level] = rows * (first_bits + (fan_out - 1) * code_bits) + constant_bits(
-        sizes, runs, rows, child_sizes, fan_out
-    )
+    rom_bits = rows * (first_bits + (fan_out - 1) * code_bits)
+    state.costs[copy, level] = rom_bits + constant_bits(sizes, runs, rows, child_sizes, fan_out)
     return True
 
 

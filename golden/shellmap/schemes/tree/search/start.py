@@ -6,16 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .evaluate import (
-    Genome,
-    Problem,
-    State,
-    evaluate,
-    fill_leaf,
-    fill_level,
-    list_clusters,
-    new_genome,
-)
+from . import evaluate
+from .evaluate import Genome, Problem, State, fill_leaf, fill_level, list_clusters, new_genome
 
 
 def _cut(
@@ -28,9 +20,8 @@ def _cut(
     spread = math.sqrt(np.average((energies - mean) ** 2, weights=weights))
     low, high = max(mean - reach * spread, energies[0]), min(mean + reach * spread, energies[-1])
     masses = np.logaddexp2.accumulate(bits.astype(float))
-    edges = masses[
-        np.searchsorted(energies, np.linspace(low, high, count + 1)[1:] + 1e-6, "right") - 1
-    ]
+    steps = np.linspace(low, high, count + 1)[1:]
+    edges = masses[np.searchsorted(energies, steps + 1e-6, "right") - 1]
     if equal:
         size = max(math.floor(edges[-1] - math.log2(count) + 0.5), least, int(bits[0]))
         size = min(size, math.floor(masses[-1] + 1e-9))
@@ -67,22 +58,17 @@ def sketch(
             energies = np.sort(np.diff(problem.sums)).astype(float)
             bits = np.zeros(len(energies), np.int32)
         count = round(scale * taper ** (level / root) * random.uniform(0.85, 1.15))
-        count, least = (
-            min(max(count, 1), int(problem.most[level])),
-            0 if level else problem.least_bits,
-        )
-        sizes = (
-            [problem.bits]
-            if level == root
-            else _cut(bits, energies, slope, count, reach, least, level < equal_levels)
-        )
+        count = min(max(count, 1), int(problem.most[level]))
+        least = 0 if level else problem.least_bits
+        if level == root:
+            sizes = [problem.bits]
+        else:
+            sizes = _cut(bits, energies, slope, count, reach, least, level < equal_levels)
         while sizes:
             genome.counts[level], genome.sizes[level, : len(sizes)] = len(sizes), sizes
-            if (
-                fill_level(problem, genome, state, level, 0, 0)
-                if level
-                else fill_leaf(problem, genome, state, 0)
-            ):
+            if level == 0 and fill_leaf(problem, genome, state, 0):
+                break
+            if level > 0 and fill_level(problem, genome, state, level, 0, 0):
                 break
             sizes.pop()
         else:
@@ -102,4 +88,4 @@ def plainest(problem: Problem, state: State) -> Genome | None:
         share, remainder = divmod(problem.bits, nodes)
         sizes = [share, share if problem.fixed_width else share + 1] if remainder else [share]
         genome.counts[level], genome.sizes[level, : len(sizes)] = len(sizes), sizes
-    return genome if evaluate(problem, genome, state) else None
+    return genome if evaluate.evaluate(problem, genome, state) else None
