@@ -31,10 +31,8 @@ def _private_folder(parent: str) -> Path:
         with suppress(OSError):
             folder.mkdir(mode=0o700, exist_ok=True)
             found = folder.lstat()
-            if (
-                found.st_uid == os.getuid()
-                and found.st_mode & ~stat.S_ISGID == stat.S_IFDIR | 0o700
-            ):
+            mode = found.st_mode & ~stat.S_ISGID
+            if found.st_uid == os.getuid() and mode == stat.S_IFDIR | 0o700:
                 return folder
     folder = Path(tempfile.mkdtemp(prefix="shellmap-cache-", dir=parent))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

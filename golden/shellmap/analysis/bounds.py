@@ -47,13 +47,11 @@ def optimum_energy(constellation: Constellation, symbols: int, bits: int) -> Fra
 
 def boltzmann_slope(costs: Any, bits: float) -> float:
     """The λ for which 2^(-λ cost) has an entropy of `bits`."""
-    low, high = 0.0, 16.0
+    low, high, excess = 0.0, 16.0, costs - costs.min()
     for _ in range(60):
         slope = (low + high) / 2
-        weights = np.exp2(-slope * (costs - costs.min()))
-        entropy = (
-            math.log2(weights.sum()) + slope * (weights @ (costs - costs.min())) / weights.sum()
-        )
+        weights = np.exp2(-slope * excess)
+        entropy = math.log2(weights.sum()) + slope * (weights @ excess) / weights.sum()
         low, high = (slope, high) if entropy > bits else (low, slope)
     return float(np.float32(low))
 

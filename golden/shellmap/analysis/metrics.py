@@ -83,13 +83,12 @@ def figures(design: Design) -> dict[str, Any]:
     else:
         plane_points, par = len(used), (peak + 1) / (energy + 0.5)
     gain, best_gain = gain_db(points, beta, energy), gain_db(points, beta, optimum)
+    bits = design.bits if design.fixed_length else design.bits_per_symbol * design.symbols
     own = design.own_figures()
     # A coset code's parity bits are no data, and only the scheme can leave them out of the rate.
     net_gain = own.get("net_gain_db", gain_db(points, beta, energy, net=True))
     return {
-        "bits_per_block": design.bits
-        if design.fixed_length
-        else design.bits_per_symbol * design.symbols,
+        "bits_per_block": bits,
         "symbols_per_block": design.symbols,
         "mean_energy": energy,
         "optimum_mean_energy": optimum,

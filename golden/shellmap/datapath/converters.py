@@ -63,16 +63,13 @@ class Scaler(Converter):
     def words(self, coordinates: Ints, axis: int = 0) -> Ints:
         """Rounded half away from zero and saturated at ±full scale, so that there is no bias."""
         exact = coordinates * self.gain * (self.points.q_scale if axis else 1)
-        return np.asarray(
-            np.sign(exact) * np.minimum(np.floor(abs(exact) + 0.5), self.full_scale), np.int64
-        )
+        size = np.minimum(np.floor(abs(exact) + 0.5), self.full_scale)
+        return np.asarray(np.sign(exact) * size, np.int64)
 
     def figures(self) -> dict[str, Any]:
         shares, exact = np.array(self._line[1]), self.points.places * self.gain
-        words = np.stack(
-            [self.words(column, axis) for axis, column in enumerate(self.points.array.T)], axis=1
-        )
-        noise = shares @ ((words - exact) ** 2).mean(axis=1)
+        columns = [self.words(column, axis) for axis, column in enumerate(self.points.array.T)]
+        noise = shares @ ((np.stack(columns, axis=1) - exact) ** 2).mean(axis=1)
         return {
             "bits": self.bits,
             "gain": self.gain,
@@ -116,11 +113,9 @@ class Slicer(Converter):
         points = self.points
         if self.levels**points.dimensions == len(points.points):
             return None
-        cells = (
-            self.lowest
-            + 2 * np.indices((self.levels,) * points.dimensions).reshape(points.dimensions, -1).T
-        )
-        return points.array[points.nearest(cells)].reshape(*(self.levels,) * points.dimensions, -1)
+        shape = (self.levels,) * points.dimensions
+        cells = self.lowest + 2 * np.indices(shape).reshape(points.dimensions, -1).T
+        return points.array[points.nearest(cells)].reshape(*shape, -1)
 
     def coordinates(self, words: Ints) -> Ints:
         """Rows of whole symbols."""
@@ -128,6 +123,5 @@ class Slicer(Converter):
         levels = np.clip(words.astype(np.int64) * factor + offset >> shift, 0, self.levels - 1)
         if self.nearest is None:
             return np.asarray(self.lowest + 2 * levels)
-        return self.nearest[tuple(levels.reshape(-1, self.points.dimensions).T)].reshape(
-            words.shape
-        )
+        cells = tuple(levels.reshape(-1, self.points.dimensions).T)
+        return self.nearest[cells].reshape(words.shape)

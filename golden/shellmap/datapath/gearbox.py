@@ -21,9 +21,8 @@ def _mark(blocks: Bits, word_bits: int) -> tuple[int, int]:
 def from_blocks(blocks: Bits, word_bits: int) -> tuple[bytes, bool]:
     """(the frame, whether its end mark is there, in the last block and after a whole byte)"""
     _, mark = _mark(blocks, word_bits)
-    return np.packbits(blocks.ravel()[: mark - mark % 8]).tobytes(), bool(
-        blocks[-1].any()
-    ) and mark % 8 == 0
+    whole = bool(blocks[-1].any()) and mark % 8 == 0
+    return np.packbits(blocks.ravel()[: mark - mark % 8]).tobytes(), whole
 
 
 def words_of(blocks: Bits, word_bits: int) -> int:

@@ -47,11 +47,8 @@ def probabilities_csv(design: Design) -> str:
     else:
         signed, halves = line_points(design)
         labels = labels_of(abs(signed.array[:, 0])).tolist()
-        rows = sorted(
-            (x, int(x < 0), label, share)
-            for (x,), label, share in zip(signed.points, labels, halves, strict=True)
-        )
+        columns = zip(signed.points, labels, halves, strict=True)
+        rows = sorted((x, int(x < 0), label, share) for (x,), label, share in columns)
         head = "x,sign,label,probability"
-    return "".join(
-        f"{line}\n" for line in [head, *(",".join(f"{cell:.12g}" for cell in row) for row in rows)]
-    )
+    lines = [head, *(",".join(f"{cell:.12g}" for cell in row) for row in rows)]
+    return "\n".join(lines) + "\n"

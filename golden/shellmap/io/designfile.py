@@ -70,9 +70,8 @@ def loads(text: str) -> Design:
     symbols, bits = fields.integer("symbols", 1, MAX_SYMBOLS), fields.integer("bits")
     scheme = scheme_named(fields.text("scheme"))
     scheme.check_size(points, symbols, bits)
-    design = scheme.from_tables(
-        check_name(fields.text("name")), points, symbols, bits, Fields(fields.get("tables"))
-    )
+    name, tables = check_name(fields.text("name")), Fields(fields.get("tables"))
+    design = scheme.from_tables(name, points, symbols, bits, tables)
     if "fingerprint" in fields and fields.text("fingerprint") != fingerprint(design):
         raise ShellmapError(
             "the tables do not match the fingerprint, so the mapping has changed since the file "

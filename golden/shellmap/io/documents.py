@@ -29,12 +29,9 @@ def _parse(kind: str, parser: Callable[[], Any]) -> Any:
         raise ShellmapError(f"not valid {kind}: {str(error)[:200]}") from None
     level = [document]
     for _ in range(MAX_NESTING + 1):
-        holders = (
-            item.values() if isinstance(item, dict) else item
-            for item in level
-            if isinstance(item, dict | list)
-        )
-        if not (level := [item for holder in holders for item in holder]):
+        tables = [item.values() for item in level if isinstance(item, dict)]
+        lists = [item for item in level if isinstance(item, list)]
+        if not (level := [item for holder in (*tables, *lists) for item in holder]):
             return document
     raise too_deep
 

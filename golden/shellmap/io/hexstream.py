@@ -28,9 +28,8 @@ def _batches(source: IO[bytes], parse: Callable[[str], T]) -> Iterator[list[T]]:
 def _coordinate(cell: str) -> int:
     value = number(cell)
     if value != value.to_integral_value():
-        raise ShellmapError(
-            f"{brief(cell)} is not a whole number; slice the samples to points first"
-        )
+        advice = "slice the samples to points first"
+        raise ShellmapError(f"{brief(cell)} is not a whole number; {advice}")
     return int(value)
 
 
@@ -49,10 +48,8 @@ def read_words(source: IO[bytes], width: int) -> Iterator[Bits]:
 
 
 def read_points(source: IO[bytes], coordinates: int) -> Iterator[Ints]:
-    return (
-        np.array(blocks, np.int32)
-        for blocks in _batches(source, lambda text: _block(text, coordinates))
-    )
+    batches = _batches(source, lambda text: _block(text, coordinates))
+    return (np.array(blocks, np.int32) for blocks in batches)
 
 
 def write_points(sink: IO[bytes], points: Ints) -> None:

@@ -81,11 +81,8 @@ def resolve(design: str | os.PathLike[str]) -> Design | Mapping[str, Any]:
 
 def create(*, progress: Progress | None = None, **spec: Any) -> Design:
     """The design for a spec given as keywords, such as ``constellation="qam256"``."""
-    spec = {
-        key: os.fspath(value) if isinstance(value, os.PathLike) else value
-        for key, value in spec.items()
-    }
-    return from_spec({"name": "link", **spec}, Path(), progress)
+    paths = {key: os.fspath(value) for key, value in spec.items() if isinstance(value, os.PathLike)}
+    return from_spec({"name": "link", **spec, **paths}, Path(), progress)
 
 
 def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None = None) -> Design:

@@ -29,6 +29,7 @@ _COLUMNS = {
     "q": ("q", "y", "im", "imag", "imaginary", "quadrature"),
     "cost": ("cost", "weight", "energy"),
 }
+_ROLES = {name: role for role, names in _COLUMNS.items() for name in names}
 _PLAIN = {1: ("i",), 2: ("i", "q"), 3: ("i", "q", "cost")}
 
 
@@ -55,14 +56,8 @@ def _row(text: str) -> list[str]:
 
 def _roles(headings: Sequence[str], width: int) -> Sequence[str | None]:
     """What each column holds: by the header if that names them, and otherwise by their number."""
-    names = (
-        [re.sub(r"\(.*|\[.*|[^a-z]", "", cell.lower()) for cell in cells(headings[-1])]
-        if headings
-        else []
-    )
-    roles = [
-        next((role for role, known in _COLUMNS.items() if name in known), None) for name in names
-    ]
+    header = cells(headings[-1]) if headings else []
+    roles = [_ROLES.get(re.sub(r"\(.*|\[.*|[^a-z]", "", cell.lower())) for cell in header]
     roles = [None] * (width - len(roles)) + roles  # an index column has no name
     if "i" in roles and len(roles) == width:
         if any(roles.count(role) > 1 for role in _COLUMNS):
@@ -71,7 +66,7 @@ def _roles(headings: Sequence[str], width: int) -> Sequence[str | None]:
             )
         if "q" in roles or roles[-1] or width == 1:
             return roles
-    if width not in _PLAIN or len(names) == width > 1:
+    if width not in _PLAIN or len(header) == width > 1:
         raise ShellmapError(
             f"cannot tell what the {width} columns are; name them i, q and cost in a header"
         )
@@ -99,16 +94,13 @@ def _from_csv(name: str, text: str, coordinate_bits: int | None) -> Constellatio
                     f"there are {len(row_cells)} cells, but {len(roles)} on line {rows[0][0]}; "
                     "with decimal commas, put semicolons between the cells"
                 )
-            values.append(
-                {role: number(cell) for role, cell in zip(roles, row_cells, strict=True) if role}
-            )
+            columns = zip(roles, row_cells, strict=True)
+            values.append({role: number(cell) for role, cell in columns if role})
     lines = [line for line, _ in rows]
-    points = _points(
-        lines, [[row[role] for role in "iq" if role in row] for row in values], coordinate_bits
-    )
-    return own_constellation(
-        name, points, _costs(lines, [row["cost"] for row in values]) if "cost" in roles else None
-    )
+    coordinates = [[row[role] for role in "iq" if role in row] for row in values]
+    points = _points(lines, coordinates, coordinate_bits)
+    costs = _costs(lines, [row["cost"] for row in values]) if "cost" in roles else None
+    return own_constellation(name, points, costs)
 
 
 def _points(
@@ -124,20 +116,18 @@ def _points(
             )
         point = tuple(_whole(x * (2 ** (bits - 1) - 1) / peak if bits else x) for x in row)
         if seen.setdefault(point, line) != line:
-            advice = (
-                f" in {bits} bits; raise coordinate_bits, or drop one" if bits else "; drop one"
+            advice = f" in {bits} bits; raise coordinate_bits, or" if bits else ";"
+            raise ShellmapError(
+                f"lines {seen[point]} and {line} are the same point{advice} drop one"
             )
-            raise ShellmapError(f"lines {seen[point]} and {line} are the same point{advice}")
     return list(seen)
 
 
 def _costs(lines: Sequence[int], costs: Sequence[Decimal]) -> list[int]:
     """Fractions are kept to four places, by scaling all the costs with the least power of ten."""
-    places = next(
-        n
-        for n in range(_COST_PLACES + 1)
-        if n == _COST_PLACES or all(c * 10**n == _whole(c * 10**n) for c in costs)
-    )
+    places = 0
+    while places < _COST_PLACES and any(c * 10**places != _whole(c * 10**places) for c in costs):
+        places += 1
     for line, cost in zip(lines, costs, strict=True):
         if not 0 <= cost * 10**places <= MAX_COST:
             raise ShellmapError(
@@ -149,25 +139,19 @@ def _costs(lines: Sequence[int], costs: Sequence[Decimal]) -> list[int]:
 def to_json(points: Constellation) -> Any:
     if not points.own:
         return points.name
-    return {
-        "name": points.name,
-        "points": [list(point) for point in points.points],
-        "costs": list(points.costs),
-    }
+    rows = [list(point) for point in points.points]
+    return {"name": points.name, "points": rows, "costs": list(points.costs)}
 
 
 def from_json(data: object) -> Constellation:
     if isinstance(data, str):
         return constellation(data)
     fields = Fields(data, ("name", "points", "costs"))
-    points = [
-        as_integers(point, "a point", -MAX_COORDINATE, MAX_COORDINATE)
-        for point in fields.items("points")
-    ]
+    rows = fields.items("points")
+    points = [as_integers(row, "a point", -MAX_COORDINATE, MAX_COORDINATE) for row in rows]
     costs = fields.integers("costs", 0, MAX_COST)
-    if not 2 <= len(points) == len(set(points)) == len(costs) <= MAX_POINTS or {
-        len(p) for p in points
-    } not in ({1}, {2}):
+    distinct = 2 <= len(points) == len(set(points)) == len(costs) <= MAX_POINTS
+    if not distinct or {len(point) for point in points} not in ({1}, {2}):
         raise ShellmapError(
             f"a constellation needs 2 to {MAX_POINTS} different points, in one or two dimensions, "
             "each with a cost"

@@ -26,20 +26,19 @@ def _word(cell: str, radix: int, width: int) -> int:
 
 def _blanked(pattern: str, text: str) -> str:
     """Without comments, but with every line where it was."""
-    return re.sub(
-        pattern, lambda comment: "\n" * comment[0].count("\n"), text, flags=re.DOTALL | re.MULTILINE
-    )
+    comments = re.compile(pattern, re.DOTALL | re.MULTILINE)
+    return comments.sub(lambda comment: "\n" * comment[0].count("\n"), text)
 
 
 def _mem(text: str, width: int) -> list[int]:
     """Any number of words to a line, with `@address` marks only where they change nothing."""
 
+    def entry(cell: str) -> tuple[bool, int]:
+        is_address = cell.startswith("@")
+        return is_address, hex_word(cell[1:], 32) if is_address else hex_word(cell, width)
+
     def parse(line: str) -> list[tuple[bool, int]]:
-        cells = re.split(r"[\s,;]+", line)
-        return [
-            (True, hex_word(c[1:], 32)) if c.startswith("@") else (False, hex_word(c, width))
-            for c in cells
-        ]
+        return [entry(cell) for cell in re.split(r"[\s,;]+", line)]
 
     words: list[int] = []
     for number, cells in parsed_lines(_blanked(r"/\*.*?\*/", text).splitlines(), parse):
@@ -69,9 +68,8 @@ def _mif(text: str, width: int) -> list[int]:
     given = dict(re.findall(r"(address|data)_radix\s*=\s*(bin|oct|dec|uns|hex)", plain))
     address_radix, radix = (_MIF_RADICES[given.get(kind, "hex")] for kind in ("address", "data"))
     words: list[int] = []
-    for number, line in content_lines(
-        _blanked(r"\A.*?content\s+begin|\bend\s*;.*", plain).splitlines()
-    ):
+    content = _blanked(r"\A.*?content\s+begin|\bend\s*;.*", plain)
+    for number, line in content_lines(content.splitlines()):
         with located(f"line {number}"):
             for entry in line.split(";"):
                 address, _, values = entry.partition(":")

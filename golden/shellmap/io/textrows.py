@@ -20,6 +20,7 @@ _INVISIBLE = str.maketrans(
 )
 
 T = TypeVar("T")
+_log = logging.getLogger("shellmap")
 
 
 def lines_of(stream: IO[str]) -> Iterator[str]:
@@ -42,16 +43,10 @@ def content_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 def _is_heading(text: str) -> bool:
     """Words or column names: not numbers with a slip in them, nor the deshaper's `invalid`."""
     words = re.findall(r"[^\s,;\"']+", text)
-    return (
-        bool(words)
-        and text != "invalid"
-        and words[0][0].isalpha()
-        and (
-            len(words) > 1
-            or not re.search(r"[0-9]", words[0])
-            or bool(re.search(r"[g-zG-Z_]\D*[g-zG-Z_]", words[0]))
-        )
-    )
+    if not words or text == "invalid" or not words[0][0].isalpha():
+        return False
+    wordlike = not re.search(r"[0-9]", words[0]) or re.search(r"[g-zG-Z_]\D*[g-zG-Z_]", words[0])
+    return len(words) > 1 or bool(wordlike)
 
 
 def parsed_lines(
@@ -76,9 +71,7 @@ def parsed_lines(
         rows, skipped = iter(skipped), []
     for number, text in skipped:
         if headings is None:
-            logging.getLogger("shellmap").warning(
-                "line %d, %s, is taken as a heading", number, brief(text)
-            )
+            _log.warning("line %d, %s, is taken as a heading", number, brief(text))
         else:
             headings.append(text)
     for number, text in rows:

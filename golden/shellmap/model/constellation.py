@@ -66,15 +66,13 @@ class Constellation:
         """The number of the point nearest to each row of real coordinates."""
         numbers = np.full(len(samples), -1)
         low, high = self.array.min(), self.array.max()
-        if (
-            self.q_scale == 1 and ((self.array - low) % 2 == 0).all()
-        ):  # the nearest of the grid, if it is a point
+        if self.q_scale == 1 and ((self.array - low) % 2 == 0).all():
+            # The nearest place on the grid is the answer wherever that place is a point.
             numbers = self.numbers_of(np.clip(low + 2 * np.rint((samples - low) / 2), low, high))
         others = np.flatnonzero(numbers < 0)
         for rows in np.array_split(others, len(others) * len(self.points) // 2**22 + 1):
-            numbers[rows] = (
-                (self.places**2).sum(axis=1) - 2 * samples[rows] @ self.places.T
-            ).argmin(axis=1)
+            distances = (self.places**2).sum(axis=1) - 2 * samples[rows] @ self.places.T
+            numbers[rows] = distances.argmin(axis=1)
         return numbers
 
     @cached_property
@@ -91,9 +89,8 @@ class Constellation:
         """
         if self.own:
             rows = enumerate(self.array[:-1], 1)
-            return float(
-                min(((self.array[after:] - point) ** 2).sum(axis=1).min() for after, point in rows)
-            )
+            gaps = (((self.array[after:] - point) ** 2).sum(axis=1).min() for after, point in rows)
+            return float(min(gaps))
         return 4 if self.q_scale == 1 else 2 * self.q_scale
 
     def _keys(self, symbols: Ints) -> Ints:
@@ -114,14 +111,9 @@ class Constellation:
     def sign_bits(self) -> int:
         """One for each coordinate if the points come in runs of mirror images, and otherwise 0."""
         size = 1 << self.dimensions
-        runs = (slice(at, at + size) for at in range(0, len(self.points), size))
-        mirrored = all(
-            len(self.points[run]) == size
-            and len({tuple(map(abs, point)) for point in self.points[run]})
-            == len(set(self.costs[run]))
-            == 1
-            for run in runs
-        )
+        keys = [(*map(abs, p), cost) for p, cost in zip(self.points, self.costs, strict=True)]
+        runs = (keys[at : at + size] for at in range(0, len(keys), size))
+        mirrored = all(len(run) == size and len(set(run)) == 1 for run in runs)
         return self.dimensions if mirrored else 0
 
     @cached_property
@@ -163,12 +155,10 @@ def own_constellation(
     name: str, points: Sequence[Point], costs: Sequence[int] | None
 ) -> Constellation:
     """Without costs, a point costs its energy."""
-    rows = sorted(
-        zip(costs or [_order(p)[0] for p in points], map(_order, points), points, strict=True)
-    )
-    return Constellation(
-        name, tuple(row[2] for row in rows), tuple(row[0] for row in rows), own=True
-    )
+    costs = costs or [_order(point)[0] for point in points]
+    rows = sorted(zip(costs, map(_order, points), points, strict=True))
+    sorted_costs, _, sorted_points = zip(*rows, strict=True)
+    return Constellation(name, sorted_points, sorted_costs, own=True)
 
 
 def _grid(side: int) -> Iterable[Point]:
@@ -201,16 +191,10 @@ def _square_lattice(size: int) -> Constellation:
 
 def _hexagonal(size: int) -> Constellation:
     reach = 2 * math.isqrt(size) + 2
-    points = (
-        (x, y)
-        for y in range(-reach // 2, reach // 2 + 1)
-        for x in range(-reach, reach + 1)
-        if (x + y) % 2 == 0
-    )
-    costs = sorted((x * x + 3 * y * y, _order((x, y)), (x, y)) for x, y in points)[:size]
-    return Constellation(
-        f"hex{size}", tuple(c[2] for c in costs), tuple(c[0] for c in costs), q_scale=math.sqrt(3)
-    )
+    places = itertools.product(range(-reach, reach + 1), range(-reach // 2, reach // 2 + 1))
+    rows = sorted((x * x + 3 * y * y, _order((x, y)), (x, y)) for x, y in places if x % 2 == y % 2)
+    costs, _, points = zip(*rows[:size], strict=True)
+    return Constellation(f"hex{size}", points, costs, q_scale=math.sqrt(3))
 
 
 def _pam(size: int) -> Constellation:
@@ -243,9 +227,8 @@ _FAMILIES: dict[str, tuple[Callable[[int], Constellation], int]] = {
 def constellation(name: str) -> Constellation:
     """The constellation called `name`: qam256, also written QAM256 or 256-QAM."""
     plain = re.sub(r"[\s_-]", "", name.lower())
-    match = re.fullmatch(r"(?P<family>[a-z]+)(?P<size>[0-9]{1,12})", plain) or re.fullmatch(
-        r"(?P<size>[0-9]{1,12})(?P<family>[a-z]+)", plain
-    )
+    letters, digits = "(?P<family>[a-z]+)", "(?P<size>[0-9]{1,12})"
+    match = re.fullmatch(letters + digits, plain) or re.fullmatch(digits + letters, plain)
     if not match:
         raise ShellmapError(
             f"unknown constellation {brief(name)}; write a family and a size, "

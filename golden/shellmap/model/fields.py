@@ -71,11 +71,8 @@ class Fields:
 
     def number(self, key: str, low: float, high: float, default: float | None = None) -> float:
         value = self.get(key, default)
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, int | float)
-            or not low <= value <= high
-        ):
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not is_number or not low <= value <= high:
             raise ShellmapError(
                 f"{key} must be a number from {low:g} to {high:g}, not {brief(value)}"
             )

@@ -31,12 +31,10 @@ def equal_rings(points: Constellation, rings: int) -> Leaf:
     """The constellation in `rings` shells of one size, from the centre outwards."""
     total = len(points.points)
     if total % rings or not is_power_of_two(total // rings):
-        choices = [str(total >> k) for k in range(total.bit_length()) if total % (1 << k) == 0][
-            ::-1
-        ]
+        choices = [total >> k for k in range(total.bit_length()) if total % (1 << k) == 0]
         raise ShellmapError(
             f"{points.name} does not split into {rings} rings of a power of two of points; "
-            f"choose {', '.join(choices)}"
+            f"choose {', '.join(map(str, reversed(choices)))}"
         )
     return merge.make_leaf(points, [width_of(total // rings)] * rings)
 
@@ -137,11 +135,8 @@ class RingDesign(Design):
     @cached_property
     def _probabilities(self) -> tuple[Fraction, ...]:
         counts, total = self.ring_counts(), self.symbols << self.index_bits + self.inner_bits
-        shares = {
-            p: Fraction(n, total)
-            for n, ring in zip(counts, self.leaf.partitions, strict=True)
-            for p in ring
-        }
+        rings = zip(counts, self.leaf.partitions, strict=True)
+        shares = {point: Fraction(count, total) for count, ring in rings for point in ring}
         return tuple(shares.get(point, Fraction()) for point in self.constellation.points)
 
     def point_probabilities(self) -> tuple[Fraction, ...]:

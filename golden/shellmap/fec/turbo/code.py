@@ -28,12 +28,9 @@ def _step(state: int, symbol: int) -> tuple[int, int]:
     return state, parity
 
 
-#: By state and symbol.
-NEXT, PARITY = (
-    np.array([[_step(state, symbol) for symbol in range(4)] for state in range(STATES)])
-    .transpose(2, 0, 1)
-    .copy()
-)
+_STEPS = [[_step(state, symbol) for symbol in range(4)] for state in range(STATES)]
+#: The next state and the parity symbol, each indexed by [state, data symbol].
+NEXT, PARITY = np.array(_STEPS).transpose(2, 0, 1).copy()
 
 
 def spread(length: int) -> int:
@@ -52,10 +49,8 @@ def interleaver(length: int) -> tuple[int, ...]:
 
     def clashes(at: int) -> bool:
         near = order[max(at - reach + 1, 0) : at + reach]
-        return bool(
-            np.count_nonzero(abs(near - order[at]) < reach) > 1
-            or min(at, order[at]) >= length - reach
-        )
+        crowded = np.count_nonzero(abs(near - order[at]) < reach) > 1
+        return bool(crowded or min(at, order[at]) >= length - reach)
 
     for at in range(length):
         while clashes(at):

@@ -27,9 +27,8 @@ def _half_iteration(
         for state in range(STATES):
             alpha = alphas[k, state]
             for symbol in range(4):
-                after[nexts[state, symbol]] += (
-                    alpha * data[k, symbol] * parity[k, parities[state, symbol]]
-                )
+                check = parities[state, symbol]
+                after[nexts[state, symbol]] += alpha * data[k, symbol] * parity[k, check]
         scale = 1 / after.sum()
         for state in range(STATES):
             after[state] *= scale
@@ -39,17 +38,14 @@ def _half_iteration(
         for state in range(STATES):
             total = _FLOOR
             for symbol in range(4):
-                onward = parity[k, parities[state, symbol]] * beta[nexts[state, symbol]]
+                check = parities[state, symbol]
+                onward = parity[k, check] * beta[nexts[state, symbol]]
                 total += onward * data[k, symbol]
                 extrinsic[k, symbol] += alphas[k, state] * onward
-                parity_out[k, parities[state, symbol]] += (
-                    alphas[k, state] * onward * data[k, symbol]
-                )
+                parity_out[k, check] += alphas[k, state] * onward * data[k, symbol]
             earlier[state] = total
-        scale, share = (
-            1 / earlier.sum(),
-            1 / (extrinsic[k, 0] + extrinsic[k, 1] + extrinsic[k, 2] + extrinsic[k, 3]),
-        )
+        scale = 1 / earlier.sum()
+        share = 1 / (extrinsic[k, 0] + extrinsic[k, 1] + extrinsic[k, 2] + extrinsic[k, 3])
         for state in range(STATES):
             beta[state] = earlier[state] * scale
         for symbol in range(4):

@@ -15,9 +15,8 @@ from shellmap.model.errors import ShellmapError
 from .code import RATES, TurboCode
 
 DEFAULT_LENGTH = 2048
-_CHECKED_COORDINATES = (
-    128  # at least so many share a parity symbol, which keeps its cost near 0.1 dB
-)
+#: At least this many coordinates share a check symbol, which keeps its cost near 0.1 dB.
+_CHECKED_COORDINATES = 128
 
 #: The point in -7..7 with each Gray coset label and each parity of its place in the coset.
 CHECK_POINTS = np.array([[1, -7], [3, -5], [7, -1], [5, -3]])
@@ -99,15 +98,13 @@ class TurboLink:
         """(frames, bits) to (frames, coordinates)."""
         frames, design = len(data), self.design
         uncoded, coded = np.split(data, [self.bits - 2 * self.code.length], axis=1)
-        cosets = self.code.encode(coded.reshape(frames, -1, 2) @ np.array([2, 1])).reshape(
-            -1, self.span
-        )
+        symbols = coded.reshape(frames, -1, 2) @ np.array([2, 1])
+        cosets = self.code.encode(symbols).reshape(-1, self.span)
         shaped = self.shaped_span
         words = np.empty((frames * self.blocks, design.bits), np.uint8)
         words[:, self.uncoded_bits] = uncoded.reshape(len(words), -1)
-        words[:, self.coset_bits] = (cosets[:, :shaped, None] >> np.array([1, 0]) & 1).reshape(
-            len(words), -1
-        )
+        labels = cosets[:, :shaped, None] >> np.array([1, 0]) & 1
+        words[:, self.coset_bits] = labels.reshape(len(words), -1)
         points = next((mapper or design).shape_chunks([words])).reshape(-1, shaped)
         if self.wagner:
             parities = place_in_coset(points).reshape(len(points), -1, 2).sum(axis=1) & 1

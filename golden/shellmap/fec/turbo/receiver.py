@@ -19,19 +19,14 @@ class Receiver:
 
         self._decode = decode
         self.link, self.iterations = link, iterations
-        points, shares = (
-            link.design.constellation,
-            np.array(link.design.point_probabilities(), float),
-        )
+        points = link.design.constellation
+        shares = np.repeat(np.array(link.design.point_probabilities(), float), points.dimensions)
         reach = 8 * (int(abs(points.array).max()) // 8 + 1)
         values = np.arange(1 - reach, reach, 2)
+        labels = np.array([coset_label((x,)) for x in values.tolist()])
         #: [coset, place]: the coordinate, and the log of how likely shaping makes it.
-        self.values = np.array(
-            [[x for x in values if coset_label((int(x),)) == coset] for coset in range(4)]
-        )
-        marginal = np.bincount(
-            (points.array.ravel() + reach) // 2, np.repeat(shares, points.dimensions), len(values)
-        )
+        self.values = np.array([values[labels == coset] for coset in range(4)])
+        marginal = np.bincount((points.array.ravel() + reach) // 2, shares, len(values))
         shaped = np.log(marginal[(self.values + reach) // 2] + 1e-300)
         checks = np.where(abs(self.values) < 8, 0.0, -690.0)
         span = [shaped] * link.shaped_span + [checks] * (link.span - link.shaped_span)
@@ -53,10 +48,8 @@ class Receiver:
         lowest = -(scores.shape[1] // 2)  # the place in its coset of column 0
         others = np.where((np.arange(scores.shape[1]) - places[:, None]) % 2, scores, -np.inf)
         shape = self.link.spans, -1, 2
-        losses, seconds = (
-            (scores.max(axis=1) - others.max(axis=1)).reshape(shape),
-            others.argmax(axis=1).reshape(shape),
-        )
+        losses = (scores.max(axis=1) - others.max(axis=1)).reshape(shape)
+        seconds = others.argmax(axis=1).reshape(shape)
         places = places.reshape(shape)
         span, axis = np.nonzero((places + lowest).sum(axis=1) % 2)
         weakest = losses.argmin(axis=1)[span, axis]
@@ -66,13 +59,11 @@ class Receiver:
     def receive(self, samples: Any, variance: float, mapper: Mapper | None = None) -> Bits:
         """(frames, coordinates) with noise of this variance, to (frames, bits)."""
         link = self.link
-        cosets, points = map(
-            np.array, zip(*(self._frame(frame, variance) for frame in samples), strict=True)
-        )
+        frames = [self._frame(frame, variance) for frame in samples]
+        cosets, points = map(np.array, zip(*frames, strict=True))
         shaped = points.reshape(-1, link.span)[:, : link.shaped_span]
         blocks = shaped.reshape(-1, link.design.coordinates)
         words, _ = next((mapper or link.design).deshape_chunks([blocks]))
         coded = cosets[:, link.code.data_places, None] >> np.array([1, 0]) & 1
-        return np.hstack(
-            [words[:, link.uncoded_bits].reshape(len(samples), -1), coded.reshape(len(samples), -1)]
-        ).astype(np.uint8)
+        uncoded = words[:, link.uncoded_bits].reshape(len(samples), -1)
+        return np.hstack([uncoded, coded.reshape(len(samples), -1)]).astype(np.uint8)

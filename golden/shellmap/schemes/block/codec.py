@@ -25,15 +25,12 @@ class Codec:
         self.planes, self.computed = planes, computed
         bounds = [*(sizes[0] for sizes in planes.sizes[1:]), planes.total]
         self.kinds = [_kind(bound) for bound in bounds]
-        self.sizes: list[Numbers] = [
-            np.array(s, kind) for s, kind in zip(planes.sizes, self.kinds, strict=True)
-        ]
+        sizes = zip(planes.sizes, self.kinds, strict=True)
+        self.sizes: list[Numbers] = [np.array(row, kind) for row, kind in sizes]
         weights = range(planes.max_weight + 1)
         #: [position][ones from there on]: what a one adds to its row's label.
-        self.steps: Numbers = np.array(
-            [[planes.binomial(m, w) for w in weights] for m in reversed(range(planes.symbols))],
-            _kind(max(planes.rows)),
-        )
+        steps = [[planes.binomial(m, w) for w in weights] for m in reversed(range(planes.symbols))]
+        self.steps: Numbers = np.array(steps, _kind(max(planes.rows)))
 
     def _searches(self, plane: int, above: Ints) -> Iterator[tuple[Flags, Numbers]]:
         """The blocks that have spent the same above a plane, and the starts of their groups."""

@@ -51,11 +51,10 @@ class BlockDesign(RingDesign):
             raise ShellmapError(
                 f"scheme block takes up to {most} symbols with {rings} rings, not {self.symbols}"
             )
-        if self.index_bits > self.symbols * self.leaf.code_bits:
+        if self.index_bits > (held := self.symbols * self.leaf.code_bits):
             raise ShellmapError(
-                f"{self.symbols} symbols of {rings} rings hold "
-                f"{self.symbols * self.leaf.code_bits} "
-                f"bits of index, not {self.index_bits}"
+                f"{self.symbols} symbols of {rings} rings hold {held} bits of index, "
+                f"not {self.index_bits}"
             )
         if not self.computed and (size := self.planes.start_table_bound()) > MAX_TABLE_BITS:
             raise ShellmapError(
@@ -135,14 +134,11 @@ class BlockDesign(RingDesign):
         bits = sum(limit.bit_length() for limit in limits)
         # The largest weight, and the address of the binomials' last row.
         bits += planes.max_weight.bit_length() + self.roms["binomials"].address_bits
-        shared = ("rows", "binomials")
-        return (
-            Stage("limits", self.coordinates, 1, thresholds=limits, threshold_bits=bits),
-            *(
-                Stage(name, self.coordinates, planes.count if name in shared else 1, rom, rom)
-                for name, rom in self.roms.items()
-            ),
-        )
+        stages = [Stage("limits", self.coordinates, 1, thresholds=limits, threshold_bits=bits)]
+        for name, rom in self.roms.items():
+            uses = planes.count if name in ("rows", "binomials") else 1
+            stages.append(Stage(name, self.coordinates, uses, rom, rom))
+        return tuple(stages)
 
     def corner_indices(self, random: Random) -> Sequence[int]:
         return test_vectors.corner_indices(self.planes, 1 << self.index_bits)

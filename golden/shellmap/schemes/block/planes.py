@@ -73,12 +73,11 @@ class Planes:
     @cached_property
     def sizes(self) -> tuple[tuple[int, ...], ...]:
         """[plane][spent]: the ways to fill the planes below."""
-        return tuple(
-            tuple(within_cost(self.symbols, 1 << plane, self.max_cost)[:: -1 << plane])[
-                : self.most_spent(plane) + 1
-            ]
-            for plane in range(self.count)
-        )
+        sizes = []
+        for plane in range(self.count):
+            by_spent = within_cost(self.symbols, 1 << plane, self.max_cost)[:: -1 << plane]
+            sizes.append(tuple(by_spent[: self.most_spent(plane) + 1]))
+        return tuple(sizes)
 
     @cached_property
     def rows(self) -> tuple[int, ...]:

@@ -1,5 +1,7 @@
 """The tables as the hardware holds them. The shaper and the deshaper read the same ones."""
 
+import itertools
+
 from shellmap.model import counting
 from shellmap.model.design import Rom
 
@@ -15,24 +17,13 @@ def block_roms(planes: Planes, computed: bool) -> dict[str, Rom]:
         if not computed:
             table = [starts[1:] for starts in planes.start_table[plane]]
             offsets = counting.starts([len(starts) for starts in table])[:-1]
-            roms += [
-                Rom.holding(
-                    f"offsets{plane}", offsets, "spent above the plane -> offset in its starts"
-                ),
-                Rom.holding(
-                    f"starts{plane}",
-                    (start for starts in table for start in starts),
-                    "offset + weight - 1 -> the first index of the group",
-                ),
-            ]
+            layout = "spent above the plane -> offset in its starts"
+            roms.append(Rom.holding(f"offsets{plane}", offsets, layout))
+            layout = "offset + weight - 1 -> the first index of the group"
+            roms.append(Rom.holding(f"starts{plane}", itertools.chain(*table), layout))
         if plane:
             layout = "spent down to the plane -> the ways to fill the planes below"
             roms.append(Rom.holding(f"sizes{plane}", planes.sizes[plane], layout))
-    roms.append(
-        Rom.holding(
-            "binomials",
-            (word for row in planes.binomials for word in row),
-            "C(m, w), in order of m and then w, for w up to m / 2",
-        )
-    )
+    layout = "C(m, w), in order of m and then w, for w up to m / 2"
+    roms.append(Rom.holding("binomials", itertools.chain(*planes.binomials), layout))
     return {rom.name: rom for rom in roms if rom.size}

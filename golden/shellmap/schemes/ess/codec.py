@@ -53,10 +53,8 @@ class Codec:
         branches = self.trellis.branches(remaining)
         ends = np.cumsum(branches, axis=0)
         limbs = min(int(ends[-1, -1]).bit_length() // _LIMB + 1, self.limbs)
-        table = (
-            self._split(ends - branches, limbs),
-            self._split(self.trellis.rows[remaining + 1], limbs),
-        )
+        starts, used = ends - branches, self.trellis.rows[remaining + 1]
+        table = self._split(starts, limbs), self._split(used, limbs)
         if self.in_limbs:
             self._tables[remaining] = table
         return table
@@ -88,19 +86,15 @@ class Codec:
         costs = self.costs.take(columns)
         energy = trellis.budget - costs.sum(axis=0)
         valid = energy >= 0
-        index = (
-            np.zeros((self.limbs, blocks), np.int64)
-            if self.in_limbs
-            else np.zeros((1, blocks), object)
-        )
+        limbs, kind = (self.limbs, np.int64) if self.in_limbs else (1, object)
+        index: Any = np.zeros((limbs, blocks), kind)
         for remaining in range(trellis.symbols):
             starts, used = self._table(remaining)
             energy += costs[-1 - remaining]
             column = np.maximum(energy, 0)
             low = index[: len(starts)]
-            low += starts.reshape(len(starts), -1).take(
-                columns[-1 - remaining] * self._columns + column, axis=1
-            )
+            cells = columns[-1 - remaining] * self._columns + column
+            low += starts.reshape(len(starts), -1).take(cells, axis=1)
             if trellis.mantissa_bits:  # rounding left the node's last sequences out
                 _carry(low)
                 valid &= ~_at_least(low, used.take(column, axis=1))

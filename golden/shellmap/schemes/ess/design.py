@@ -44,11 +44,7 @@ def _alphabet(spec: Spec) -> tuple[Leaf, list[int]]:
             costs = [points.cost(ring[0]) for ring in leaf.partitions]
             fine = points.own and coarse_costs(costs) != reduced_costs(costs)[0]
             return leaf, coarse_costs(costs) if fine else costs
-    rings = (
-        fields.integer("rings", 2)
-        if "rings" in fields
-        else default_rings(points, spec.symbols, spec.bits)
-    )
+    rings = fields.optional_integer("rings", 2) or default_rings(points, spec.symbols, spec.bits)
     return equal_rings(points, rings), list(range(rings))
 
 
@@ -92,7 +88,7 @@ class EssDesign(RingDesign):
     @classmethod
     def from_spec(cls, spec: Spec) -> Self:
         fields, symbols = spec.fields, spec.symbols
-        mantissa = fields.integer("mantissa_bits", 2, 64) if "mantissa_bits" in fields else 0
+        mantissa = fields.optional_integer("mantissa_bits", 2, 64) or 0
         leaf, costs = _alphabet(spec)
         if "max_energy" in fields:
             energy = fields.integer("max_energy")
@@ -101,19 +97,15 @@ class EssDesign(RingDesign):
             bits = spec.bits if "bits" in fields else held
         else:
             bits = spec.bits
-            index_bits, (small, least, step) = (
-                check_index_bits(leaf, symbols, bits),
-                reduced_costs(costs),
-            )
+            index_bits = check_index_bits(leaf, symbols, bits)
+            small, least, step = reduced_costs(costs)
             budget = _smallest_budget(small, symbols, index_bits)
             if mantissa:
-                budget = _rounded_budget(
-                    Trellis(tuple(small), symbols, budget, mantissa), index_bits
-                )
+                rounded = Trellis(tuple(small), symbols, budget, mantissa)
+                budget = _rounded_budget(rounded, index_bits)
             energy = least * symbols + step * budget
-        return cls(
-            spec.name, spec.constellation, symbols, bits, leaf, tuple(costs), energy, mantissa
-        )
+        name, points = spec.name, spec.constellation
+        return cls(name, points, symbols, bits, leaf, tuple(costs), energy, mantissa)
 
     @classmethod
     def from_tables(
@@ -121,24 +113,12 @@ class EssDesign(RingDesign):
     ) -> Self:
         fields = Fields(tables.mapping, ("leaf", "costs", "max_energy", "mantissa_bits"))
         leaf, costs = leaf_from_tables(fields, constellation), fields.integers("costs", 0, 2**31)
-        return cls(
-            name,
-            constellation,
-            symbols,
-            bits,
-            leaf,
-            costs,
-            fields.integer("max_energy"),
-            fields.integer("mantissa_bits", 0, 64),
-        )
+        energy, mantissa = fields.integer("max_energy"), fields.integer("mantissa_bits", 0, 64)
+        return cls(name, constellation, symbols, bits, leaf, costs, energy, mantissa)
 
     def tables(self) -> dict[str, Any]:
-        return {
-            "costs": list(self.costs),
-            "max_energy": self.max_energy,
-            "mantissa_bits": self.mantissa_bits,
-            **self.leaf_tables(),
-        }
+        bounds = {"max_energy": self.max_energy, "mantissa_bits": self.mantissa_bits}
+        return {"costs": list(self.costs), **bounds, **self.leaf_tables()}
 
     @cached_property
     def trellis(self) -> Trellis:
@@ -165,9 +145,8 @@ class EssDesign(RingDesign):
     @property
     def exponent_bits(self) -> int:
         """0 if the ROM holds plain counts."""
-        return (
-            max(self.count_bits - self.mantissa_bits, 0).bit_length() if self.mantissa_bits else 0
-        )
+        largest = max(self.count_bits - self.mantissa_bits, 0)
+        return largest.bit_length() if self.mantissa_bits else 0
 
     @cached_property
     def rom(self) -> Rom:
@@ -177,20 +156,16 @@ class EssDesign(RingDesign):
             return Rom("trellis", self.count_bits, tuple(counts), layout + "the count")
         mantissa = self.mantissa_bits
         exponents = (max(count.bit_length() - mantissa, 0) for count in counts)
-        words = tuple(
-            e << mantissa | count >> e for count, e in zip(counts, exponents, strict=True)
-        )
+        words = (e << mantissa | count >> e for count, e in zip(counts, exponents, strict=True))
         layout += f"{{exponent[{self.exponent_bits}], mantissa[{mantissa}]}}"
-        return Rom("trellis", self.exponent_bits + mantissa, words, layout)
+        return Rom("trellis", self.exponent_bits + mantissa, tuple(words), layout)
 
     def ring_stages(self) -> tuple[Stage, ...]:
         # Each is as wide as an address: the first node, each ring's step to the next node, and how
         # far from a node lies the count of each ring between the cheapest and the dearest.
-        rings = len(self.costs)
-        constants = (1 + rings + (rings - 2)) * self.rom.address_bits
-        return (
-            Stage("trellis", self.coordinates, 1, self.rom, self.rom, threshold_bits=constants),
-        )
+        rings, rom = len(self.costs), self.rom
+        constants = (1 + rings + (rings - 2)) * rom.address_bits
+        return (Stage("trellis", self.coordinates, 1, rom, rom, threshold_bits=constants),)
 
     def own_figures(self) -> dict[str, Any]:
         figures: dict[str, Any] = {"max_energy": self.max_energy}

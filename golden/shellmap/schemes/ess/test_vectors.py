@@ -8,9 +8,7 @@ from .trellis import Trellis
 _MOST_SYMBOLS = 1 << 17
 
 
-def _walk(
-    trellis: Trellis, remaining: int, energy: int, index: int
-) -> Iterator[tuple[int, int, int]]:
+def _walk(trellis: Trellis, remaining: int, energy: int, index: int) -> Iterator[tuple[int, ...]]:
     """(ring, remaining after it, energy after it) along the path of `index` from a node."""
     for left in range(remaining - 1, -1, -1):
         for ring, cost in enumerate(trellis.costs):
@@ -50,18 +48,13 @@ def corner_indices(trellis: Trellis, used: int, random: Random) -> list[int]:
             if (remaining - 1, energy - cost) not in subtracted:
                 # Mostly anywhere beyond the threshold, which covers more; sometimes on both sides
                 # of it.
-                offsets = (
-                    [start - 1, start]
-                    if random.random() < 0.1
-                    else [random.randrange(start, count)]
-                )
+                on_edge = random.random() < 0.1
+                offsets = [start - 1, start] if on_edge else [random.randrange(start, count)]
                 indices += [first + offset for offset in offsets]
-                for ring, left, after in _walk(
-                    trellis, trellis.symbols, trellis.budget, indices[-1]
-                ):
-                    subtracted.update(
-                        (left, after + trellis.costs[ring] - c) for c in trellis.costs[:ring]
-                    )
+                path = _walk(trellis, trellis.symbols, trellis.budget, indices[-1])
+                for ring, left, after in path:
+                    before = after + trellis.costs[ring]
+                    subtracted.update((left, before - c) for c in trellis.costs[:ring])
     return indices
 
 
@@ -74,19 +67,14 @@ def corner_rings(trellis: Trellis, used: int, random: Random) -> list[list[int]]
     top, sequences = (trellis.symbols, trellis.budget), []
     if used < trellis.count:
         sequences += [path(*top, used), path(*top, trellis.count - 1)]
-    cut = [
-        (remaining, energy, first, count)
-        for remaining, energy, first, count in (
-            _nodes(trellis, used) if trellis.mantissa_bits else ()
-        )
-        if count
-        < sum(trellis.rows[remaining - 1][energy - c] for c in trellis.costs if c <= energy)
-        and count == trellis.rows[remaining][energy]
-    ]
+    cut = []
+    for remaining, energy, first, count in _nodes(trellis, used) if trellis.mantissa_bits else ():
+        exact = sum(trellis.rows[remaining - 1][energy - c] for c in trellis.costs if c <= energy)
+        if count == trellis.rows[remaining][energy] < exact:
+            cut.append((remaining, energy, first, count))
     for remaining, energy, first, count in random.sample(cut, min(len(cut), 64)):
-        sequences.append(
-            path(*top, first)[: trellis.symbols - remaining] + path(remaining, energy, count)
-        )
+        head = path(*top, first)[: trellis.symbols - remaining]
+        sequences.append(head + path(remaining, energy, count))
     for _ in range(16 if trellis.budget < trellis.symbols * trellis.costs[-1] else 0):
         rings = path(*top, random.randrange(used))
         while sum(trellis.costs[ring] for ring in rings) <= trellis.budget:

@@ -44,9 +44,8 @@ class Trellis:
 
     def spend(self, row: Any, cost: int) -> Any:
         """row[e - cost] for every e, and 0 where that is more than there is."""
-        return np.concatenate(
-            [np.zeros(min(cost, len(row)), object), row[: max(len(row) - cost, 0)]]
-        )
+        unaffordable = np.zeros(min(cost, len(row)), object)
+        return np.concatenate([unaffordable, row[: max(len(row) - cost, 0)]])
 
     @cached_property
     def rows(self) -> list[Any]:
@@ -88,15 +87,12 @@ class Trellis:
         """
         counts, size = [0] * len(self.costs), self.budget + 1
         whole = np.zeros(size, object)
-        parts = deque(
-            [_Parts(np.array([self.budget]), np.array([used], object), np.array([_ONE], object))]
-        )
+        root = _Parts(np.array([self.budget]), np.array([used], object), np.array([_ONE], object))
+        parts = deque([root])
         for remaining in range(self.symbols - 1, -1, -1):
             above, below = self.rows[remaining + 1], self.rows[remaining]
-            if (
-                len(parts) > self.followed
-            ):  # the oldest but for the one in which the indices run out
-                old = parts[1]
+            if len(parts) > self.followed:
+                old = parts[1]  # the oldest, apart from the one in which the indices run out
                 del parts[1]
                 np.add.at(whole, old.energy, old.copies * old.taken // above[old.energy])
             live = np.flatnonzero(whole)

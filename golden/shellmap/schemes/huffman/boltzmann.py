@@ -38,12 +38,10 @@ def best_slope(groups: Sequence[Any], merit: Callable[[float, float], float]) ->
 
     slopes = _slopes(groups)
     values = [at(slope) for slope in slopes[:2]]
-    while (
-        len(values) < len(slopes)
-        and values[-1] > values[-2]
-        and entropy_and_cost(groups, slopes[len(values)])[1] > 0
-    ):
-        values.append(at(slopes[len(values)]))
+    for slope in slopes[2:]:
+        if not (values[-1] > values[-2] and entropy_and_cost(groups, slope)[1] > 0):
+            break
+        values.append(at(slope))
     low, high = slopes[max(len(values) - 3, 0)], slopes[len(values) - 1]
     for _ in range(60):
         left, right = low + (high - low) / 3, high - (high - low) / 3
@@ -55,9 +53,8 @@ def slope_for_entropy(groups: Sequence[Any], entropy: float) -> float:
     low, high = 0.0, float(_slopes(groups)[-1])
     for _ in range(70):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if entropy_and_cost(groups, middle)[0] > entropy else (low, middle)
-        )
+        too_flat = entropy_and_cost(groups, middle)[0] > entropy
+        low, high = (middle, high) if too_flat else (low, middle)
     return low
 
 
@@ -83,9 +80,8 @@ def effective_dimension(gain_db: float) -> int | None:
     """The fewest dimensions in which a sphere gains as much; None if none does."""
 
     def sphere_db(n: int) -> float:
-        return 10 * math.log10(math.pi * (n + 2) / 12) - 20 * math.lgamma(n / 2 + 1) / n / math.log(
-            10
-        )
+        volume_db = 20 * math.lgamma(n / 2 + 1) / n / math.log(10)
+        return 10 * math.log10(math.pi * (n + 2) / 12) - volume_db
 
     low, high = 0, 10**7
     if sphere_db(high) < gain_db:

@@ -73,9 +73,8 @@ def shape_files(design: Design, source: IO[bytes], sink: IO[bytes], words_path: 
 def deshape_files(design: Design, source: IO[bytes], sink: IO[bytes], words_path: Path) -> int:
     design = _two_channels(design)
     empty = np.zeros((0, design.coordinates), np.int32)
-    sides, valid, *rest = split(
-        design, np.concatenate([empty, *read_points(source, design.coordinates)])
-    )
+    points = np.concatenate([empty, *read_points(source, design.coordinates)])
+    sides, valid, *rest = split(design, points)
     words = whole_words(design, *rest)
     with replacing(words_path) as file:
         write_words(file, to_bits(words, design.bits), np.ones(len(words), np.bool_))

@@ -15,7 +15,7 @@ from shellmap.model.constellation import Constellation
 from shellmap.model.errors import ShellmapError
 
 from . import boltzmann, lengths
-from .code import Codebook, alphabets, codebook
+from .code import Code, Codebook, alphabets
 from .frames import Frame
 
 _WORK = 400_000  # entries that the search's codes may have in all
@@ -53,11 +53,8 @@ class Setting:
     def gains(self, length: float, cost: float) -> tuple[float, float]:
         """(γs, γs γd) in dB. The coset code's parity expands the constellation, but not γs."""
         points = self.constellation
-        gain = gain_db(
-            points,
-            plane_bits(points, (length + width_of(self.cosets)) / self.product),
-            self.energy(cost),
-        )
+        beta = plane_bits(points, (length + width_of(self.cosets)) / self.product)
+        gain = gain_db(points, beta, self.energy(cost))
         return gain, gain + 10 * math.log10(max(1 - 2 ** -self.rate(length), 1e-300))
 
     @cached_property
@@ -72,18 +69,15 @@ class Setting:
     def code(self, slope: float, method: Any = lengths.huffman, peak: float = math.inf) -> Codebook:
         """`peak` leaves out the entries that have a point of higher cost."""
         points = self.constellation
-        groups = [
-            [entry for entry in group if points.costs[max(entry)] <= peak] for group in self.groups
-        ]
-        costs = np.array(points.costs, float)
-        weights = [
-            boltzmann.distribution(costs[np.array(group)].sum(axis=1), slope)
-            for group in groups
-            if group
-        ]
-        if len(weights) < len(groups):
+        groups = [[e for e in group if points.costs[max(e)] <= peak] for group in self.groups]
+        if not all(groups):
             raise ShellmapError("a coset is empty")
-        return codebook(points, groups, [method(each.tolist()) for each in weights])
+        costs, codes = np.array(points.costs, float), []
+        for group in groups:
+            weights = boltzmann.distribution(costs[np.array(group)].sum(axis=1), slope)
+            sizes = method(weights.tolist())
+            codes.append(Code(tuple(group[: len(sizes)]), tuple(sizes)))
+        return Codebook(points, tuple(codes))
 
     def net_gain(self, book: Codebook) -> float:
         return self.gains(book.mean_length, book.mean_cost)[1]
@@ -114,9 +108,8 @@ def search(setting: Setting, rate: float | None, max_par: float | None) -> Codeb
     """The code of most net gain, or of least energy at `rate` or more, within the peak limit."""
     slope = setting.best_slope
     if rate is not None:
-        most = setting.rate(
-            float(np.mean([len(group).bit_length() - 1 for group in setting.groups]))
-        )
+        uniform_lengths = [len(group).bit_length() - 1 for group in setting.groups]
+        most = setting.rate(float(np.mean(uniform_lengths)))
         if rate > most:
             raise ShellmapError(
                 f"rate must be at most {most:g} bits per two dimensions, not {rate:g}"
@@ -127,31 +120,24 @@ def search(setting: Setting, rate: float | None, max_par: float | None) -> Codeb
     peaks: Sequence[float] = shells[:: -(-len(shells) // 24)] if max_par else [math.inf]
     books = list(_candidates(setting, [setting.best_slope], [math.inf]))
     books += _candidates(setting, _around(setting, slope, _WORK // 2 // len(peaks)), peaks)
-    least = (
-        min(2.0, setting.rate(books[0].mean_length)) if rate is None else rate
-    )  # gain means nothing below 2
+    # Gain means nothing below 2 bits per two dimensions.
+    least = min(2.0, setting.rate(books[0].mean_length)) if rate is None else rate
     fast = [book for book in books if setting.rate(book.mean_length) >= least]
     allowed = [book for book in fast if max_par is None or setting.par(book) <= max_par]
     if not allowed:
         raise ShellmapError(
             f"max_par must be at least {min(map(setting.par, fast)):.3f} here, not {max_par:g}"
         )
-    return (
-        max(allowed, key=setting.net_gain)
-        if rate is None
-        else min(allowed, key=lambda book: book.mean_cost)
-    )
+    if rate is None:
+        return max(allowed, key=setting.net_gain)
+    return min(allowed, key=lambda book: book.mean_cost)
 
 
 def frame_for_bits(setting: Setting, codewords: int, bits: int) -> Frame:
     """The frame of least energy, among codes of about its rate."""
-    slope = max(
-        boltzmann.slope_for_entropy(setting.costs, bits / codewords), setting.best_slope / 30
-    )
-    books = {
-        book.lengths.tobytes(): book
-        for book in _candidates(setting, _around(setting, slope, _WORK // 8), [math.inf])
-    }
+    slope = boltzmann.slope_for_entropy(setting.costs, bits / codewords)
+    slopes = _around(setting, max(slope, setting.best_slope / 30), _WORK // 8)
+    books = {book.lengths.tobytes(): book for book in _candidates(setting, slopes, [math.inf])}
     frames = [Frame(book, codewords, bits) for book in books.values()]
     roomy = [frame for frame in frames if bits <= frame.uniform_bits * codewords]
     if not roomy:
@@ -166,9 +152,7 @@ def frame_for_code(setting: Setting, book: Codebook, codewords: int, step: int) 
     size = Frame(book, codewords, 1).uniform_bits
     mean, spread = min(book.mean_length, size) * codewords, 3 * math.sqrt(codewords)
     step = step if spread > 2 * step else 1
-    low, high = (
-        max(round((mean - spread) / step), 1),
-        min(round((mean + spread) / step), size * codewords // step),
-    )
+    low = max(round((mean - spread) / step), 1)
+    high = min(round((mean + spread) / step), size * codewords // step)
     frames = [Frame(book, codewords, step * words) for words in range(low, high + 1)]
     return max(frames, key=setting.frame_gain)

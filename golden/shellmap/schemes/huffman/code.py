@@ -1,7 +1,6 @@
 """Canonical prefix codes over a constellation's points, tuples of them, or its cosets."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,9 +19,8 @@ COSETS = (1, 4, 8, 16)
 def coset_of(point: Point, cosets: int) -> int:
     """The label by set partitioning: each bit, from the lowest, doubles the squared distance."""
     u, v = point[0] >> 1, point[-1] >> 1
-    return (
-        (u + v) & 1 | (v & 1) << 1 | ((u >> 1) + (v >> 1) & 1) << 2 | (v >> 1 & 1) << 3
-    ) % cosets
+    label = (u + v) & 1 | (v & 1) << 1 | ((u >> 1) + (v >> 1) & 1) << 2 | (v >> 1 & 1) << 3
+    return label % cosets
 
 
 def alphabets(points: Constellation, product: int, cosets: int) -> list[list[tuple[int, ...]]]:
@@ -32,13 +30,10 @@ def alphabets(points: Constellation, product: int, cosets: int) -> list[list[tup
             f"{product} symbols of {points.name} make more than {MAX_ENTRIES} codewords; use a "
             "smaller product"
         )
-    every = sorted(
-        itertools.product(range(len(points.points)), repeat=product),
-        key=lambda t: sum(points.costs[p] for p in t),
-    )
-    groups = [
-        [t for t in every if coset_of(points.points[t[0]], cosets) == c] for c in range(cosets)
-    ]
+    tuples = itertools.product(range(len(points.points)), repeat=product)
+    groups: list[list[tuple[int, ...]]] = [[] for _ in range(cosets)]
+    for entry in sorted(tuples, key=lambda entry: sum(points.costs[p] for p in entry)):
+        groups[coset_of(points.points[entry[0]], cosets)].append(entry)
     if min(map(len, groups)) < 2:
         raise ShellmapError(
             f"a coset of {points.name} has fewer than two points; use more points or fewer cosets"
@@ -171,11 +166,8 @@ class Codebook:
         return np.searchsorted(self._edges, windows, side="right") - 1
 
     def points_of(self, rows: Any) -> Any:
-        return (
-            self.constellation.array[self.entries[rows]]
-            .reshape(*np.shape(rows), -1 if np.size(rows) else 0)
-            .astype(np.int32)
-        )
+        points = self.constellation.array[self.entries[rows]]
+        return points.reshape(*np.shape(rows), -1 if np.size(rows) else 0).astype(np.int32)
 
     @cached_property
     def _rows(self) -> Places:
@@ -188,22 +180,8 @@ class Codebook:
 
 def _keys(coordinates: Any, constellation: Constellation) -> Any:
     """One number for each run of symbols along the last axis; -1 if one of them is no point."""
-    symbols = coordinates.reshape(
-        *coordinates.shape[:-1],
-        coordinates.shape[-1] // constellation.dimensions,
-        constellation.dimensions,
-    )
+    size = constellation.dimensions
+    symbols = coordinates.reshape(*coordinates.shape[:-1], coordinates.shape[-1] // size, size)
     numbers = constellation.numbers_of(symbols)
     keys = numbers @ len(constellation.points) ** np.arange(numbers.shape[-1])
     return np.where((numbers < 0).any(axis=-1), -1, keys)
-
-
-def codebook(
-    points: Constellation,
-    groups: Sequence[Sequence[tuple[int, ...]]],
-    lengths: Sequence[Sequence[int]],
-) -> Codebook:
-    pairs = zip(groups, lengths, strict=True)
-    return Codebook(
-        points, tuple(Code(tuple(group[: len(each)]), tuple(each)) for group, each in pairs)
-    )

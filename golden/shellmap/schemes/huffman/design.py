@@ -33,10 +33,8 @@ def word_bits_for(book: Codebook) -> int:
 
 
 def _setting(points: Constellation, fields: Fields, framed: bool) -> Setting:
-    product, cosets = (
-        fields.integer("product", 1, 16, default=1),
-        fields.integer("cosets", default=1),
-    )
+    product = fields.integer("product", 1, 16, default=1)
+    cosets = fields.integer("cosets", default=1)
     if not points.geometric:
         raise ShellmapError(
             f"scheme huffman needs points with energies, and {points.name} has only indices"
@@ -47,22 +45,15 @@ def _setting(points: Constellation, fields: Fields, framed: bool) -> Setting:
         )
     if cosets not in COSETS:
         raise ShellmapError(f"cosets must be 4, 8 or 16, not {cosets}")
-    square = (
-        points.dimensions == 2
-        and points.q_scale == 1
-        and len({x % 2 for p in points.points for x in p}) == 1
-    )
+    parities = {x % 2 for point in points.points for x in point}
+    square = points.dimensions == 2 and points.q_scale == 1 and len(parities) == 1
     if cosets > 1 and (product > 1 or framed or not square):
         raise ShellmapError(
             "cosets need a 2-D constellation on the square lattice, without product or frames"
         )
     bits = width_of(cosets)
-    return Setting(
-        points,
-        product,
-        cosets,
-        fields.integer("coset_data_bits", 0, bits, default=max(bits - 1, 0)),
-    )
+    data_bits = fields.integer("coset_data_bits", 0, bits, default=max(bits - 1, 0))
+    return Setting(points, product, cosets, data_bits)
 
 
 @dataclass(frozen=True)
@@ -93,10 +84,8 @@ class HuffmanDesign(Design):
     def __post_init__(self) -> None:
         book = self.book
         if self.fixed_length:
-            if (
-                self.symbols % book.product
-                or self.bits > self.frame.uniform_bits * self.frame.codewords
-            ):
+            most = self.frame.uniform_bits * self.frame.codewords
+            if self.symbols % book.product or self.bits > most:
                 raise ShellmapError(
                     f"the code cannot carry {self.bits} bits in {self.symbols} symbols"
                 )
@@ -108,9 +97,8 @@ class HuffmanDesign(Design):
             raise ShellmapError(
                 f"a coset's label and its codeword may have {MAX_LENGTH} bits together"
             )
-        if self.arrangement == "channels" and any(
-            code.lengths[-1] == book.shortest for code in book.codes
-        ):
+        flat = any(code.lengths[-1] == book.shortest for code in book.codes)
+        if self.arrangement == "channels" and flat:
             raise ShellmapError(
                 "a code has only the shortest length, and so no secondary channel; use 'stream'"
             )
@@ -118,52 +106,36 @@ class HuffmanDesign(Design):
     @classmethod
     def from_spec(cls, spec: Spec) -> Self:
         fields, points = spec.fields, spec.constellation
-        arrangement = (
-            fields.choice("arrangement", ARRANGEMENTS)
-            if "arrangement" in fields or "symbols" not in fields
-            else "framed"
-        )
+        arrangement = fields.choice("arrangement", ARRANGEMENTS)
+        if "symbols" in fields and "arrangement" not in fields:
+            arrangement = "framed"
         if arrangement != "framed" and ("symbols" in fields or "bits" in fields):
             raise ShellmapError(
                 "symbols and bits are for frames: give symbols with arrangement 'framed', or "
                 "neither"
             )
         setting = _setting(points, fields, arrangement == "framed")
-        limits = [
-            fields.number(key, 0.01, 1000) if key in fields else None
-            for key in ("min_rate", "max_par")
-        ]
+        keys = "min_rate", "max_par"
+        limits = [fields.number(key, 0.01, 1000) if key in fields else None for key in keys]
 
         def code() -> Codebook:
-            searching = fields.flag("best_code") or any(limits)
-            return (
-                choose.search(setting, *limits) if searching else setting.code(setting.best_slope)
-            )
+            if fields.flag("best_code") or any(limits):
+                return choose.search(setting, *limits)
+            return setting.code(setting.best_slope)
 
         if arrangement != "framed":
             book = code()
-            return cls(
-                spec.name,
-                points,
-                book.product,
-                word_bits_for(book),
-                book,
-                arrangement,
-                setting.coset_data_bits,
-            )
+            bits, data_bits = word_bits_for(book), setting.coset_data_bits
+            return cls(spec.name, points, book.product, bits, book, arrangement, data_bits)
         codewords, extra = divmod(spec.symbols, setting.product)
         if extra:
             raise ShellmapError(f"symbols must be a multiple of the product, {setting.product}")
         if "bits" not in fields:
             # The best code for a stream need not be the best for a short frame.
-            books = (
-                [code()]
-                if any(limits)
-                else dict.fromkeys([setting.code(setting.best_slope), code()])
-            )
+            books = [code()] if any(limits) else [setting.code(setting.best_slope), code()]
             frames = (
                 choose.frame_for_code(setting, book, codewords, word_bits_for(book))
-                for book in books
+                for book in dict.fromkeys(books)
             )
             frame = max(frames, key=setting.frame_gain)
         elif any(limits):
@@ -182,9 +154,8 @@ class HuffmanDesign(Design):
     def from_tables(
         cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
     ) -> Self:
-        fields = Fields(
-            tables.mapping, ("arrangement", "product", "cosets", "coset_data_bits", "codes")
-        )
+        keys = ("arrangement", "product", "cosets", "coset_data_bits", "codes")
+        fields = Fields(tables.mapping, keys)
         arrangement = fields.choice("arrangement", ARRANGEMENTS)
         setting, codes = _setting(constellation, fields, arrangement == "framed"), []
         if len(fields.items("codes")) != setting.cosets:
@@ -198,15 +169,8 @@ class HuffmanDesign(Design):
                     f"{constellation.name}"
                 )
             codes.append(Code(entries, code.integers("lengths", 1, MAX_LENGTH)))
-        return cls(
-            name,
-            constellation,
-            symbols,
-            bits,
-            Codebook(constellation, tuple(codes)),
-            arrangement,
-            setting.coset_data_bits,
-        )
+        book = Codebook(constellation, tuple(codes))
+        return cls(name, constellation, symbols, bits, book, arrangement, setting.coset_data_bits)
 
     def tables(self) -> dict[str, Any]:
         points = self.constellation.points
@@ -251,9 +215,8 @@ class HuffmanDesign(Design):
         return points.reshape(len(bits), -1)
 
     def _deshape(self, points: Ints) -> tuple[Bits, Flags]:
-        return self.frame.data(
-            self.book.rows_of(points.reshape(len(points), self.frame.codewords, -1))
-        )
+        codewords = points.reshape(len(points), self.frame.codewords, -1)
+        return self.frame.data(self.book.rows_of(codewords))
 
     def shape(self, bits: ArrayLike) -> Ints:
         if self.fixed_length:
@@ -263,18 +226,15 @@ class HuffmanDesign(Design):
     def deshape(self, points: ArrayLike) -> tuple[Bits, Flags]:
         if self.fixed_length:
             return super().deshape(points)
-        bits, valid = zip(
-            *self.deshape_chunks([checked_points(points, self.coordinates)]), strict=True
-        )
+        chunks = self.deshape_chunks([checked_points(points, self.coordinates)])
+        bits, valid = zip(*chunks, strict=True)
         return np.concatenate(bits), np.concatenate(valid)
 
     def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]:
         if self.fixed_length:
             return super().shape_chunks(chunks)
-        return (
-            self.book.points_of(rows).reshape(-1, self.coordinates)
-            for rows in stream.parse_chunks(self.book, chunks)
-        )
+        parsed = stream.parse_chunks(self.book, chunks)
+        return (self.book.points_of(rows).reshape(-1, self.coordinates) for rows in parsed)
 
     def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]:
         if self.fixed_length:
@@ -284,9 +244,8 @@ class HuffmanDesign(Design):
 
     @cached_property
     def _setting(self) -> Setting:
-        return Setting(
-            self.constellation, self.book.product, len(self.book.codes), self.coset_data_bits
-        )
+        book = self.book
+        return Setting(self.constellation, book.product, len(book.codes), self.coset_data_bits)
 
     @cached_property
     def _row_probabilities(self) -> Any:
@@ -314,9 +273,8 @@ class HuffmanDesign(Design):
         book, setting = self.book, self._setting
         if not self.fixed_length:
             return code_figures(setting, book, book.mean_length, book.mean_cost)
-        figures = code_figures(
-            setting, book, self.bits / self.frame.codewords, self._row_probabilities @ book.costs
-        )
+        length, cost = self.bits / self.frame.codewords, self._row_probabilities @ book.costs
+        figures = code_figures(setting, book, length, cost)
         return figures | {"unframed_net_gain_db": setting.net_gain(book)}
 
     def stages(self) -> tuple[Stage, ...]:

@@ -25,7 +25,9 @@ def code_figures(setting: Setting, book: Codebook, length: float, cost: float) -
     """For codewords that carry `length` bits at `cost`, on average."""
     points, slope = setting.constellation, setting.best_slope
     gain, net = setting.gains(length, cost)
+    exact = boltzmann.entropy_and_cost(setting.costs, slope)
     entropy, energy, peak = boltzmann.continuous(points, slope)
+    continuous = setting.product * entropy - book.coset_bits, setting.product * energy
     primary = setting.rate(book.shortest)
     return {
         "net_gain_db": net,
@@ -34,10 +36,6 @@ def code_figures(setting: Setting, book: Codebook, length: float, cost: float) -
         "secondary_rate": setting.rate(book.mean_length) - primary,
         "effective_dimension": boltzmann.effective_dimension(gain),
         "lambda": slope,
-        "boltzmann": _ideal(
-            setting, *boltzmann.entropy_and_cost(setting.costs, slope), max(points.costs)
-        ),
-        "continuous": _ideal(
-            setting, setting.product * entropy - book.coset_bits, setting.product * energy, peak
-        ),
+        "boltzmann": _ideal(setting, *exact, max(points.costs)),
+        "continuous": _ideal(setting, *continuous, peak),
     }

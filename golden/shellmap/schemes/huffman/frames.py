@@ -43,13 +43,10 @@ class Frame:
         ahead = windows(np.pad(bits, ((0, 0), (0, 1))), book.longest)
         at, rows = np.zeros(len(bits), np.int64), []
         for after in range(self.codewords - 1, -1, -1):
-            window, uniform = (
-                ahead[blocks, np.minimum(at, self.bits)],
-                self.crowded(self.bits - at, after),
-            )
-            rows.append(
-                np.where(uniform, window >> book.longest - self.uniform_bits, book.rows_at(window))
-            )
+            window = ahead[blocks, np.minimum(at, self.bits)]
+            uniform = self.crowded(self.bits - at, after)
+            plain = window >> book.longest - self.uniform_bits
+            rows.append(np.where(uniform, plain, book.rows_at(window)))
             at += np.where(uniform, self.uniform_bits, book.lengths[rows[-1]])
         return np.array(rows).T
 
@@ -57,20 +54,16 @@ class Frame:
         """The inverse. A row of -1, or one that a uniform codeword cannot have, counts as row 0."""
         book, blocks = self.book, np.arange(len(rows))[:, None]
         bits = np.zeros((len(rows), self.bits + book.longest), np.uint8)
-        at, valid, places = (
-            np.zeros(len(rows), np.int64),
-            np.ones(len(rows), np.bool_),
-            np.arange(book.longest),
-        )
+        at, valid = np.zeros(len(rows), np.int64), np.ones(len(rows), np.bool_)
+        places = np.arange(book.longest)
         for after, row in zip(range(self.codewords - 1, -1, -1), rows.T, strict=True):
             uniform = self.crowded(self.bits - at, after)
             bad = (row < 0) | uniform & (row >> self.uniform_bits > 0)
             row = np.where(bad, 0, row)
             length = np.where(uniform, self.uniform_bits, book.lengths[row])
             word = np.where(uniform, row, book.words[row]) << book.longest - length
-            bits[blocks, np.minimum(at, self.bits)[:, None] + places] |= (
-                word[:, None] >> places[::-1] & 1
-            ).astype(np.uint8)
+            spelled = (word[:, None] >> places[::-1] & 1).astype(np.uint8)
+            bits[blocks, np.minimum(at, self.bits)[:, None] + places] |= spelled
             valid &= ~bad
             at += length
         return bits[:, : self.bits], valid & ~bits[:, self.bits :].any(axis=1)

@@ -30,10 +30,8 @@ def parse(book: Codebook, bits: Bits, final: bool) -> tuple[Any, int]:
     """
     width = book.coset_bits + book.longest
     rows = book.rows_at(windows(bits, width))
-    steps, stop = (
-        (book.lengths[rows] + book.coset_bits).tolist(),
-        len(bits) - (0 if final else width),
-    )
+    steps = (book.lengths[rows] + book.coset_bits).tolist()
+    stop = len(bits) if final else len(bits) - width
     at, starts = 0, []
     while at < stop:
         starts.append(at)
@@ -50,9 +48,8 @@ def parse_with_side(book: Codebook, side: Any, primary_bits: int, bits: Bits) ->
     following, lengths = windows(bits, width).tolist(), (book.lengths - primary_bits).tolist()
     at, rows = 0, []
     for head in side.tolist():
-        rows.append(
-            int(book.rows_at(head << width | (following[at] if at < len(following) else 0)))
-        )
+        tail = following[at] if at < len(following) else 0
+        rows.append(int(book.rows_at(head << width | tail)))
         at += lengths[rows[-1]]
     return np.array(rows, np.int64), at
 
@@ -74,9 +71,8 @@ def flagged_words(lengths: Any, bad: Flags, word_bits: int) -> Flags:
 
 def labelled(book: Codebook, rows: Any) -> tuple[Any, Any]:
     """(words, lengths) of the rows' codewords, each after its coset's label."""
-    return book.cosets[rows] << book.lengths[rows] | book.words[
-        rows
-    ], book.coset_bits + book.lengths[rows]
+    lengths = book.lengths[rows]
+    return book.cosets[rows] << lengths | book.words[rows], book.coset_bits + lengths
 
 
 def parse_chunks(book: Codebook, chunks: Iterable[Bits]) -> Iterator[Any]:
@@ -113,25 +109,16 @@ def pack_chunks(
     lengths: Any = words
     bad: Any = np.zeros(0, np.bool_)
     for rows in chunks:
-        new = (*labelled(book, np.maximum(rows, 0)), rows < 0)
-        words, lengths, bad = (
-            np.concatenate(pair) for pair in zip((words, lengths, bad), new, strict=True)
-        )
+        new_words, new_lengths = labelled(book, np.maximum(rows, 0))
+        words, lengths = np.append(words, new_words), np.append(lengths, new_lengths)
+        bad = np.append(bad, rows < 0)
         if len(words) > 1:  # give the words before the last symbol; what is over becomes one symbol
-            bits, flags = (
-                spell(words[:-1], lengths[:-1]),
-                flagged_words(lengths[:-1], bad[:-1], word_bits),
-            )
+            bits = spell(words[:-1], lengths[:-1])
+            flags = flagged_words(lengths[:-1], bad[:-1], word_bits)
             whole, spare = divmod(len(bits), word_bits)
             yield bits[: whole * word_bits].reshape(-1, word_bits), ~flags[:whole]
             over = bits[whole * word_bits :] @ (1 << np.arange(spare)[::-1])
-            words, lengths, bad = (
-                np.array([over, words[-1]]),
-                np.array([spare, lengths[-1]]),
-                np.array([flags[-1], bad[-1]]),
-            )
-    yield (
-        pack(words, lengths, bad, word_bits)
-        if len(words)
-        else (np.zeros((0, word_bits), np.uint8), bad)
-    )
+            words, lengths = np.array([over, words[-1]]), np.array([spare, lengths[-1]])
+            bad = np.array([flags[-1], bad[-1]])
+    empty = np.zeros((0, word_bits), np.uint8)
+    yield pack(words, lengths, bad, word_bits) if len(words) else (empty, bad)

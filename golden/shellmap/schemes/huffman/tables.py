@@ -26,9 +26,8 @@ class Tables:
     def tier(self) -> Tier:
         """The point map: every point is a partition by itself."""
         points = self.book.constellation
-        return Tier(
-            Leaf(points, tuple((point,) for point in points.points)), 0, self.book.product, 0
-        )
+        leaf = Leaf(points, tuple((point,) for point in points.points))
+        return Tier(leaf, 0, self.book.product, 0)
 
     @property
     def number_bits(self) -> int:
@@ -40,10 +39,8 @@ class Tables:
 
     @cached_property
     def _words(self) -> list[int]:
-        return [
-            join_fields(entry, [self.number_bits] * len(entry))
-            for entry in self.book.entries.tolist()
-        ]
+        widths = [self.number_bits] * self.book.product
+        return [join_fields(entry, widths) for entry in self.book.entries.tolist()]
 
     @cached_property
     def direct(self) -> bool:
@@ -78,12 +75,8 @@ class Tables:
         for address, entry in zip(self._words, self._entries, strict=True):
             words[address] = join_fields(entry, widths)
         names = ("invalid", "row", "fixed", "length", "bits")
-        return Rom(
-            "code",
-            sum(widths),
-            tuple(words),
-            f"address: the points' numbers; word {describe(names, widths)}",
-        )
+        layout = f"address: the points' numbers; word {describe(names, widths)}"
+        return Rom("code", sum(widths), tuple(words), layout)
 
     def offset(self, coset: int, length: int) -> int:
         """A codeword of this length, plus this, is its row."""
@@ -110,12 +103,6 @@ class Tables:
             for code in book.codes
         ]
         roms = None if self.direct else self.rom, self.inverse
-        return Stage(
-            "code",
-            dimension,
-            1,
-            *roms,
-            thresholds,
-            self.constant_bits,
-            details={"prefixes": prefixes},
-        ), stage_of(self.tier)
+        details = {"prefixes": prefixes}
+        stage = Stage("code", dimension, 1, *roms, thresholds, self.constant_bits, details=details)
+        return stage, stage_of(self.tier)

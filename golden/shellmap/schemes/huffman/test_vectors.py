@@ -42,8 +42,7 @@ def stray_symbols(tables: Tables, random: Random) -> Ints:
     unsent = sorted(set(range(len(points.points))) - set(book.entries.ravel().tolist()))
     lowest = [-(1 << points.lane_bits - 1)] * points.dimensions
     strays = [*stray_points(leaf), *(list(points.points[p]) for p in unsent), lowest]
-    symbols: Ints = book.points_of(
-        np.array(random.choices(range(len(book.entries)), k=len(strays)))
-    )
+    rows = random.choices(range(len(book.entries)), k=len(strays))
+    symbols: Ints = book.points_of(np.array(rows))
     symbols[:, -points.dimensions :] = strays
     return symbols

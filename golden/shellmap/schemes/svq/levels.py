@@ -99,13 +99,11 @@ def count_levels(costs: Sequence[int], merges: Sequence[int], bits: int) -> tupl
 
     needed = _costs_needed(iter(levels[-1].counts), bits)
     assert needed is not None
-    return (
-        *(
-            Level(level.symbols, level.counts[: needed * math.prod(steps[height:])], level.merge)
-            for height, level in enumerate(levels[:-1])
-        ),
-        Level(symbols, levels[-1].counts[:needed], max(1 << width_of(needed), 2)),
+    lower = (
+        Level(level.symbols, level.counts[: needed * math.prod(steps[height:])], level.merge)
+        for height, level in enumerate(levels[:-1])
     )
+    return *lower, Level(symbols, levels[-1].counts[:needed], max(1 << width_of(needed), 2))
 
 
 def _costs_needed(counts: Iterator[int], bits: int) -> int | None:

@@ -10,16 +10,14 @@ from .levels import Level
 
 def shell_rom(level: Level) -> Rom:
     """What the level above multiplies."""
-    return Rom.holding(
-        f"shells{level.symbols}", level.shells, f"by shell: its runs of {level.symbols} rings"
-    )
+    layout = f"by shell: its runs of {level.symbols} rings"
+    return Rom.holding(f"shells{level.symbols}", level.shells, layout)
 
 
 def cost_rom(level: Level) -> Rom:
     """What tells apart the costs in a merged shell, or in the whole block."""
-    return Rom.holding(
-        f"costs{level.symbols}", level.counts, f"by cost: its runs of {level.symbols} rings"
-    )
+    layout = f"by cost: its runs of {level.symbols} rings"
+    return Rom.holding(f"costs{level.symbols}", level.counts, layout)
 
 
 def ring_order(costs: Sequence[int]) -> list[int]:
@@ -37,11 +35,9 @@ def rank_rom(rings: Level) -> Rom | None:
 def order_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
     """None where a ring's rank is its number."""
     order = ring_order(costs)[: rings.size]
-    return (
-        None
-        if order == list(range(len(order)))
-        else Rom.holding("order", order, "by rank: the ring")
-    )
+    if order == list(range(len(order))):
+        return None
+    return Rom.holding("order", order, "by rank: the ring")
 
 
 def place_fields(rings: Level) -> tuple[int, int, int]:

@@ -59,14 +59,12 @@ def _leaf(points: Constellation, fields: Fields) -> Leaf:
     bits = _sizes(fields, len(unit.points))
     if "points" in fields:
         return supplied_leaf(unit, bits, fields)
-    return merge.make_leaf(
-        unit, bits or [0] * len(unit.points), fields.choice("labels", merge.LABELLINGS)
-    )
+    labels = fields.choice("labels", merge.LABELLINGS)
+    return merge.make_leaf(unit, bits or [0] * len(unit.points), labels)
 
 
-def _level(
-    below: Node, fan_out: int, fields: Fields, root_bits: int | None, reader: Reader
-) -> Level:
+def _level(below: Node, fan_out: int, fields: Fields, bits: int | None, reader: Reader) -> Level:
+    """Build one level. `bits` is the size of the block for the root, and otherwise None."""
     fold = fields.flag("fold")
     if not fields.flag("table", default=True):
         _alone(fields, "table = false", "table")
@@ -74,14 +72,14 @@ def _level(
     if "join_passes" in fields:
         _alone(fields, "join_passes", "join_passes", "fold", "table")
         return merge.join(below, fan_out, fields.integer("join_passes", 0, 64), fold)
-    points = sum(1 << bits for bits in below.bits) ** fan_out
+    points = sum(1 << size for size in below.bits) ** fan_out
     sizes = _sizes(fields, points, fan_out * below.min_bits)
-    if not sizes and root_bits is None:
+    if not sizes and bits is None:
         raise ShellmapError(
             "say how to partition it: give partitions, depths, partition_bits or join_passes, "
             "or table = false"
         )
-    sizes = sizes or [root_bits or 0]
+    sizes = sizes or [bits or 0]
     if "rom" in fields:
         return supplied_level(below, fan_out, sizes, fields, reader)
     return merge.fill(below, fan_out, sizes, fold)

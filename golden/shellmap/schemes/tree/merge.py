@@ -10,7 +10,7 @@ from shellmap.model.bits import width_of
 from shellmap.model.constellation import Constellation, Point
 from shellmap.model.errors import ShellmapError
 
-from .structure import Cluster, Leaf, Level, Node, check_fan_out, rest_bits
+from .structure import Cluster, Leaf, Level, Node, check_fan_out, mirror_images, rest_bits
 
 T = TypeVar("T")
 
@@ -51,11 +51,7 @@ def _angle(point: Point) -> tuple[Fraction, Point]:
 def _by_sign(ring: list[Point]) -> tuple[Point, ...]:
     """The signs are the label's last bits (1 is negative), after a Gray code along the ring."""
     corner = sorted((point for point in ring if min(point) > 0), key=_angle)
-    mirrored = [
-        image
-        for point in gray_order(corner)
-        for image in itertools.product(*((x, -x) for x in point))
-    ]
+    mirrored = [image for point in gray_order(corner) for image in mirror_images(point)]
     return tuple(mirrored if set(mirrored) == set(ring) else gray_order(ring))
 
 

@@ -17,9 +17,8 @@ def point_probabilities(root: Node, points: Constellation) -> tuple[Fraction, ..
     nodes, so those borders are followed too, by the partitions on either side.
     """
     node, size = root, points.dimensions
-    nodes: dict[tuple[int, int], Fraction] = {
-        (0, 0): Fraction(1)
-    }  # by (first coordinate mod size, partition)
+    # The key of `nodes` is (the node's first coordinate mod `size`, its partition).
+    nodes: dict[tuple[int, int], Fraction] = {(0, 0): Fraction(1)}
     borders: dict[tuple[int, int], Fraction] = {}
     while isinstance(node, Level):
         nodes, borders = _descend(node, size, nodes, borders)

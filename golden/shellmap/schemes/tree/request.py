@@ -1,5 +1,6 @@
 """A spec that leaves the tree to the designer."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -62,10 +63,8 @@ def request_of(spec: Spec) -> Request:
     fields = spec.fields
     symbols = fields.integer("symbols", 1)
     if symbols not in LENGTHS:
-        nearest = [
-            *[n for n in LENGTHS if n < symbols][-1:],
-            *[n for n in LENGTHS if n > symbols][:1],
-        ]
+        above = bisect(LENGTHS, symbols)
+        nearest = LENGTHS[above - 1 : above + 1]
         verb = "are" if len(nearest) > 1 else "is"
         raise ShellmapError(
             f"the designer takes blocks of 2^a or 3*2^a symbols, up to {LENGTHS[-1]}; "
@@ -75,16 +74,14 @@ def request_of(spec: Spec) -> Request:
         spec.constellation,
         symbols,
         spec.bits,
-        fields.integer("budget_bits") if "budget_bits" in fields else None,
+        fields.optional_integer("budget_bits"),
         fields.flag("fixed_width"),
         fields.number("effort", 0.001, 1000, default=1),
         fields.integer("seed", default=1),
         "coset" if fields.flag("coset_labels") else "sign",
     )
-    least, most = (
-        symbols * request.least_ring_bits,
-        (len(request.points) ** symbols).bit_length() - 1,
-    )
+    least = symbols * request.least_ring_bits
+    most = (len(request.points) ** symbols).bit_length() - 1
     if not least <= request.bits <= most:
         raise ShellmapError(
             f"with coset labels, these blocks carry {least} to {max(most, 0)} bits, not "

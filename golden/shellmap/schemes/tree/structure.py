@@ -298,6 +298,11 @@ def rest_bits(below: Node, cluster: Cluster, fold: bool) -> int:
     return sum(below.extras[p] for p in cluster) + swap_bits
 
 
+def mirror_images(point: Point) -> tuple[Point, ...]:
+    """Return the point with every choice of signs, in the order of its label's sign bits."""
+    return tuple(itertools.product(*((x, -x) for x in point)))
+
+
 def check_fan_out(below: Node, fan_out: int, fold: bool = False) -> None:
     if fold and fan_out < 2:
         raise ShellmapError("folding needs a fan_out of 2 or more")
@@ -348,7 +353,6 @@ def tiers(root: Node) -> tuple[Tier, ...]:
     result: list[Tier] = []
     for depth, node in enumerate(chain):
         first_bit = result[-1].data.stop if result else 0
-        result.append(
-            Tier(node, len(chain) - 1 - depth, root.dimension // node.dimension, first_bit)
-        )
+        height, nodes = len(chain) - 1 - depth, root.dimension // node.dimension
+        result.append(Tier(node, height, nodes, first_bit))
     return tuple(result)

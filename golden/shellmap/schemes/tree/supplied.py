@@ -58,11 +58,8 @@ def supplied_level(
             room -= 1 << fan_out * below.min_bits + rest_bits(below, rows[at], fold)
             at += 1
         if room:
-            cause = (
-                f"the ROM's {len(rows)} entries run out in"
-                if room > 0
-                else f"entry {at - 1} overfills"
-            )
+            short = f"the ROM's {len(rows)} entries run out in"
+            cause = short if room > 0 else f"entry {at - 1} overfills"
             raise ShellmapError(
                 f"{cause} partition {index}, which must hold exactly 2^{size} points"
             )

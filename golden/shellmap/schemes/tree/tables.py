@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from shellmap.model.bits import join_fields, signed_width, width_of
 from shellmap.model.constellation import Point
@@ -11,7 +11,7 @@ from shellmap.model.design import Rom, Stage
 from shellmap.model.errors import ShellmapError
 
 from .constants import Runs, constant_bits
-from .structure import MAX_CLUSTER_BITS, Leaf, Level, Node, Segment, Tier
+from .structure import MAX_CLUSTER_BITS, Leaf, Level, Node, Segment, Tier, mirror_images
 
 _DENSE_ADDRESS_BITS = 12
 
@@ -101,11 +101,8 @@ class LevelTables:
         below = self.level.below
         cells, rests = {}, set()
         for partition, word, children in self.level.placements():
-            cells[join_fields((below.codes[p] for p in children), self.used_bits)] = (
-                0,
-                partition,
-                word,
-            )
+            place = join_fields((below.codes[p] for p in children), self.used_bits)
+            cells[place] = 0, partition, word
             rests.add(sum(below.extras[p] for p in children))
         address = describe(self._child_names, self.used_bits)
         return _inverse(self.name, self.level, address, 1 << sum(self.used_bits), min(rests), cells)
@@ -131,8 +128,7 @@ class LeafTables:
         """One for each coordinate, or none."""
         images = 1 << self.leaf.dimension
         mirrored = self.odd and all(
-            min(ring[at]) > 0
-            and ring[at : at + images] == tuple(itertools.product(*((x, -x) for x in ring[at])))
+            min(ring[at]) > 0 and ring[at : at + images] == mirror_images(ring[at])
             for ring in self.leaf.partitions
             for at in range(0, len(ring), images)
         )
@@ -177,9 +173,8 @@ class LeafTables:
 
     @cached_property
     def rom(self) -> Rom:
-        words = (
-            join_fields(point, self.field_bits) for p in self._order for point in self._stored[p]
-        )
+        points = (point for p in self._order for point in self._stored[p])
+        words = (join_fields(point, self.field_bits) for point in points)
         layout = f"address: the label; word {self._fields}"
         return Rom(self.name, sum(self.field_bits), tuple(words), layout)
 
@@ -206,19 +201,18 @@ class LeafTables:
     def inverse(self) -> tuple[Rom, InverseWord]:
         fine, count = self.fine_bits, self.leaf.dimension
         widths = [width - fine for width in self.field_bits]
-        cells = {
-            join_fields((x >> fine for x in point), widths): (
-                join_fields(point, [fine] * count),
-                partition,
-                label << self.sign_bits,
-            )
-            for partition, ring in enumerate(self._stored)
-            for label, point in enumerate(ring)
-        }
+        cells = {}
+        for partition, ring in enumerate(self._stored):
+            for label, point in enumerate(ring):
+                place = join_fields((x >> fine for x in point), widths)
+                cells[place] = (
+                    join_fields(point, [fine] * count),
+                    partition,
+                    label << self.sign_bits,
+                )
         address = self._fields + (f", without the low {fine} bits" if fine else "")
-        return _inverse(
-            self.name, self.leaf, address, 1 << sum(widths), self.sign_bits, cells, fine * count
-        )
+        depth = 1 << sum(widths)
+        return _inverse(self.name, self.leaf, address, depth, self.sign_bits, cells, fine * count)
 
 
 def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> int:
@@ -231,56 +225,27 @@ def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> in
         addresses=[run.row for run in every],
         rows=[run.rows for run in every],
     )
-    return constant_bits(
-        node.bits,
-        runs,
-        sum(runs.rows),
-        node.below.bits if isinstance(node, Level) else (),
-        node.fan_out if isinstance(node, Level) else 0,
-    )
+    child_sizes, fan_out = (node.below.bits, node.fan_out) if isinstance(node, Level) else ((), 0)
+    return constant_bits(node.bits, runs, sum(runs.rows), child_sizes, fan_out)
 
 
 def stage_of(tier: Tier) -> Stage:
-    node = tier.node
-    details = {
-        "partitions": node.count,
-        "partition_bits": list(node.bits),
-        "data_bits": node.own_bits,
-    }
+    """Return a tier's tables and their sizes, as the report and the bundle list them."""
+    node, sizes = tier.node, list(tier.node.bits)
+    details = {"partitions": node.count, "partition_bits": sizes, "data_bits": node.own_bits}
+    stage = partial(Stage, tier.name, node.dimension, tier.nodes, details=details)
     if isinstance(node, Leaf):
         leaf = LeafTables(tier.name, node)
-        return Stage(
-            tier.name,
-            node.dimension,
-            tier.nodes,
-            leaf.rom,
-            leaf.inverse[0],
-            threshold_bits=_constant_bits(node, leaf.segments),
-            point_map=True,
-            details=details,
-        )
+        constants = _constant_bits(node, leaf.segments)
+        return stage(leaf.rom, leaf.inverse[0], threshold_bits=constants, point_map=True)
     assert isinstance(node, Level)
     details |= {"fan_out": node.fan_out, "fold": node.fold}
     if not node.table:
-        return Stage(
-            tier.name,
-            node.dimension,
-            tier.nodes,
-            threshold_bits=_constant_bits(node),
-            details=details,
-        )
+        return stage(threshold_bits=_constant_bits(node))
     tables = LevelTables(tier.name, node)
     details["prefixes"] = [
         [{"length": segment.prefix_bits, "count": segment.rows} for segment in runs]
         for runs in node.segments
     ]
-    return Stage(
-        tier.name,
-        node.dimension,
-        tier.nodes,
-        tables.rom,
-        tables.inverse[0],
-        thresholds=tuple(segment.threshold for runs in node.segments for segment in runs[:-1]),
-        threshold_bits=_constant_bits(node, node.segments),
-        details=details,
-    )
+    thresholds = tuple(segment.threshold for runs in node.segments for segment in runs[:-1])
+    return stage(tables.rom, tables.inverse[0], thresholds, _constant_bits(node, node.segments))

@@ -40,9 +40,8 @@ class Corners:
             rest = 0
             for k, p in enumerate(children):
                 extra = tier.node.extras[p]
-                rest = rest << extra | (
-                    word >> own if k == child else self.random.getrandbits(extra)
-                )
+                bits = word >> own if k == child else self.random.getrandbits(extra)
+                rest = rest << extra | bits
             data, parent = self._steer(depth - 1, above, first + rest)
             node = parent * len(children) + child
         shift = self.bits - tier.first_bit - (node + 1) * own
@@ -54,10 +53,8 @@ class Corners:
             yield from ((p, w) for p, ring in enumerate(node.partitions) for w in range(len(ring)))
         elif isinstance(node, Level) and node.table:
             for partition, first, children in node.placements():
-                yield (
-                    partition,
-                    first + self.random.getrandbits(rest_bits(node.below, children, False)),
-                )
+                rest = self.random.getrandbits(rest_bits(node.below, children, False))
+                yield partition, first + rest
             for partition, runs in enumerate(node.segments):
                 yield from ((partition, w) for run in runs for w in (run.start, run.stop - 1))
 

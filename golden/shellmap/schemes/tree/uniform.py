@@ -27,13 +27,8 @@ def uniform_design(points: Constellation, coset_labels: bool) -> TreeDesign:
         )
     line = sorted(unit.points)
     if coset_labels:
-        runs = merge.gray_order(
-            [
-                tuple(sorted(line[at : at + 4], key=merge.coset_label))
-                for at in range(0, len(line), 4)
-            ]
-        )
-        leaf = Leaf(unit, (tuple(point for run in runs for point in run),))
+        runs = [sorted(line[at : at + 4], key=merge.coset_label) for at in range(0, len(line), 4)]
+        leaf = Leaf(unit, (tuple(point for run in merge.gray_order(runs) for point in run),))
     elif unit.dimensions == 1:
         leaf = Leaf(unit, (tuple(merge.gray_order(line)),))
     else:
