@@ -62,10 +62,12 @@ def table(pool):
     ):
         if row[0].startswith("amp"):
             found = f"energy {figures['mean_energy']:.4f}"
-            missed += figures["mean_energy"] > row[4]
+            reached = figures["mean_energy"] <= row[4]
         else:
             found = f"{figures['shaping_gain_db']:.4f}"
-            missed += figures["shaping_gain_db"] < row[4]
+            reached = figures["shaping_gain_db"] >= row[4]
+        if not reached:
+            missed += 1
         net = (f"{figures[key]:.4f}" for key in ("net_gain_db", "optimum_net_gain_db"))
         cells = [*row[:4], used, *net, found, row[5], f"{seconds:.0f}"]
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
@@ -102,7 +104,7 @@ def grid(pool):
         f"worst {max(found):.4f}"
     )
     print(f"the {len(hardest)} above 0.04 dB at the default effort: worst {max(again):.4f}")
-    return max(again) > 0.05
+    return 1 if max(again) > 0.05 else 0
 
 
 def long(pool):

@@ -124,9 +124,9 @@ def main(pool):
             ),
             flush=True,
         )
-        curves += [
-            (f"{label}, {link.efficiency:.3g} bit/s/Hz", link.shannon_limit_db, points)
-        ] * bool(scenario.code_rate)
+        if scenario.code_rate:
+            legend = f"{label}, {link.efficiency:.3g} bit/s/Hz"
+            curves.append((legend, link.shannon_limit_db, points))
     plot_error_rates(curves, IMAGES / "turbo.png")
 
 

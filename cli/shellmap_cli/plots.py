@@ -76,14 +76,14 @@ def plot_sweep(rows: Sequence[Row], path: Path) -> None:
     schemes = list(dict.fromkeys(row["scheme"] for row in rows))
     specs = sorted({_key(row)[:2] for row in rows})
     names: dict[tuple[float, float], list[str]] = {}  # schemes may fall on one spot
-    figure, (axes, *more) = new_figure(1 + (len(schemes) > 1))
+    figure, (axes, *more) = new_figure(2 if len(schemes) > 1 else 1)
     for (symbols, bits, scheme), group in itertools.groupby(sorted(rows, key=_key), _key):
         series = sorted(group, key=lambda row: row["total_bits"])
         colour = f"C{specs.index((symbols, bits)) if len(specs) > 1 else schemes.index(scheme)}"
         style = {"color": colour, "marker": _MARKERS[schemes.index(scheme) % len(_MARKERS)]}
-        parts = [scheme] * (len(schemes) > 1) + [f"{bits} bits in {symbols} symbols"] * (
-            len(specs) > 1 or not more
-        )
+        parts = [scheme] if len(schemes) > 1 else []
+        if len(specs) > 1 or len(schemes) == 1:
+            parts.append(f"{bits} bits in {symbols} symbols")
         gains = [row["net_gain_db"] for row in series]
         axes.plot([row["total_bits"] for row in series], gains, label=", ".join(parts), **style)
         axes.axhline(

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     }
     drop_stale_results(bundle)
     say(f"synthesising {bundle.design.name} for {args.target} ({FIRST_RUN})")
-    seeds = range(args.seed, args.seed + args.runs * args.route)
+    seeds = range(args.seed, args.seed + args.runs) if args.route else ()
     with ThreadPoolExecutor(cores()) as pool:
         names = [args.only] if args.only else list(bundle.parts)
         jobs = {

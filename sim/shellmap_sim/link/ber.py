@@ -45,7 +45,7 @@ class Link:
                 "symbols, for frames"
             )
         self.line = line_points(self.design)[0]
-        self.signs = self.design.symbols * self.design.constellation.implied_signs
+        self.signs = self.design.symbols if self.design.constellation.implied_signs else 0
         self.turbo, self.iterations = None, scenario.iterations
         self.bits, self.coordinates, energy = (
             self.design.bits + self.signs,
@@ -58,9 +58,9 @@ class Link:
                 self.design, scenario.code_rate, scenario.interleaver, scenario.wagner
             )
             self.bits, self.coordinates = turbo.bits, turbo.code.coded_length
-            self.energy = turbo.blocks * self.energy + 2 * turbo.wagner * turbo.spans * float(
-                (CHECK_POINTS**2).mean()
-            )
+            check_coordinates = 2 * turbo.spans if turbo.wagner else 0
+            check_energy = check_coordinates * float((CHECK_POINTS**2).mean())
+            self.energy = turbo.blocks * self.energy + check_energy
 
     @property
     def efficiency(self) -> float:
