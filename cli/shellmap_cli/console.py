@@ -1,7 +1,7 @@
 """Tables for standard output, and progress for standard error."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from shellmap.model.errors import printable
 
@@ -12,6 +12,13 @@ def table(rows: Iterable[Sequence[object]], align: str) -> str:
     widths = [max(len(row[k]) for row in cells) for k in range(len(align))]
     lines = (zip(row, align, widths, strict=True) for row in cells)
     return "\n".join("  ".join(f"{c:{a}{w}}" for c, a, w in line).rstrip() for line in lines)
+
+
+def headed_table(rows: Sequence[Mapping[str, object]], left: int) -> str:
+    """Return a table headed by the rows' keys, with only the first `left` columns aligned left."""
+    headings = list(rows[0])
+    align = "<" * left + ">" * (len(headings) - left)
+    return table([headings, *(list(row.values()) for row in rows)], align)
 
 
 def say(message: str) -> None:

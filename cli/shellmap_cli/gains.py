@@ -13,10 +13,6 @@ from .console import say
 
 Figures: TypeAlias = Mapping[str, Any]
 
-GAIN_HEADINGS = ("net gain dB", "bound dB", "gamma_s dB")
-#: The further columns for a user's own points: each one's heading, by its key.
-OWN_POINT_COLUMNS = {"saving_over_uniform_db": "saved dB", "rate_given_up": "rate given up"}
-
 _BASELINE = "over uniform square QAM at the same rate"
 #: What the net gain assumes for the families whose points are not those of square QAM or PAM.
 _FAMILY_CAVEATS = {
@@ -52,7 +48,7 @@ def _price(figures: Figures) -> str:
 
 def gain_summary(figures: Figures) -> str:
     """One line, and more where the net gain alone would mislead."""
-    net, bound, shaping = gain_cells(figures)
+    net, bound, shaping = gain_cells(figures).values()
     lines = [f"net gain {net} dB of a possible {bound} (shaping gain gamma_s {shaping} dB)"]
     if caveat := gain_caveat(figures):
         lines.append(f"the net gain {caveat}")
@@ -63,7 +59,7 @@ def gain_summary(figures: Figures) -> str:
 
 def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
     """The report's first rows, each (label, value, remark)."""
-    net, bound, shaping = gain_cells(figures)
+    net, bound, shaping = gain_cells(figures).values()
     caveat = gain_caveat(figures)
     gap = figures["optimum_net_gain_db"] - figures["net_gain_db"]
     rows = [
@@ -82,10 +78,13 @@ def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
     return rows
 
 
-def gain_cells(figures: Figures) -> list[str]:
-    """The cells under `GAIN_HEADINGS`."""
-    keys = ("net_gain_db", "optimum_net_gain_db", "shaping_gain_db")
-    return [f"{figures[key]:z.4f}" for key in keys]
+def gain_cells(figures: Figures) -> dict[str, str]:
+    """Return the net gain, its bound and γs as the cells of a table, each under its heading."""
+    return {
+        "net gain dB": f"{figures['net_gain_db']:z.4f}",
+        "bound dB": f"{figures['optimum_net_gain_db']:z.4f}",
+        "gamma_s dB": f"{figures['shaping_gain_db']:z.4f}",
+    }
 
 
 def say_legend(designs: Sequence[Figures]) -> None:

@@ -14,8 +14,8 @@ from shellmap_sim.workers.executors import executor
 from shellmap_sim.workers.pool import WorkLost
 
 from .. import arguments
-from ..console import ProgressLine, say, table
-from ..gains import GAIN_HEADINGS, OWN_POINT_COLUMNS, gain_cells, has_own_points, say_legend
+from ..console import ProgressLine, headed_table, say
+from ..gains import gain_cells, has_own_points, say_legend
 from ..plots import plot_path, plot_sweep
 from ..sweep import Row, as_csv, mark_front, measure
 
@@ -90,33 +90,22 @@ def _specs(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def _table(rows: Sequence[Row]) -> str:
-    own_columns = OWN_POINT_COLUMNS if has_own_points(rows[0]) else {}
-    head = (
-        "scheme",
-        "symbols",
-        "bits",
-        "budget",
-        "table bits",
-        *GAIN_HEADINGS,
-        *own_columns.values(),
-        "latency",
-        "bits/clock",
-    )
-    body = [
-        (
-            r["scheme"],
-            r["symbols"],
-            r["bits"],
-            r["budget_bits"] or "-",
-            r["total_bits"],
-            *gain_cells(r),
-            *(f"{r[key]:z.4f}" for key in own_columns),
-            f"{r['shaper_latency_cycles']}/{r['deshaper_latency_cycles']}",
-            f"{r['bits_per_clock']:.2f}",
-        )
-        for r in rows
+    own_points = {"saved dB": "saving_over_uniform_db", "rate given up": "rate_given_up"}
+    cells = [
+        {
+            "scheme": row["scheme"],
+            "symbols": row["symbols"],
+            "bits": row["bits"],
+            "budget": row["budget_bits"] or "-",
+            "table bits": row["total_bits"],
+            **gain_cells(row),
+            **{head: f"{row[key]:z.4f}" for head, key in own_points.items() if has_own_points(row)},
+            "latency": f"{row['shaper_latency_cycles']}/{row['deshaper_latency_cycles']}",
+            "bits/clock": f"{row['bits_per_clock']:.2f}",
+        }
+        for row in rows
     ]
-    return table([head, *body], "<" + ">" * (len(head) - 1))
+    return headed_table(cells, left=1)
 
 
 def _design_all(

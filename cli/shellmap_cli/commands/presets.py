@@ -3,8 +3,8 @@ import json
 
 from shellmap import figures, load, preset_names
 
-from ..console import table
-from ..gains import GAIN_HEADINGS, gain_cells, say_legend
+from ..console import headed_table
+from ..gains import gain_cells, say_legend
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,29 +25,19 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(presets, indent=2))
         return 0
-    head = (
-        "preset",
-        "scheme",
-        "constellation",
-        "symbols",
-        "bits",
-        *GAIN_HEADINGS,
-        "ROM bits",
-        "threshold bits",
-    )
     rows = [
-        (
-            p["name"],
-            p["scheme"],
-            p["constellation"],
-            p["symbols_per_block"],
-            round(p["bits_per_block"], 3),
-            *gain_cells(p),
-            p["rom_bits"],
-            p["threshold_bits"],
-        )
+        {
+            "preset": p["name"],
+            "scheme": p["scheme"],
+            "constellation": p["constellation"],
+            "symbols": p["symbols_per_block"],
+            "bits": round(p["bits_per_block"], 3),
+            **gain_cells(p),
+            "ROM bits": p["rom_bits"],
+            "threshold bits": p["threshold_bits"],
+        }
         for p in presets
     ]
-    print(table([head, *rows], "<<<>>>>>>>"))
+    print(headed_table(rows, left=3))
     say_legend(presets)
     return 0
