@@ -22,7 +22,7 @@ from .console import say
 Job = Callable[[Design, Mapper, IO[bytes], IO[bytes]], int | None]
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: argparse.ArgumentParser, verb: str) -> None:
     arguments.add_design(parser)
     parser.add_argument(
         "input", metavar="IN", nargs="?", default="-", help="default: standard input"
@@ -41,9 +41,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=SIMULATORS,
         help="go through the Verilog in this simulator; DESIGN is then a bundle's folder",
     )
-
-
-def add_secondary(parser: argparse.ArgumentParser, verb: str) -> None:
     parser.add_argument(
         "--secondary",
         type=Path,
@@ -53,39 +50,40 @@ def add_secondary(parser: argparse.ArgumentParser, verb: str) -> None:
     )
 
 
-def two_channel_job(args: argparse.Namespace, job: Callable[..., int | None]) -> Job:
+def _two_channel_job(args: argparse.Namespace, job: Callable[..., int | None]) -> Job:
     if args.format != "hex" or args.sim:
         raise ShellmapError("--secondary works with the model and --format hex only")
     return lambda design, _, source, sink: job(design, source, sink, args.secondary)
 
 
-def convert(args: argparse.Namespace, job: Job) -> int:
-    """Run `job`, which returns the number of invalid blocks, from IN to OUT."""
+def convert(
+    args: argparse.Namespace, on_hex: Job, on_bytes: Job, on_two_channels: Callable[..., int | None]
+) -> int:
+    """Run the job that the flags select, from IN to OUT, and return the exit status."""
+    job = on_bytes if args.format == "bytes" else on_hex
+    if args.secondary:
+        job = _two_channel_job(args, on_two_channels)
     try:
         with ExitStack() as stack:
-            piped = args.input == "-"
-            source = (
-                sys.stdin.buffer if piped else stack.enter_context(open_input(Path(args.input)))
-            )
+            if args.input == "-":
+                source: IO[bytes] = sys.stdin.buffer
+            else:
+                source = stack.enter_context(open_input(Path(args.input)))
             mapper: Mapper
             if args.sim:
                 bundle = open_bundle(args.design)
                 design, mapper = bundle.design, stack.enter_context(simulated(bundle, args.sim))
             else:
                 design = mapper = arguments.design_of(args)
-            sink = (
-                sys.stdout.buffer
-                if args.output == "-"
-                else stack.enter_context(replacing(Path(args.output)))
-            )
-            with located("standard input" if piped else args.input):
+            sink: IO[bytes] = sys.stdout.buffer
+            if args.output != "-":
+                sink = stack.enter_context(replacing(Path(args.output)))
+            with located("standard input" if args.input == "-" else args.input):
                 invalid = job(design, mapper, source, sink)
     except Mismatch as error:
         say(f"shellmap: {error}")
         return 1
     if invalid:
-        say(
-            f"shellmap: {invalid} {'block is' if invalid == 1 else 'blocks are'} not in the "
-            "codebook"
-        )
+        blocks_are = "block is" if invalid == 1 else "blocks are"
+        say(f"shellmap: {invalid} {blocks_are} not in the codebook")
     return 1 if invalid else 0

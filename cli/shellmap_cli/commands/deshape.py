@@ -8,11 +8,8 @@ from .. import streams
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    streams.configure(parser)
-    streams.add_secondary(parser, "write")
+    streams.configure(parser, "write")
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.secondary:
-        return streams.convert(args, streams.two_channel_job(args, deshape_files))
-    return streams.convert(args, deshape_bytes if args.format == "bytes" else deshape_hex)
+    return streams.convert(args, deshape_hex, deshape_bytes, deshape_files)

@@ -8,11 +8,8 @@ from .. import streams
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    streams.configure(parser)
-    streams.add_secondary(parser, "read")
+    streams.configure(parser, "read")
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.secondary:
-        return streams.convert(args, streams.two_channel_job(args, shape_files))
-    return streams.convert(args, shape_bytes if args.format == "bytes" else shape_hex)
+    return streams.convert(args, shape_hex, shape_bytes, shape_files)
