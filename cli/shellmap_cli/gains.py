@@ -40,10 +40,8 @@ def gain_caveat(figures: Figures) -> str:
 
 
 def _price(figures: Figures) -> str:
-    return (
-        "against the same points sent uniformly, for "
-        f"{figures['rate_given_up']:z.4f} fewer bits per symbol"
-    )
+    bits = figures["rate_given_up"]
+    return f"against the same points sent uniformly, for {bits:z.4f} fewer bits per symbol"
 
 
 def gain_summary(figures: Figures) -> str:
@@ -62,19 +60,15 @@ def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
     net, bound, shaping = gain_cells(figures).values()
     caveat = gain_caveat(figures)
     gap = figures["optimum_net_gain_db"] - figures["net_gain_db"]
+    papers = f"the papers' measure, whose bound is {figures['optimum_gain_db']:z.4f} dB"
     rows = [
         ("net gain", f"{net} dB", f"{_BASELINE}; it {caveat}" if caveat else _BASELINE),
         ("bound on net gain", f"{bound} dB", f"the design is {gap:z.4f} dB short of it"),
-        (
-            "shaping gain gamma_s",
-            f"{shaping} dB",
-            f"the papers' measure, whose bound is {figures['optimum_gain_db']:z.4f} dB",
-        ),
+        ("shaping gain gamma_s", f"{shaping} dB", papers),
     ]
     if has_own_points(figures):
-        rows.append(
-            ("energy saved", f"{figures['saving_over_uniform_db']:z.4f} dB", _price(figures))
-        )
+        saving = figures["saving_over_uniform_db"]
+        rows.append(("energy saved", f"{saving:z.4f} dB", _price(figures)))
     return rows
 
 

@@ -27,7 +27,14 @@ COMMANDS = {
     "ber": "error rates over a noisy channel, uncoded or turbo-coded",
 }
 
-_EPILOG = """\
+_OVERVIEW = """\
+usage: shellmap COMMAND [options]
+
+Verified Verilog constellation shapers.
+
+commands (each has --help):
+{commands}
+
 to start:
   shellmap build qam256_121 -o rtl
   shellmap verify rtl
@@ -40,14 +47,6 @@ class _Parser(argparse.ArgumentParser):
         from shellmap import ShellmapError
 
         raise ShellmapError(f"{message}; see '{self.prog} --help'")
-
-
-def _overview() -> str:
-    listing = "".join(f"\n  {name:9} {job}" for name, job in COMMANDS.items())
-    return (
-        "usage: shellmap COMMAND [options]\n\nVerified Verilog constellation shapers.\n\n"
-        f"commands (each has --help):{listing}\n\n{_EPILOG}"
-    )
 
 
 def _dispatch(name: str, argv: Sequence[str]) -> int:
@@ -65,9 +64,8 @@ def _dispatch(name: str, argv: Sequence[str]) -> int:
     command.configure(parser)
     args, extra = parser.parse_known_intermixed_args(argv)
     if extra and extra[0].startswith("--"):
-        raise unknown(
-            "flag", extra[0], (f for f in parser._option_string_actions if f.startswith("--"))
-        )
+        flags = (flag for flag in parser._option_string_actions if flag.startswith("--"))
+        raise unknown("flag", extra[0], flags)
     if extra:
         parser.error(f"unexpected argument '{extra[0]}'")
     status: int = command.run(args)
@@ -77,7 +75,10 @@ def _dispatch(name: str, argv: Sequence[str]) -> int:
 
 def main(argv: Sequence[str]) -> int:
     if not argv or argv[0] in ("-h", "--help", "help"):
-        print(_overview(), file=sys.stdout if argv else sys.stderr, flush=True)
+        listing = "\n".join(f"  {name:9} {job}" for name, job in COMMANDS.items())
+        print(
+            _OVERVIEW.format(commands=listing), file=sys.stdout if argv else sys.stderr, flush=True
+        )
         return 0 if argv else 2
     try:
         return _dispatch(argv[0], argv[1:])

@@ -21,19 +21,15 @@ _TICK_GAP = 16  # the least, so that labels do not overlap
 
 def _points(design: Design) -> dict[str, Any]:
     """Where each point is drawn, and how likely it is next to the likeliest."""
-    points = design.constellation.points
+    constellation, stretch = design.constellation, design.constellation.q_scale
+    points = constellation.points
     probabilities = [float(p) for p in design.point_probabilities()]
     peak, span = max(probabilities), _SIDE - 2 * _MARGIN
-    values = sorted(
-        {point[0] for point in points}
-        | {round(point[-1] * design.constellation.q_scale) for point in points}
-    )
+    values = sorted({x for point in points for x in (point[0], round(point[-1] * stretch))})
     pitch = min((b - a for a, b in itertools.pairwise(values)), default=1)
-    if design.constellation.own:  # off a grid, coordinates lie far closer than the points do
-        pitch = math.isqrt(round(design.constellation.cell_area))
+    if constellation.own:  # off a grid, coordinates lie far closer than the points do
+        pitch = math.isqrt(round(constellation.cell_area))
     scale = span / (values[-1] - values[0] + pitch)
-
-    stretch = design.constellation.q_scale
 
     def place(x: float) -> float:
         return _MARGIN + (x - values[0] + pitch / 2) * scale
@@ -55,7 +51,7 @@ def _points(design: Design) -> dict[str, Any]:
         if not ticks or (value - ticks[-1]) * scale >= _TICK_GAP:
             ticks.append(value)
     return {
-        "flat": design.constellation.dimensions == 1,
+        "flat": constellation.dimensions == 1,
         "marks": marks,
         "ticks": [{"value": x, "at": place(x)} for x in ticks],
         "cell": pitch * scale,

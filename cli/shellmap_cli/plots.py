@@ -15,6 +15,7 @@ from .sweep import Row
 
 _FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vP"
+_DASHED = {"ls": "--", "lw": 1}
 
 
 def plot_path(given: Path | None, default: Path) -> Path | None:
@@ -33,10 +34,8 @@ def plot_path(given: Path | None, default: Path) -> Path | None:
 
 
 def new_figure(panels: int = 1) -> tuple[Any, list[Any]]:
-    size = (3 + 4.2 * panels, 4.6)
-    figure = require("matplotlib.figure", "plot", "plotting").Figure(
-        size, dpi=130, layout="constrained"
-    )
+    module = require("matplotlib.figure", "plot", "plotting")
+    figure = module.Figure((3 + 4.2 * panels, 4.6), dpi=130, layout="constrained")
     axes = list(figure.subplots(1, panels, squeeze=False)[0])
     for each in axes:
         each.grid(alpha=0.3, which="both")
@@ -65,10 +64,8 @@ def _show_shaping_gain(axes: Any, rows: Sequence[Row]) -> None:
     excesses = [row["shaping_gain_db"] - row["net_gain_db"] for row in rows]
     if max(excesses) - min(excesses) < 1e-6:
         excess = excesses[0]
-        scale = axes.secondary_yaxis(
-            "right", (lambda net: net + excess, lambda gain: gain - excess)
-        )
-        scale.set_ylabel("shaping gain γs, dB")
+        conversions = (lambda net: net + excess, lambda gain: gain - excess)
+        axes.secondary_yaxis("right", conversions).set_ylabel("shaping gain γs, dB")
 
 
 def plot_sweep(rows: Sequence[Row], path: Path) -> None:
@@ -86,32 +83,24 @@ def plot_sweep(rows: Sequence[Row], path: Path) -> None:
             parts.append(f"{bits} bits in {symbols} symbols")
         gains = [row["net_gain_db"] for row in series]
         axes.plot([row["total_bits"] for row in series], gains, label=", ".join(parts), **style)
-        axes.axhline(
-            series[0]["optimum_net_gain_db"],
-            color=colour if len(specs) > 1 else "grey",
-            ls="--",
-            lw=1,
-        )
+        bound = series[0]["optimum_net_gain_db"]
+        axes.axhline(bound, color=colour if len(specs) > 1 else "grey", **_DASHED)
         for panel in more:
             panel.plot([row["bits_per_clock"] for row in series], gains, ls="", **style)
             spot = series[-1]["bits_per_clock"], round(gains[-1], 4)
             names.setdefault(spot, []).append(f"{scheme}, {series[-1]['shaper_latency_cycles']}")
-    axes.plot([], [], color="grey", ls="--", lw=1, label="bound")
+    axes.plot([], [], color="grey", label="bound", **_DASHED)
     axes.set_xscale("log" if min(row["total_bits"] for row in rows) else "symlog")
     axes.set(xlabel="ROM and threshold bits", ylabel="net gain over uniform square QAM, dB")
     _show_shaping_gain(more[-1] if more else axes, rows)
     axes.legend(fontsize=9)
     for panel in more:
-        panel.set(
-            xscale="log",
-            xlabel="data bits per clock (label: shaper's latency in clocks)",
-            ylim=axes.get_ylim(),
-        )
+        xlabel = "data bits per clock (label: shaper's latency in clocks)"
+        panel.set(xscale="log", xlabel=xlabel, ylim=axes.get_ylim())
         panel.margins(x=0.2)
         for spot, labels in names.items():
-            panel.annotate(
-                "; ".join(labels), spot, xytext=(6, -3), textcoords="offset points", fontsize=8
-            )
+            text = "; ".join(labels)
+            panel.annotate(text, spot, xytext=(6, -3), textcoords="offset points", fontsize=8)
     only = f", {specs[0][1]} bits in {specs[0][0]} symbols" if len(specs) == 1 else ""
     title = f"Shaping on {rows[0]['constellation']}{only}"
     if caveat := gain_caveat(rows[0]):
@@ -124,31 +113,17 @@ def plot_error_rates(curves: Sequence[tuple[str, float, Sequence[Row]]], path: P
     """Each curve is (label, Shannon's limit in dB, points). A point without errors shows its upper
     limit."""
     figure, (axes,) = new_figure()
+    limit_colour = "C0" if len(curves) == 1 else "grey"
     for k, (label, limit, points) in enumerate(curves):
         seen = sorted((p for p in points if p["ber"]), key=lambda p: p["ebn0_db"])
         bars = [[p["ber"] - p["ber_low"] for p in seen], [p["ber_high"] - p["ber"] for p in seen]]
-        axes.errorbar(
-            [p["ebn0_db"] for p in seen],
-            [p["ber"] for p in seen],
-            bars,
-            color=f"C{k}",
-            marker="o",
-            ms=4,
-            capsize=2,
-            label=_literal(label),
-        )
+        x, y = [p["ebn0_db"] for p in seen], [p["ber"] for p in seen]
+        axes.errorbar(x, y, bars, color=f"C{k}", marker="o", ms=4, capsize=2, label=_literal(label))
         clean = [p for p in points if not p["ber"]]
-        axes.plot(
-            [p["ebn0_db"] for p in clean],
-            [p["ber_high"] for p in clean],
-            "v",
-            color=f"C{k}",
-            fillstyle="none",
-        )
-        axes.axvline(limit, color=f"C{k}" if len(curves) == 1 else "grey", ls="--", lw=1)
-    axes.plot(
-        [], [], color="C0" if len(curves) == 1 else "grey", ls="--", lw=1, label="Shannon's limit"
-    )
+        x, y = [p["ebn0_db"] for p in clean], [p["ber_high"] for p in clean]
+        axes.plot(x, y, "v", color=f"C{k}", fillstyle="none")
+        axes.axvline(limit, color=limit_colour, **_DASHED)
+    axes.plot([], [], color=limit_colour, label="Shannon's limit", **_DASHED)
     axes.set(yscale="log", xlabel="Eb/N0, dB", ylabel="bit error rate, with its 95% interval")
     axes.grid(which="minor", visible=False)
     figure.legend(fontsize=8, loc="outside lower center", ncols=2)

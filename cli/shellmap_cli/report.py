@@ -57,90 +57,63 @@ def make_report(hardware: Hardware, seed: int = 1) -> dict[str, Any]:
 
 def headline(report: Mapping[str, Any]) -> str:
     bits, symbols = report["bits_per_block"], report["symbols_per_block"]
-    size = (
-        f"{bits} bits in {symbols} symbols"
-        if isinstance(bits, int)
-        else f"on average {bits / symbols:.4f} bits per symbol"
-    )
+    size = f"{bits} bits in {symbols} symbols"
+    if not isinstance(bits, int):
+        size = f"on average {bits / symbols:.4f} bits per symbol"
     return f"{report['name']}: {size} of {report['constellation']} ({report['scheme']})"
 
 
 def _own_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     """The figures that only this build or this scheme has, the latter under their keys."""
     if scaler := report.get("scaler"):
-        snr = (
-            "no error"
-            if scaler["snr_db"] is None
-            else f"{scaler['snr_db']:.1f} dB below the signal"
-        )
-        remark = (
-            f"RMS, {snr}; back-off {scaler['back_off_db']:.2f} dB, "
-            f"{scaler['saturated_share']:.2%} saturated"
-        )
-        yield "DAC error", f"{scaler['rms_error_lsb']:.3f} LSB", remark
+        snr_db, back_off_db = scaler["snr_db"], scaler["back_off_db"]
+        snr = "no error" if snr_db is None else f"{snr_db:.1f} dB below the signal"
+        level = f"back-off {back_off_db:.2f} dB, {scaler['saturated_share']:.2%} saturated"
+        yield "DAC error", f"{scaler['rms_error_lsb']:.3f} LSB", f"RMS, {snr}; {level}"
     for key in report["scheme_keys"]:
         value = report[key]
         if isinstance(value, dict):
-            remark = ", ".join(
-                f"{name} {each:.4g}"
-                for name, each in value.items()
-                if name in ("rate", "cer", "par")
+            shown = (
+                f"{name} {value[name]:.4g}" for name in value if name in ("rate", "cer", "par")
             )
-            yield key, f"{value['net_gain_db']:.4f} dB", f"net gain, with {remark}"
+            yield key, f"{value['net_gain_db']:.4f} dB", f"net gain, with {', '.join(shown)}"
+        elif isinstance(value, float):
+            yield key, f"{value:.4f}", ""
         else:
-            yield (
-                key,
-                f"{value:.4f}" if isinstance(value, float) else json.dumps(value).strip('"'),
-                "",
-            )
+            yield key, json.dumps(value).strip('"'), ""
 
 
-def figure_rows(report: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+def figure_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     """(label, value, remark)"""
-    r, spread = report, report["error_spreading"]
-    beat = "beat" if r["blocks_per_beat"] > 1 else "block"
-    latency, cycles = r["latency_cycles"], r["cycles_per_block"]
-    spreading = ("unbounded", "a wrong symbol may shift the rest of the variable-rate stream")
-    if spread:
-        spreading = (
-            f"{spread['bits_per_error']:.1f} bits",
-            f"per wrong symbol, simulated; {spread['flagged_share']:.0%} are flagged, "
-            f"the rest spoil {spread['bits_per_unflagged_error']:.1f}",
+    yield from gain_rows(report)
+    remark = f"per coordinate; the bound is {report['optimum_mean_energy']:.4f}"
+    yield "mean energy", f"{report['mean_energy']:.4f}", remark
+    yield "expansion ratio", f"{report['cer']:.4f}", "CER, in two dimensions"
+    yield "peak to average", f"{report['par']:.4f}", "PAR, in two dimensions"
+    yield "rate loss", f"{report['rate_loss']:.4f} bit", "per coordinate"
+    if spread := report["error_spreading"]:
+        flagged, rest = spread["flagged_share"], spread["bits_per_unflagged_error"]
+        remark = (
+            f"per wrong symbol, simulated; {flagged:.0%} are flagged, the rest spoil {rest:.1f}"
         )
-    return [
-        *gain_rows(r),
-        (
-            "mean energy",
-            f"{r['mean_energy']:.4f}",
-            f"per coordinate; the bound is {r['optimum_mean_energy']:.4f}",
-        ),
-        ("expansion ratio", f"{r['cer']:.4f}", "CER, in two dimensions"),
-        ("peak to average", f"{r['par']:.4f}", "PAR, in two dimensions"),
-        ("rate loss", f"{r['rate_loss']:.4f} bit", "per coordinate"),
-        ("error spreading", *spreading),
-        (
-            "shaper ROM",
-            f"{r['rom_bits']} bits",
-            f"plus {r['threshold_bits']} of thresholds and other constants, and "
-            f"{r['point_map_bits']} in the point map",
-        ),
-        (
-            "deshaper ROM",
-            f"{r['deshaper_rom_bits']} bits",
-            f"plus {r['deshaper_point_map_bits']} in the point map",
-        ),
-        (
-            "latency",
-            f"{latency['shaper']} clocks",
-            ", ".join(f"{name} {n}" for name, n in latency.items() if name != "shaper"),
-        ),
-        (
-            f"clocks per {beat}",
-            str(cycles["shaper"]),
-            f"deshaper {cycles['deshaper']}; symbols per beat: {r['symbols_per_clock']}",
-        ),
-        *_own_rows(report),
-    ]
+        yield "error spreading", f"{spread['bits_per_error']:.1f} bits", remark
+    else:
+        remark = "a wrong symbol may shift the rest of the variable-rate stream"
+        yield "error spreading", "unbounded", remark
+
+    constants = f"{report['threshold_bits']} of thresholds and other constants"
+    remark = f"plus {constants}, and {report['point_map_bits']} in the point map"
+    yield "shaper ROM", f"{report['rom_bits']} bits", remark
+    remark = f"plus {report['deshaper_point_map_bits']} in the point map"
+    yield "deshaper ROM", f"{report['deshaper_rom_bits']} bits", remark
+
+    latency, cycles = report["latency_cycles"], report["cycles_per_block"]
+    remark = ", ".join(f"{name} {n}" for name, n in latency.items() if name != "shaper")
+    yield "latency", f"{latency['shaper']} clocks", remark
+    beat = "beat" if report["blocks_per_beat"] > 1 else "block"
+    remark = f"deshaper {cycles['deshaper']}; symbols per beat: {report['symbols_per_clock']}"
+    yield f"clocks per {beat}", str(cycles["shaper"]), remark
+    yield from _own_rows(report)
 
 
 def all_stages(report: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -148,7 +121,7 @@ def all_stages(report: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def rom_text(entries: int, width: int) -> str:
-    return f"{entries} x {width}" if entries * width else "-"
+    return f"{entries} x {width}" if entries and width else "-"
 
 
 def threshold_text(thresholds: list[int], most: int = 4) -> str:
@@ -158,24 +131,18 @@ def threshold_text(thresholds: list[int], most: int = 4) -> str:
 
 
 def synthesised_cores(result: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: core for name, core in result.items() if isinstance(core, dict) and "luts" in core
-    }
+    return {key: core for key, core in result.items() if isinstance(core, dict) and "luts" in core}
 
 
-def synthesis_rows(results: Iterable[Mapping[str, Any]]) -> list[tuple[object, ...]]:
+def synthesis_rows(results: Iterable[Mapping[str, Any]]) -> Iterator[tuple[object, ...]]:
     """A heading, and a row for each direction of each target."""
-    rows: list[tuple[object, ...]] = [
-        ("target", "core", "LUTs", "flip-flops", "block RAMs", "DSPs", "MHz", "Gb/s")
-    ]
+    yield "target", "core", "LUTs", "flip-flops", "block RAMs", "DSPs", "MHz", "Gb/s"
     for result in results:
         for name, core in synthesised_cores(result).items():
             area = (core[key] for key in ("luts", "ffs", "brams", "dsps"))
-            speed = (
-                (core["fmax_mhz"], f"{core['gbit_per_s']:.4g}") if core["fmax_mhz"] else ("-", "-")
-            )
-            rows.append((result["target"], name, *area, *speed))
-    return rows
+            mhz = core["fmax_mhz"]
+            speed = (mhz, f"{core['gbit_per_s']:.4g}") if mhz else ("-", "-")
+            yield result["target"], name, *area, *speed
 
 
 def synthesis_tools(result: Mapping[str, Any]) -> str:
@@ -192,30 +159,18 @@ def synthesis_sources(result: Mapping[str, Any]) -> str:
     cores = synthesised_cores(result).values()
     if not all("sources" in core for core in cores):
         return "An earlier shellmap kept no digests with these figures, so they may be stale."
-    files = (
-        f"{name} {digest[:12]}"
-        for core in cores
-        for name, digest in core["sources"].items()
-        if name.endswith(".v")
-    )
+    sources = (source for core in cores for source in core["sources"].items())
+    files = (f"{name} {digest[:12]}" for name, digest in sources if name.endswith(".v"))
     return f"These figures hold only for the files whose SHA-256 begins so: {', '.join(files)}."
 
 
 def as_text(report: Mapping[str, Any]) -> str:
-    stages: list[tuple[object, ...]] = [
-        ("stage", "dimension", "ROM", "copies", "deshaper ROM", "thresholds")
-    ]
-    stages += [
-        (
-            s["name"],
-            s["dimension"],
-            rom_text(s["entries"], s["width"]),
-            s["copies"],
-            rom_text(s["deshaper_entries"], s["deshaper_width"]),
-            threshold_text(s["thresholds"]),
-        )
-        for s in all_stages(report)
-    ]
+    stages = [("stage", "dimension", "ROM", "copies", "deshaper ROM", "thresholds")]
+    for stage in all_stages(report):
+        rom = rom_text(stage["entries"], stage["width"])
+        inverse = rom_text(stage["deshaper_entries"], stage["deshaper_width"])
+        limits = threshold_text(stage["thresholds"])
+        stages.append((stage["name"], stage["dimension"], rom, stage["copies"], inverse, limits))
     note = "".join(c if c.isprintable() else " " for c in report["note"])
     head = "\n".join(filter(None, [headline(report), note, f"fingerprint {report['fingerprint']}"]))
     return "\n\n".join([head, table(figure_rows(report), "<<<"), table(stages, "<>>>><")])

@@ -55,6 +55,5 @@ def record_synthesis(bundle: Bundle, result: Mapping[str, Any]) -> None:
     synthesis = _current_synthesis(bundle)
     earlier = synthesis.get(result["target"], {})
     same_run = all(earlier.get(key) == result[key] for key in _SAME_RUN)
-    _write_synthesis(
-        bundle, synthesis | {result["target"]: {**(earlier if same_run else {}), **result}}
-    )
+    synthesis[result["target"]] = {**earlier, **result} if same_run else result
+    _write_synthesis(bundle, synthesis)

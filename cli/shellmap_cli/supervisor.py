@@ -35,10 +35,16 @@ def _family(process: int) -> Iterator[int]:
                 yield from _family(int(child))
 
 
+def _on_interrupt(handler: Callable[[int, Any], None]) -> None:
+    """Call `handler` on SIGINT and on SIGTERM, unless the signal is being ignored."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handler)
+
+
 def _interrupt_once(*_: Any) -> NoReturn:
     """Ctrl-C reaches the child twice: from the terminal, and passed on by its parent."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
+    _on_interrupt(lambda *_: None)
     raise KeyboardInterrupt
 
 
@@ -57,9 +63,7 @@ def _be_the_child(command: Callable[[], int], noise: IO[bytes], verdict: int) ->
     """Run `command`. Its own messages reach the user, and those of libraries go to `noise`."""
     for name, value in _FEW_THREADS.items():
         os.environ.setdefault(name, value)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _interrupt_once)
+    _on_interrupt(_interrupt_once)
     sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
     os.dup2(noise.fileno(), 2)
     # Libraries that half load complain through warnings and logging.
@@ -107,18 +111,14 @@ def supervise(command: Callable[[], int]) -> int:
             with suppress(ProcessLookupError):
                 os.kill(child, signal.SIGTERM if len(interrupts) == 1 else signal.SIGKILL)
 
-        for number in (signal.SIGINT, signal.SIGTERM):
-            if signal.getsignal(number) != signal.SIG_IGN:
-                signal.signal(number, pass_on)
+        _on_interrupt(pass_on)
         verdict = _await_verdict(child, reading)
         os.waitpid(child, 0)
         if interrupts:
             return 130
         if not verdict:
-            print(
-                f"shellmap: the command died, most likely out of memory; {memory.advice()}",
-                file=sys.stderr,
-            )
+            cause = "the command died, most likely out of memory"
+            print(f"shellmap: {cause}; {memory.advice()}", file=sys.stderr)
             return 2
         noise.seek(0)
         text = noise.read().decode(errors="replace")

@@ -27,17 +27,15 @@ def _design(args: argparse.Namespace) -> Design:
     if not args.spec:
         if "constellation" not in flags:
             raise ShellmapError("give a SPEC, or --constellation, --symbols and --bits")
-        return from_spec(
-            {"name": name_from(args.output.name.split(".")[0]), **flags}, Path(), progress
-        )
+        name = name_from(args.output.name.split(".")[0])
+        return from_spec({"name": name, **flags}, Path(), progress)
     source, path = resolve(args.spec), Path(args.spec)
     if not isinstance(source, Design):
         if Path(flags.get("constellation", "")).is_file():  # a flag's file is not beside the spec
             flags["constellation"] = str(Path(flags["constellation"]).resolve())
         with located(path):
-            return from_spec(
-                {"name": name_from(path.stem), **source, **flags}, path.parent, progress
-            )
+            spec = {"name": name_from(path.stem), **source, **flags}
+            return from_spec(spec, path.parent, progress)
     if changes := flags.keys() - {"name", "note"}:
         raise ShellmapError(
             f"{args.spec} is a frozen design, so --{min(changes).replace('_', '-')} cannot change "
@@ -49,9 +47,8 @@ def _design(args: argparse.Namespace) -> Design:
 
 def run(args: argparse.Namespace) -> int:
     if args.spec and args.output.suffix.lower() == ".toml":
-        raise ShellmapError(
-            f"a design file is JSON; write {args.output.with_suffix('.json')} instead"
-        )
+        better = args.output.with_suffix(".json")
+        raise ShellmapError(f"a design file is JSON; write {better} instead")
     check_writable(args.output)  # first, so that a bad path costs no search
     design = _design(args)
     write_text(args.output, dumps(design))

@@ -56,30 +56,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _specs(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    schemes = (
-        list(SCHEMES.values())
-        if args.scheme == ["all"]
-        else [scheme_named(name) for name in args.scheme]
-    )
-    flags = arguments.spec_of(args)
-    for key in (
-        flags.keys()
-        - {"coordinate_bits"}
-        - {option.key for scheme in schemes for option in scheme.options}
-    ):
-        raise ShellmapError(f"--{key.replace('_', '-')} applies to none of these schemes")
+    names = SCHEMES if args.scheme == ["all"] else args.scheme
+    schemes, flags = [scheme_named(name) for name in names], arguments.spec_of(args)
+    known = {"coordinate_bits", *(option.key for scheme in schemes for option in scheme.options)}
+    if unused := flags.keys() - known:
+        raise ShellmapError(f"--{min(unused).replace('_', '-')} applies to none of these schemes")
+    default_budgets = _BUDGETS[1::2] if len(schemes) > 1 else _BUDGETS
     for scheme, symbols in itertools.product(dict.fromkeys(schemes), dict.fromkeys(args.symbols)):
         keys = {"coordinate_bits", *(option.key for option in scheme.options)}
-        budgets: Sequence[int | None] = (
-            (args.budget_bits or _BUDGETS) if "budget_bits" in keys else [None]
-        )
-        if len(schemes) > 1 and not args.budget_bits and budgets != [None]:
-            budgets = _BUDGETS[1::2]
+        budgets = (args.budget_bits or default_budgets) if "budget_bits" in keys else [None]
         rates = args.bits or [round(rate * symbols) for rate in args.rate]
         for bits, budget in itertools.product(dict.fromkeys(rates), dict.fromkeys(budgets)):
-            sizes = {"symbols": symbols, "bits": bits} | (
-                {} if budget is None else {"budget_bits": budget}
-            )
+            sizes = {"symbols": symbols, "bits": bits}
+            if budget is not None:
+                sizes["budget_bits"] = budget
             yield {
                 "name": "_".join([scheme.scheme, *map(str, sizes.values())]),
                 "scheme": scheme.scheme,
@@ -153,10 +143,8 @@ def run(args: argparse.Namespace) -> int:
     ordered = sorted(
         rows, key=lambda row: (round(row["bits"] / row["symbols"], 2), row["total_bits"])
     )
-    print(
-        "Pareto front of net gain against table "
-        f"size\n{_table([row for row in ordered if row['pareto']])}"
-    )
+    front = [row for row in ordered if row["pareto"]]
+    print(f"Pareto front of net gain against table size\n{_table(front)}")
     if others := [row for row in ordered if not row["pareto"]]:
         print(f"\nOff the front\n{_table(others)}")
     sys.stdout.flush()  # before the plot, which may not fit in memory

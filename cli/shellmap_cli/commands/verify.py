@@ -57,10 +57,8 @@ def _check(args: argparse.Namespace, bundle: Bundle, stem: Path) -> list[Outcome
         return cosimulate(bundle, stem.name, args.blocks, args.seed, log, waves)
     say(f"proving {name} ({FIRST_RUN})")
     if not bundle.hardware.provable:
-        print(
-            f"The round trip of scheme {bundle.design.scheme} is beyond the solver, and is "
-            "not proved."
-        )
+        scheme = bundle.design.scheme
+        print(f"The round trip of scheme {scheme} is beyond the solver, and is not proved.")
     return prove(bundle, args.timeout, log)
 
 

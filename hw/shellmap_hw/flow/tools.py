@@ -34,14 +34,8 @@ def run_tool(
     The tools see their working folder, but not the system's temporary one: use relative paths.
     A tool that the machine could not run raises MemoryError or OSError, never ShellmapError.
     """
-    return wasm.run(
-        tool,
-        arguments,
-        cwd=folder,
-        timeout=seconds,
-        stdin=subprocess.DEVNULL,
-        stderr=subprocess.STDOUT,
-    )
+    streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.STDOUT}
+    return wasm.run(tool, arguments, cwd=folder, timeout=seconds, **streams)
 
 
 def yosys(script: Sequence[str], folder: Path, name: str, seconds: float | None = None) -> str:
@@ -58,9 +52,8 @@ def yosys(script: Sequence[str], folder: Path, name: str, seconds: float | None 
 def first_error(log: str) -> str:
     """The most telling line of a tool's output."""
     lines = [line.strip() for line in log.splitlines() if line.strip()]
-    errors = [line for line in lines if "ERROR" in line] or [
-        line for line in lines if "error" in line.lower()
-    ]
+    errors = [line for line in lines if "ERROR" in line]
+    errors += [line for line in lines if "error" in line.lower()]
     return printable((errors or lines[-1:] or ["it printed nothing"])[0].expandtabs(1)[:300])
 
 
@@ -71,9 +64,7 @@ def is_plain(path: object) -> bool:
 
 def _plain_temporary_folder() -> str | None:
     folders = (tempfile.gettempdir(), "/tmp", "/var/tmp")
-    return next(
-        (folder for folder in folders if is_plain(folder) and os.access(folder, os.W_OK)), None
-    )
+    return next((each for each in folders if is_plain(each) and os.access(each, os.W_OK)), None)
 
 
 @contextmanager

@@ -47,12 +47,8 @@ class Link:
         self.line = line_points(self.design)[0]
         self.signs = self.design.symbols if self.design.constellation.implied_signs else 0
         self.turbo, self.iterations = None, scenario.iterations
-        self.bits, self.coordinates, energy = (
-            self.design.bits + self.signs,
-            self.design.coordinates,
-            figures(self.design)["mean_energy"],
-        )
-        self.energy = energy * self.coordinates
+        self.bits, self.coordinates = self.design.bits + self.signs, self.design.coordinates
+        self.energy = figures(self.design)["mean_energy"] * self.coordinates
         if scenario.code_rate:
             turbo = self.turbo = TurboLink(
                 self.design, scenario.code_rate, scenario.interleaver, scenario.wagner
@@ -81,13 +77,9 @@ class Link:
         points: Ints = next(mapper.shape_chunks([bits]))
         if self.signs:
             points = np.where(signs, -points, points)
-        sent = (
-            points.reshape(-1, self.line.dimensions)
-            * [1, self.line.q_scale][: self.line.dimensions]
-        )
-        sliced = self.line.array[self.line.nearest(sent + noise.reshape(sent.shape))].reshape(
-            points.shape
-        )
+        line = self.line
+        sent = points.reshape(-1, line.dimensions) * [1, line.q_scale][: line.dimensions]
+        sliced = line.array[line.nearest(sent + noise.reshape(sent.shape))].reshape(points.shape)
         bits, _ = next(mapper.deshape_chunks([abs(sliced) if self.signs else sliced]))
         return np.hstack([bits, sliced[:, : self.signs] < 0])
 
@@ -104,9 +96,8 @@ class Link:
         data = rng.integers(0, 2, (frames, self.bits), np.uint8)
         noise = rng.standard_normal((frames, self.coordinates)) * math.sqrt(variance)
         if self.turbo:
-            received = self.receiver.receive(
-                (transmit or self.turbo.transmit)(data) + noise, variance, mapper
-            )
+            sent = (transmit or self.turbo.transmit)(data)
+            received = self.receiver.receive(sent + noise, variance, mapper)
         else:
             received = self._uncoded(data, noise, mapper or self.design)
         return np.count_nonzero(received != data, axis=1)
@@ -127,16 +118,12 @@ def _interval(errors: Any, frame_bits: int) -> tuple[float, float]:
     """Wilson's, with a burst counted as one event: errors come together in a frame."""
     total, bits = int(errors.sum()), len(errors) * frame_bits
     # With no errors seen, bursts of any size are possible, and only the frames can be counted.
-    burst = (
-        max(float(errors.var()) * len(errors) / total, 1)
-        if total and len(errors) > 1
-        else frame_bits
-    )
+    burst: float = frame_bits
+    if total and len(errors) > 1:
+        burst = max(float(errors.var()) * len(errors) / total, 1)
     trials, share = bits / burst, total / bits
-    centre, spread = (
-        share + _Z**2 / (2 * trials),
-        _Z * math.sqrt(share * (1 - share) / trials + _Z**2 / (4 * trials**2)),
-    )
+    centre = share + _Z**2 / (2 * trials)
+    spread = _Z * math.sqrt(share * (1 - share) / trials + _Z**2 / (4 * trials**2))
     low, high = ((centre + sign * spread) / (1 + _Z**2 / trials) for sign in (-1, 1))
     return max(low, 0) if total else 0, high
 
@@ -164,10 +151,8 @@ def measure(
         for result in results:
             batches.append(result)
             wrong, bits = wrong + int(result.sum()), bits + len(result) * link.bits
-            progress(
-                min(max(wrong / enough_errors, bits / max_bits), 1),
-                f"{ebn0_db:g} dB: {wrong} errors in {bits} bits",
-            )
+            done = min(max(wrong / enough_errors, bits / max_bits), 1)
+            progress(done, f"{ebn0_db:g} dB: {wrong} errors in {bits} bits")
             if wrong >= enough_errors:
                 break
     errors = np.concatenate(batches)

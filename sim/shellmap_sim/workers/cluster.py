@@ -120,13 +120,10 @@ class Cluster(Pool):
     def check_workers(self) -> None:
         """Refuse a cluster with an unfit worker, before any work. Each job checks again, for the
         workers that join later or do not answer now."""
-        answers = {}
+        probe, answers = self._payload(int), {}
         with suppress(OSError):
             answers = self._client.run(
-                pickle.loads,
-                self._payload(int),
-                on_error="return",
-                callback_timeout=PATIENCE_SECONDS,
+                pickle.loads, probe, on_error="return", callback_timeout=PATIENCE_SECONDS
             )
         for worker, answer in sorted(answers.items()):
             if isinstance(answer, ImportError):
@@ -169,9 +166,8 @@ class Cluster(Pool):
         self._staffed = time.monotonic()
         while True:
             for number, job in islice(fresh, max(2 * self._threads + 1 - len(pending), 0)):
-                pending[number] = self._ask(
-                    self._client.submit, pickle.loads, self._payload(job), pure=False
-                )
+                payload = self._payload(job)
+                pending[number] = self._ask(self._client.submit, pickle.loads, payload, pure=False)
             if not pending:
                 return
             done = [number for number, future in pending.items() if future.done()]
