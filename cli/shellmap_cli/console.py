@@ -7,7 +7,7 @@ from shellmap.model.errors import printable
 
 
 def table(rows: Iterable[Sequence[object]], align: str) -> str:
-    """Columns two spaces apart. `align` has a < or a > for each."""
+    """Return the rows as columns two spaces apart. `align` has a < or a > for each column."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(len(row[k]) for row in cells) for k in range(len(align))]
     lines = (zip(row, align, widths, strict=True) for row in cells)
@@ -22,14 +22,17 @@ def headed_table(rows: Sequence[Mapping[str, object]], left: int) -> str:
 
 
 def say(message: str) -> None:
-    """Write to standard error. A path or a tool's words in it cannot act on the terminal."""
+    """Write to standard error, escaping any characters that a terminal would act on."""
     erase_progress = "\x1b[K" if sys.stderr.isatty() else ""
     lines = map(printable, message.split("\n"))
     print(erase_progress + "\n".join(lines), file=sys.stderr, flush=True)
 
 
 class ProgressLine:
-    """One line that rewrites itself on a terminal, and a line for each tenth elsewhere."""
+    """Shows a job's progress on standard error. Call it with the share done, from 0 to 1.
+
+    On a terminal it rewrites one line. Elsewhere it prints a line for each tenth of the job.
+    """
 
     def __init__(self, job: str) -> None:
         self.job, self.tenth = job, -1
@@ -37,7 +40,7 @@ class ProgressLine:
     def __call__(self, done: float, state: str) -> None:
         line = f"{self.job}: {done:4.0%}  {state}"
         if sys.stderr.isatty():
-            # The cursor goes back to the start, so that an error need not share the line.
+            # The cursor goes back to the start, so that an error message overwrites the line.
             end = "\n" if done >= 1 else "\r"
             print(f"\x1b[K{line}", end=end, file=sys.stderr, flush=True)
         elif int(10 * done) > self.tenth:

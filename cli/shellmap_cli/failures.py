@@ -1,4 +1,4 @@
-"""The one line that says why a command stopped."""
+"""Turning an exception into the one line that says why a command stopped."""
 
 import sys
 
@@ -8,7 +8,7 @@ from shellmap_hw.flow import memory
 def _cause(error: Exception, bad_input: bool) -> str | None:
     if isinstance(error, OSError) and error.strerror and not memory.caused(error):
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if bad_input or isinstance(error, ChildProcessError):  # our own messages
+    if bad_input or isinstance(error, ChildProcessError):  # shellmap wrote these messages
         return str(error)
     if memory.caused(error):
         ours = type(error) is MemoryError and "memory" in str(error)
@@ -20,8 +20,8 @@ def _cause(error: Exception, bad_input: bool) -> str | None:
 
 
 def explain(error: Exception) -> str | None:
-    """The cause of `error`, followed by its notes. None for a bug, which keeps its traceback."""
-    # Importing shellmap would load NumPy, and that may be what failed.
+    """Return the cause of `error` and its notes, or None for a bug, which needs its traceback."""
+    # Use shellmap only if it is loaded already: it imports NumPy, which may be what failed.
     if not (errors := sys.modules.get("shellmap.model.errors")):
         return _cause(error, bad_input=False)
     if (cause := _cause(error, isinstance(error, errors.ShellmapError))) is None:

@@ -1,4 +1,4 @@
-"""How a gain is put to people: the real saving first, and the papers' γs beside it by name.
+"""The wording of gains in the commands' output: the net gain first, then the papers' γs.
 
 Each function takes a design's figures, with its constellation's name under "constellation". The
 text is ASCII, with γs spelled `gamma_s`, so that it reads the same on every terminal.
@@ -23,11 +23,12 @@ _FAMILY_CAVEATS = {
 
 
 def has_own_points(figures: Figures) -> bool:
+    """Return whether the design's points came from a user's file."""
     return "saving_over_uniform_db" in figures
 
 
 def gain_caveat(figures: Figures) -> str:
-    """What a reader must know, in words that follow "the net gain"; empty if there is nothing."""
+    """Return what the net gain assumes, in words that follow "the net gain", or "" if nothing."""
     caveats = []
     if "primary_rate" in figures and "unframed_net_gain_db" not in figures:  # Huffman, no frames
         caveats.append("is at the mean of a rate that varies with the data")
@@ -40,12 +41,13 @@ def gain_caveat(figures: Figures) -> str:
 
 
 def _price(figures: Figures) -> str:
+    """Return the words that follow a saving in dB: its baseline, and the rate that it costs."""
     bits = figures["rate_given_up"]
     return f"against the same points sent uniformly, for {bits:z.4f} fewer bits per symbol"
 
 
 def gain_summary(figures: Figures) -> str:
-    """One line, and more where the net gain alone would mislead."""
+    """Return one line with the gains, and further lines where the net gain alone would mislead."""
     net, bound, shaping = gain_cells(figures).values()
     lines = [f"net gain {net} dB of a possible {bound} (shaping gain gamma_s {shaping} dB)"]
     if caveat := gain_caveat(figures):
@@ -56,7 +58,7 @@ def gain_summary(figures: Figures) -> str:
 
 
 def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
-    """The report's first rows, each (label, value, remark)."""
+    """Return the report's rows about gain, each as (label, value, remark)."""
     net, bound, shaping = gain_cells(figures).values()
     caveat = gain_caveat(figures)
     gap = figures["optimum_net_gain_db"] - figures["net_gain_db"]
@@ -82,9 +84,9 @@ def gain_cells(figures: Figures) -> dict[str, str]:
 
 
 def say_legend(designs: Sequence[Figures]) -> None:
-    """Explain the table that was just printed, whose designs each have a "name".
+    """Print the legend for a table of these designs, each of which also needs a "name".
 
-    It goes to standard error, so that the output stays a table that a script can read.
+    It goes to standard error, so that standard output stays a table that a script can read.
     """
     lines = [
         f"The net gain is the saving {_BASELINE}, and the bound is on that.",

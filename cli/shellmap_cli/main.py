@@ -1,4 +1,4 @@
-"""The entry point: parsing, and turning every failure into a line and an exit status."""
+"""The entry point. It runs a command, and turns a failure into one line and an exit status."""
 
 import argparse
 import importlib
@@ -13,7 +13,8 @@ from shellmap_hw.flow import memory
 
 from . import failures, supervisor
 
-#: Each is a module of `commands` with `configure(parser)` and `run(args)`, loaded when it is named.
+#: Each command's summary. A command is the module of that name in `commands`, which has
+#: `configure(parser)` and `run(args)` and is imported only when the command is used.
 COMMANDS = {
     "presets": "list the presets with their headline figures",
     "design": "freeze a design, from a spec or from flags",
@@ -74,6 +75,7 @@ def _dispatch(name: str, argv: Sequence[str]) -> int:
 
 
 def main(argv: Sequence[str]) -> int:
+    """Run the command line `argv`, without the program's name, and return the exit status."""
     if not argv or argv[0] in ("-h", "--help", "help"):
         listing = "\n".join(f"  {name:9} {job}" for name, job in COMMANDS.items())
         print(
@@ -87,7 +89,7 @@ def main(argv: Sequence[str]) -> int:
     except Exception as error:
         if (message := failures.explain(error)) is None:
             raise
-    # Only now is the memory free that the failed work held.
+    # Print outside the handler: until it ends, the traceback holds on to the failed work's memory.
     erase_progress = "\x1b[K" if sys.stderr.isatty() else ""
     print(f"{erase_progress}shellmap: {message}", file=sys.stderr)
     return 2
@@ -97,14 +99,14 @@ def _status() -> int:
     """Run the command line of this process, and return its exit status."""
     logging.getLogger("shellmap").addHandler(notes := logging.StreamHandler())
     logging.getLogger("shellmap").propagate = False
-    # Matplotlib finds itself a temporary folder if it cannot write its own, and says so at length.
+    # Matplotlib warns at length when it falls back on a temporary folder for its cache.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     notes.setFormatter(logging.Formatter("shellmap: %(message)s"))
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         return main(sys.argv[1:])
     except BrokenPipeError:
-        # Python flushes standard output again on exit.
+        # Python flushes standard output again on exit, which must not hit the closed pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
@@ -112,5 +114,6 @@ def _status() -> int:
 
 
 def run() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that drafts are removed
+    # Treat SIGTERM like Ctrl-C, so that half-written files are removed on the way out.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(supervisor.supervise(_status) if memory.limit() else _status())

@@ -14,20 +14,20 @@ from shellmap_hw.emit.render import render
 
 from . import report as text
 
-_SIDE = 400  # of a picture, in its own units
-_MARGIN = 36
-_TICK_GAP = 16  # the least, so that labels do not overlap
+# The sizes of the constellation's picture, in SVG units.
+_SIDE, _MARGIN = 400, 36
+_TICK_GAP = 16  # the least distance between ticks, so that their labels do not overlap
 
 
 def _points(design: Design) -> dict[str, Any]:
-    """Where each point is drawn, and how likely it is next to the likeliest."""
+    """Return what the template needs to draw each point, with a size that shows its probability."""
     constellation, stretch = design.constellation, design.constellation.q_scale
     points = constellation.points
     probabilities = [float(p) for p in design.point_probabilities()]
     peak, span = max(probabilities), _SIDE - 2 * _MARGIN
     values = sorted({x for point in points for x in (point[0], round(point[-1] * stretch))})
     pitch = min((b - a for a, b in itertools.pairwise(values)), default=1)
-    if constellation.own:  # off a grid, coordinates lie far closer than the points do
+    if constellation.own:  # points off a grid lie much further apart than their coordinates do
         pitch = math.isqrt(round(constellation.cell_area))
     scale = span / (values[-1] - values[0] + pitch)
 
@@ -64,8 +64,10 @@ def _points(design: Design) -> dict[str, Any]:
 
 
 def _gain_bars(design: Design, report: Mapping[str, Any]) -> list[tuple[str, float, str]]:
-    """(label, net gain, style). An endless block sends these points by the Maxwell–Boltzmann
-    distribution of the same rate."""
+    """Return the bars of the gain chart, each as (label, net gain in dB, CSS class).
+
+    The endless block sends the same points at the same rate, in the Maxwell–Boltzmann distribution.
+    """
     points, rate = design.constellation.by_energy, design.bits_per_symbol
     costs = [np.array(points.costs, float)]
     _, cost = boltzmann.entropy_and_cost(costs, boltzmann.slope_for_entropy(costs, rate))

@@ -1,4 +1,4 @@
-"""Pictures, through Matplotlib."""
+"""The plots of `explore` and `ber`, drawn with Matplotlib."""
 
 import io
 import itertools
@@ -19,7 +19,10 @@ _DASHED = {"ls": "--", "lw": 1}
 
 
 def plot_path(given: Path | None, default: Path) -> Path | None:
-    """Where to plot, checked before any long work. A plot that nobody asked for may be skipped."""
+    """Return the path to plot to, having checked its format and that Matplotlib is installed.
+
+    Without Matplotlib, a `given` path is an error, and the default plot is skipped with None.
+    """
     path = given or default
     if path.suffix.lower().lstrip(".") not in _FORMATS:
         raise ShellmapError(f"cannot plot to {path}; end its name with .png, .svg or .pdf")
@@ -43,14 +46,14 @@ def new_figure(panels: int = 1) -> tuple[Any, list[Any]]:
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    picture = io.BytesIO()  # so that a crash while drawing leaves no draft
+    picture = io.BytesIO()  # draw in memory, so that a crash leaves no half-written file
     figure.savefig(picture, format=path.suffix.lower().lstrip("."))
     with replacing(path) as stream:
         stream.write(picture.getvalue())
 
 
 def _literal(label: str) -> str:
-    """Matplotlib hides a label that begins with an underscore, and reads $ as mathematics."""
+    """Escape a label, since Matplotlib hides one that begins with _ and reads $ as mathematics."""
     return (f" {label}" if label.startswith("_") else label).replace("$", r"\$")
 
 
@@ -59,8 +62,10 @@ def _key(row: Row) -> tuple[int, int, str]:
 
 
 def _show_shaping_gain(axes: Any, rows: Sequence[Row]) -> None:
-    """A second scale for γs. It lies above the net gain by an amount that the rate alone decides,
-    so designs of several rates cannot share one."""
+    """Add a scale for γs on the right, if all the designs have the same rate.
+
+    γs exceeds the net gain by an amount that depends on the rate, so two rates cannot share one.
+    """
     excesses = [row["shaping_gain_db"] - row["net_gain_db"] for row in rows]
     if max(excesses) - min(excesses) < 1e-6:
         excess = excesses[0]
@@ -69,10 +74,12 @@ def _show_shaping_gain(axes: Any, rows: Sequence[Row]) -> None:
 
 
 def plot_sweep(rows: Sequence[Row], path: Path) -> None:
-    """Net gain against table size with each spec's bound; and throughput, to compare schemes."""
+    """Plot net gain and its bound against table size, and with several schemes, throughput too."""
     schemes = list(dict.fromkeys(row["scheme"] for row in rows))
     specs = sorted({_key(row)[:2] for row in rows})
-    names: dict[tuple[float, float], list[str]] = {}  # schemes may fall on one spot
+    names: dict[
+        tuple[float, float], list[str]
+    ] = {}  # the labels at each spot, which may be several
     figure, (axes, *more) = new_figure(2 if len(schemes) > 1 else 1)
     for (symbols, bits, scheme), group in itertools.groupby(sorted(rows, key=_key), _key):
         series = sorted(group, key=lambda row: row["total_bits"])
@@ -110,8 +117,10 @@ def plot_sweep(rows: Sequence[Row], path: Path) -> None:
 
 
 def plot_error_rates(curves: Sequence[tuple[str, float, Sequence[Row]]], path: Path) -> None:
-    """Each curve is (label, Shannon's limit in dB, points). A point without errors shows its upper
-    limit."""
+    """Plot bit error rate against Eb/N0. Each curve is (label, Shannon's limit in dB, points).
+
+    A point without errors is drawn as a hollow triangle at the top of its 95% interval.
+    """
     figure, (axes,) = new_figure()
     limit_colour = "C0" if len(curves) == 1 else "grey"
     for k, (label, limit, points) in enumerate(curves):

@@ -1,4 +1,4 @@
-"""The report as data, and as text."""
+"""A design's report, as the data of report.json and as the text that the commands print."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -36,8 +36,10 @@ def _stage(stage: Stage, hardware: Hardware) -> dict[str, Any]:
 
 
 def make_report(hardware: Hardware, seed: int = 1) -> dict[str, Any]:
-    """The keys of docs/report.md. The point map is listed by itself, so the stages add up to
-    `rom_bits`."""
+    """Return the report, with the keys of docs/report.md. `seed` is for the error spreading.
+
+    The point map is listed apart from the stages, so that the stages' ROMs add up to `rom_bits`.
+    """
     design = hardware.design
     maps = [_stage(stage, hardware) for stage in design.stages() if stage.point_map]
     return {
@@ -64,7 +66,7 @@ def headline(report: Mapping[str, Any]) -> str:
 
 
 def _own_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """The figures that only this build or this scheme has, the latter under their keys."""
+    """Yield the rows for the DAC scaler, if any, and for the figures that only this scheme has."""
     if scaler := report.get("scaler"):
         snr_db, back_off_db = scaler["snr_db"], scaler["back_off_db"]
         snr = "no error" if snr_db is None else f"{snr_db:.1f} dB below the signal"
@@ -84,7 +86,7 @@ def _own_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
 
 
 def figure_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """(label, value, remark)"""
+    """Yield the rows of the table of figures, each as (label, value, remark)."""
     yield from gain_rows(report)
     remark = f"per coordinate; the bound is {report['optimum_mean_energy']:.4f}"
     yield "mean energy", f"{report['mean_energy']:.4f}", remark
@@ -131,11 +133,12 @@ def threshold_text(thresholds: list[int], most: int = 4) -> str:
 
 
 def synthesised_cores(result: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each core's figures from one target's result, without the run's settings."""
     return {key: core for key, core in result.items() if isinstance(core, dict) and "luts" in core}
 
 
 def synthesis_rows(results: Iterable[Mapping[str, Any]]) -> Iterator[tuple[object, ...]]:
-    """A heading, and a row for each direction of each target."""
+    """Yield a row of headings, and then a row for each core of each target."""
     yield "target", "core", "LUTs", "flip-flops", "block RAMs", "DSPs", "MHz", "Gb/s"
     for result in results:
         for name, core in synthesised_cores(result).items():
@@ -155,7 +158,7 @@ def synthesis_tools(result: Mapping[str, Any]) -> str:
 
 
 def synthesis_sources(result: Mapping[str, Any]) -> str:
-    """Which Verilog a target's figures belong to, for a reader who may have edited it since."""
+    """Return a sentence that names the files, with digests, that a target's figures came from."""
     cores = synthesised_cores(result).values()
     if not all("sources" in core for core in cores):
         return "An earlier shellmap kept no digests with these figures, so they may be stale."

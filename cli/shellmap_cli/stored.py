@@ -1,4 +1,4 @@
-"""The results that `synth` adds to a bundle's report, and dropping the results that went stale."""
+"""Storing the results of `synth` in a bundle's report, and dropping results that are stale."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from .console import say
 from .page import as_html
 from .report import synthesised_cores
 
-#: The figures of two runs belong in one table only if these agree.
+#: Results of two `synth` runs for one target are merged only if they agree in these keys.
 _SAME_RUN = ("seed", "runs", "tools", "flow")
 
 
@@ -27,7 +27,7 @@ def _write_synthesis(bundle: Bundle, synthesis: Mapping[str, Any]) -> None:
 
 
 def _current_synthesis(bundle: Bundle) -> dict[str, Any]:
-    """The report's results, without the cores whose Verilog has changed since."""
+    """Return the report's results by target, without the cores whose Verilog has changed since."""
     current = {}
     for target, result in bundle.report.get("synthesis", {}).items():
         cores = synthesised_cores(result)
@@ -42,6 +42,7 @@ def _current_synthesis(bundle: Bundle) -> dict[str, Any]:
 
 
 def drop_stale_results(bundle: Bundle) -> None:
+    """Remove the results of `verify` and `synth` whose sources have changed, and say so."""
     removed, current = stamps.remove_stale(bundle.folder), _current_synthesis(bundle)
     if current != bundle.report.get("synthesis", {}):
         _write_synthesis(bundle, current)
@@ -51,6 +52,7 @@ def drop_stale_results(bundle: Bundle) -> None:
 
 
 def record_synthesis(bundle: Bundle, result: Mapping[str, Any]) -> None:
+    """Add one target's result to the bundle's report.json and report.html."""
     bundle = open_bundle(bundle.folder)  # another target may have finished meanwhile
     synthesis = _current_synthesis(bundle)
     earlier = synthesis.get(result["target"], {})

@@ -1,4 +1,4 @@
-"""What `shape` and `deshape` share: their arguments, their files and their mapper."""
+"""The arguments and the file handling that `shape` and `deshape` share."""
 
 import argparse
 import sys
@@ -19,6 +19,7 @@ from shellmap_sim.cosim.simulators import SIMULATORS
 from . import arguments
 from .console import say
 
+#: Converts a source stream to a sink, and returns the number of invalid blocks if it counts them.
 Job = Callable[[Design, Mapper, IO[bytes], IO[bytes]], int | None]
 
 
@@ -75,8 +76,9 @@ def convert(
                 design, mapper = bundle.design, stack.enter_context(simulated(bundle, args.sim))
             else:
                 design = mapper = arguments.design_of(args)
-            sink: IO[bytes] = sys.stdout.buffer
-            if args.output != "-":
+            if args.output == "-":
+                sink: IO[bytes] = sys.stdout.buffer
+            else:
                 sink = stack.enter_context(replacing(Path(args.output)))
             with located("standard input" if args.input == "-" else args.input):
                 invalid = job(design, mapper, source, sink)

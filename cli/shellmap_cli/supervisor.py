@@ -1,8 +1,8 @@
 """Running a command under a limit on memory, such as `ulimit -v`.
 
-When an allocation fails, OpenBLAS and LLVM end the process and Python itself may hang, so no
-exception tells of it. The command therefore runs in a child, and this process, which loads nothing
-large, reports how the child ended.
+When an allocation fails, OpenBLAS and LLVM end the process and Python itself may hang, so there
+is no exception to catch. The command therefore runs in a child process. The parent loads nothing
+large, and reports how the child ended.
 """
 
 import logging
@@ -20,14 +20,14 @@ from typing import IO, Any, NoReturn
 
 from shellmap_hw.flow import memory
 
-#: Every thread costs addresses, for its stack and its own heap or buffers.
+#: Settings for fewer threads, since each takes address space for its stack and its heap or buffers.
 _FEW_THREADS = {"OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "2", "MALLOC_ARENA_MAX": "2"}
-#: A process that stays this close to the limit for this long is taken to hang.
+#: A process that stays this close to the limit for this long is taken to have hung, and killed.
 _STUCK_BYTES, _STUCK_SECONDS = 2 << 20, 10
 
 
 def _family(process: int) -> Iterator[int]:
-    """A process and its descendants, as far as Linux tells them."""
+    """Yield the id of a process, and those of its descendants if Linux's /proc lists them."""
     yield process
     with suppress(OSError):
         for path in Path(f"/proc/{process}/task").glob("*/children"):
@@ -43,13 +43,19 @@ def _on_interrupt(handler: Callable[[int, Any], None]) -> None:
 
 
 def _interrupt_once(*_: Any) -> NoReturn:
-    """Ctrl-C reaches the child twice: from the terminal, and passed on by its parent."""
+    """Raise KeyboardInterrupt, and ignore later interrupts.
+
+    One Ctrl-C reaches the child twice: from the terminal, and passed on by the parent.
+    """
     _on_interrupt(lambda *_: None)
     raise KeyboardInterrupt
 
 
 def _give_up_if_short(report: Callable[[Any], object]) -> Callable[[Any], None]:
-    """A hook for exceptions that nobody can catch. A thread that dies leaves others waiting."""
+    """Wrap a hook for uncaught exceptions, so that it ends the process if memory is short.
+
+    Otherwise a thread that dies for lack of memory would leave the others waiting for it.
+    """
 
     def hook(failure: Any) -> None:
         if failure.exc_type is MemoryError or memory.nearly_exhausted():
@@ -60,13 +66,16 @@ def _give_up_if_short(report: Callable[[Any], object]) -> Callable[[Any], None]:
 
 
 def _be_the_child(command: Callable[[], int], noise: IO[bytes], verdict: int) -> int:
-    """Run `command`. Its own messages reach the user, and those of libraries go to `noise`."""
+    """Run `command`, and write its exit status to the pipe `verdict` as one byte.
+
+    The command's own messages reach the user. Those of libraries go to the file `noise`.
+    """
     for name, value in _FEW_THREADS.items():
         os.environ.setdefault(name, value)
     _on_interrupt(_interrupt_once)
     sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
     os.dup2(noise.fileno(), 2)
-    # Libraries that half load complain through warnings and logging.
+    # A library that loads only in part complains through warnings and logging; both go to `noise`.
     logging.basicConfig(stream=sys.__stderr__)
     logging.captureWarnings(True)
     threading.excepthook = _give_up_if_short(threading.excepthook)
@@ -75,7 +84,7 @@ def _be_the_child(command: Callable[[], int], noise: IO[bytes], verdict: int) ->
         status = command()
     except SystemExit as stop:  # after --help
         status = int(stop.code or 0)
-    except MemoryError:  # even the message did not fit
+    except MemoryError:  # there was no memory even for the error message
         os._exit(1)
     except Exception as bug:
         sys.excepthook(type(bug), bug, bug.__traceback__)
@@ -85,7 +94,7 @@ def _be_the_child(command: Callable[[], int], noise: IO[bytes], verdict: int) ->
 
 
 def _await_verdict(child: int, verdict: int) -> bytes:
-    """The child's exit status as one byte, or nothing if it died first."""
+    """Return the child's exit status as one byte, or b"" if it died. Hung processes are killed."""
     since: dict[int, float] = {}
     while not select.select([verdict], [], [], 0.5)[0]:
         now = time.monotonic()
@@ -98,7 +107,7 @@ def _await_verdict(child: int, verdict: int) -> bytes:
 
 
 def supervise(command: Callable[[], int]) -> int:
-    """Run `command` in a child process. It returns in both, with the status to exit with."""
+    """Run `command` in a forked child. Both processes return, with the status to exit with."""
     with tempfile.TemporaryFile() as noise:
         reading, writing = os.pipe()
         if not (child := os.fork()):

@@ -39,7 +39,10 @@ COLUMNS = (
 
 
 def measure(spec: Mapping[str, Any]) -> Row | str:
-    """One design's row, with its file under "design"; or why there is none. Runs in a worker."""
+    """Design a spec and return its row, or the reason why the spec was refused.
+
+    This runs in a worker. The row has the text of the design file under "design".
+    """
     try:
         design = create(**spec)
         timing = Hardware(design, BuildOptions()).figures()
@@ -64,9 +67,10 @@ def measure(spec: Mapping[str, Any]) -> Row | str:
 
 
 def mark_front(rows: Sequence[Row], one_rate: bool) -> None:
-    """A design is on the front unless another of its rate saves as much with fewer bits.
+    """Set each row's "pareto" to 1 if it is on the Pareto front, and to 0 if not.
 
-    With `one_rate`, all count as the same rate, which they are but for rounding to whole bits.
+    A design is on the front unless another of its rate has as much net gain in fewer table bits.
+    `one_rate` treats all rates as equal, for designs that differ only by rounding to whole bits.
     """
     best: dict[Fraction, float] = {}
     for row in sorted(rows, key=lambda row: (row["total_bits"], -row["net_gain_db"])):

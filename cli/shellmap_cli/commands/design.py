@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _design(args: argparse.Namespace) -> Design:
+    """Return the design for the flags and SPEC. A frozen design takes only a new name or note."""
     flags, progress = arguments.spec_of(args), ProgressLine("designing")
     if not args.spec:
         if "constellation" not in flags:
@@ -31,7 +32,8 @@ def _design(args: argparse.Namespace) -> Design:
         return from_spec({"name": name, **flags}, Path(), progress)
     source, path = resolve(args.spec), Path(args.spec)
     if not isinstance(source, Design):
-        if Path(flags.get("constellation", "")).is_file():  # a flag's file is not beside the spec
+        # A file named by a flag is relative to the working folder, not to the spec's folder.
+        if Path(flags.get("constellation", "")).is_file():
             flags["constellation"] = str(Path(flags["constellation"]).resolve())
         with located(path):
             spec = {"name": name_from(path.stem), **source, **flags}
@@ -49,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     if args.spec and args.output.suffix.lower() == ".toml":
         better = args.output.with_suffix(".json")
         raise ShellmapError(f"a design file is JSON; write {better} instead")
-    check_writable(args.output)  # first, so that a bad path costs no search
+    check_writable(args.output)  # refuse a bad path before the long search
     design = _design(args)
     write_text(args.output, dumps(design))
     found = {"constellation": design.constellation.name, **figures(design)}

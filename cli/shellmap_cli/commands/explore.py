@@ -56,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _specs(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Yield a spec for each combination of scheme, block length, rate and budget."""
     names = SCHEMES if args.scheme == ["all"] else args.scheme
     schemes, flags = [scheme_named(name) for name in names], arguments.spec_of(args)
     known = {"coordinate_bits", *(option.key for scheme in schemes for option in scheme.options)}
@@ -101,7 +102,7 @@ def _table(rows: Sequence[Row]) -> str:
 def _design_all(
     args: argparse.Namespace, specs: Sequence[dict[str, Any]]
 ) -> tuple[list[Row], Exception | None]:
-    """(the rows that were finished, what kept any others from finishing)."""
+    """Return the rows of the designs that finished, and the error that stopped others, if any."""
     progress = ProgressLine("exploring")
     progress(0, f"0 of {len(specs)} designs")
     needs = {"numba": "design"} if any(spec["scheme"] == "tree" for spec in specs) else {}
@@ -147,7 +148,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"Pareto front of net gain against table size\n{_table(front)}")
     if others := [row for row in ordered if not row["pareto"]]:
         print(f"\nOff the front\n{_table(others)}")
-    sys.stdout.flush()  # before the plot, which may not fit in memory
+    sys.stdout.flush()  # so that the tables survive if plotting runs out of memory
     say_legend(rows)
     say(f"wrote {args.csv}")
     if plot:

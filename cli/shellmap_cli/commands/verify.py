@@ -63,7 +63,7 @@ def _check(args: argparse.Namespace, bundle: Bundle, stem: Path) -> list[Outcome
 
 
 def _begin(bundle: Bundle, stem: Path, results: Path) -> dict[str, str]:
-    """Clear away the results that this run replaces. Returns the digests of what it checks."""
+    """Remove the results that this run replaces, and return the digests of the files to check."""
     check_writable(results)
     drop_stale_results(bundle)
     logic = (name for part in bundle.parts.values() for name in bundle.sources(part))
