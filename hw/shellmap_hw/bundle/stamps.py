@@ -1,7 +1,8 @@
 """Tying the results that are stored in a bundle to the files that they were made from.
 
 Beside each result lies a *stamp*: the SHA-256 digests of those files, in the format of `sha256sum`.
-A result is stale once one of them has changed.
+A result is stale once one of them has changed. Its *stem* is the path that its own files share,
+without their suffixes, such as `verify/icarus`.
 """
 
 import hashlib
@@ -19,7 +20,7 @@ _SUFFIXES = (".xml", ".log", ".vcd", ".fst", ".yosys.log", ".nextpnr.log", STAMP
 
 
 def digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
-    """The digest of each named file of a bundle, or "" for one that cannot be read."""
+    """Return the SHA-256 of each named file in `folder`, or "" for one that cannot be read."""
     found = dict.fromkeys(sorted(names), "")
     for name in found:
         with suppress(OSError, ValueError):
@@ -29,6 +30,7 @@ def digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
 
 
 def is_current(folder: Path, sources: Mapping[str, str]) -> bool:
+    """Return whether `sources` names any files, and all of them still have the given digests."""
     return bool(sources) and digests(folder, sources) == sources
 
 
@@ -37,7 +39,7 @@ def _beside(stem: Path, suffix: str) -> Path:
 
 
 def _remove(stem: Path, sources: Iterable[str]) -> None:
-    """Remove a result's files. A netlist has the name of the Verilog that it was made from."""
+    """Remove a result's files, including any netlist, which is named after its Verilog source."""
     paths = [_beside(stem, suffix) for suffix in _SUFFIXES]
     if stem.parent.name != VERIFY:
         paths += [stem.with_name(Path(name).name) for name in sources if name.endswith(".v")]
@@ -47,9 +49,9 @@ def _remove(stem: Path, sources: Iterable[str]) -> None:
 
 
 def begin(stem: Path, sources: Mapping[str, str]) -> None:
-    """Stamp a new result, whose files' names will begin with `stem`.
+    """Remove the earlier result at `stem`, and write the stamp of a new one.
 
-    The earlier one goes first, so that it cannot pass for the new one if this run is cut short.
+    Removing it first means that it cannot pass for the new one if this run is cut short.
     """
     _remove(stem, sources)
     write_text(_beside(stem, STAMP), "".join(f"{sha}  {name}\n" for name, sha in sources.items()))
@@ -68,7 +70,7 @@ def remove_stale(folder: Path) -> list[str]:
 
 
 def remove_unstamped(folder: Path, built: Iterable[str]) -> None:
-    """Remove the results of a release that wrote no stamps. `built` names that build's files."""
+    """Remove results left by a release that wrote no stamps. `built` names its bundle's files."""
     names = list(built)
     logs = folder.glob(f"{SYNTH}/*/*.yosys.log")
     stems = [log.with_name(log.name.removesuffix(".yosys.log")) for log in logs]

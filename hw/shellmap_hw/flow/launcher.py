@@ -21,7 +21,7 @@ def _configure_wasmtime(small: bool, spare_cache_settings: str) -> None:
         def __init__(self) -> None:
             super().__init__()
             if small:
-                # Check each access to memory, in place of reserving 4 GiB of addresses for it.
+                # Check the bounds of each access, instead of reserving 4 GiB of address space.
                 self.memory_reservation = 0
                 self.memory_reservation_for_growth = 64 << 20
                 self.memory_guard_size = 64 << 10

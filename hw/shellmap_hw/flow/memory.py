@@ -10,10 +10,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-#: More than the largest library that a command loads.
+#: An upper bound on the memory that loading any one library takes.
 _LARGEST_LIBRARY_BYTES = 256 << 20
 
-#: What Python, the loader, the C++ and Rust runtimes, compilers, Perl and make say.
+#: The out-of-memory messages of Python, the loader, C++, Rust, the compilers, Perl and make.
 _SIGNS = re.compile(
     r"\bMemoryError\b|bad_alloc|out of memory|cannot allocate|unable to allocate"
     r"|memory exhausted|exhausted memory|memory allocation (of \d+ bytes |still )?failed"
@@ -22,7 +22,8 @@ _SIGNS = re.compile(
     r"|Killed signal terminated program",
     re.IGNORECASE,
 )
-#: Under a limit, these too: a thread needs room for its stack, and much code checks no `malloc`.
+#: Messages that point to a lack of memory only when there is a limit. A thread cannot start without
+#: room for its stack, and code that does not check `malloc` crashes.
 _SIGNS_UNDER_A_LIMIT = re.compile(
     r"can't start new thread|failed to spawn thread|Resource temporarily unavailable"
     r"|Segmentation fault|threw signal|error return without exception set"
@@ -32,7 +33,7 @@ _SIGNS_UNDER_A_LIMIT = re.compile(
 
 
 def limit() -> tuple[str, int] | None:
-    """(the flag of `ulimit`, bytes) of the tightest limit on this process's memory, if any."""
+    """Return this process's tightest limit on memory as (flag of `ulimit`, bytes), or None."""
     if sys.platform == "win32":
         return None
     import resource
@@ -44,7 +45,10 @@ def limit() -> tuple[str, int] | None:
 
 
 def room(process: int | str = "self", *, at_peak: bool = False) -> float:
-    """The bytes that a process has left under our limit. Infinite unless Linux tells."""
+    """Return the bytes that a process has left under our limit, now or at its peak.
+
+    The result is infinite if there is no limit, or if Linux's /proc does not give the size.
+    """
     if found := limit():
         field = "VmData" if found[0] == "-d" else "VmPeak" if at_peak else "VmSize"
         with suppress(OSError):
@@ -55,12 +59,12 @@ def room(process: int | str = "self", *, at_peak: bool = False) -> float:
 
 
 def nearly_exhausted() -> bool:
-    """Whether this process has been so near its limit that an allocation may have failed."""
+    """Return whether this process has come so near its limit that an allocation may have failed."""
     return room(at_peak=True) < _LARGEST_LIBRARY_BYTES
 
 
 def caused(error: BaseException | None) -> bool:
-    """Whether a lack of memory is behind `error`. Libraries turn one into any exception."""
+    """Return whether a lack of memory caused `error`, which libraries may report as any type."""
     if error is None:
         return nearly_exhausted()
     if isinstance(error, OSError) and error.errno:
@@ -71,12 +75,12 @@ def caused(error: BaseException | None) -> bool:
 
 
 def says_exhausted(output: str) -> bool:
-    """Whether a failed program's output, or an exception's text, blames a lack of memory."""
+    """Return whether a program's output, or an exception's text, points to a lack of memory."""
     return bool(_SIGNS.search(output) or (limit() and _SIGNS_UNDER_A_LIMIT.search(output)))
 
 
 def check_exhaustion(program: str, status: int, output: str) -> None:
-    """Raise MemoryError if `program` failed for lack of memory, which says nothing of its input.
+    """Raise MemoryError if `program` failed for lack of memory, so that its input is not blamed.
 
     `status` is as `subprocess` gives it: 0 for success, and minus the number of a fatal signal.
     """
@@ -95,7 +99,7 @@ def check_exhaustion(program: str, status: int, output: str) -> None:
 
 
 def advice() -> str:
-    """What a user who ran out of memory can do."""
+    """Return what a user who ran out of memory can do, worded as the end of an error message."""
     if found := limit():
         flag, size = found
         return f"raise 'ulimit {flag}', which is {size >> 10} ({size >> 20} MiB)"

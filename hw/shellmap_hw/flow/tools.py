@@ -20,7 +20,7 @@ FIRST_RUN = "the tools' first run on a machine takes a minute more"
 
 
 def version(tool: tuple[str, str], purpose: str) -> dict[str, str]:
-    """{package: version}, or an error that names the extra."""
+    """Return {package: version} for a tool, or raise an error that names the extra to install."""
     require(tool[0], "synth", purpose)
     package = tool[0].replace("_", "-")
     return {package: metadata.version(package)}
@@ -29,17 +29,17 @@ def version(tool: tuple[str, str], purpose: str) -> dict[str, str]:
 def run_tool(
     tool: tuple[str, str], arguments: Sequence[str], folder: Path, seconds: float | None = None
 ) -> subprocess.CompletedProcess[str]:
-    """Run Yosys or nextpnr in `folder`, with both its outputs in the result's `stdout`.
+    """Run Yosys or nextpnr in `folder`, with standard error merged into the result's `stdout`.
 
     The tools see their working folder, but not the system's temporary one: use relative paths.
-    A tool that the machine could not run raises MemoryError or OSError, never ShellmapError.
+    If the machine cannot run the tool, this raises MemoryError or OSError, never ShellmapError.
     """
     streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.STDOUT}
     return wasm.run(tool, arguments, cwd=folder, timeout=seconds, **streams)
 
 
 def yosys(script: Sequence[str], folder: Path, name: str, seconds: float | None = None) -> str:
-    """Run a script, and return its log, which is also in NAME.log."""
+    """Run a Yosys script in `folder`, and return its log, which is also left there as NAME.log."""
     (folder / f"{name}.ys").write_text("\n".join(script) + "\n")
     result = run_tool(YOSYS, ["-q", "-l", f"{name}.log", f"{name}.ys"], folder, seconds)
     path = folder / f"{name}.log"
@@ -50,7 +50,7 @@ def yosys(script: Sequence[str], folder: Path, name: str, seconds: float | None 
 
 
 def first_error(log: str) -> str:
-    """The most telling line of a tool's output."""
+    """Return the first line of a tool's output that mentions an error, or else its last line."""
     lines = [line.strip() for line in log.splitlines() if line.strip()]
     errors = [line for line in lines if "ERROR" in line]
     errors += [line for line in lines if "error" in line.lower()]
@@ -58,7 +58,7 @@ def first_error(log: str) -> str:
 
 
 def is_plain(path: object) -> bool:
-    """Whether make, and the shell under it, can take the path without quotes."""
+    """Return whether make, and the shell that it runs, can take the path without quotes."""
     return bool(re.fullmatch(r"[\w./+-]+", str(path), re.ASCII))
 
 
@@ -69,7 +69,10 @@ def _plain_temporary_folder() -> str | None:
 
 @contextmanager
 def workspace(bundle: Bundle) -> Iterator[tuple[Path, list[Path]]]:
-    """(folder, Verilog files): a copy of the bundle's sources, since tools trip on odd paths."""
+    """Copy a bundle's sources to a temporary folder, and yield it with the copied Verilog files.
+
+    The tools fail on paths with spaces or other odd characters, which the bundle's own may have.
+    """
     with tempfile.TemporaryDirectory(prefix="shellmap-", dir=_plain_temporary_folder()) as name:
         folder = Path(name)
         if bundle.hardware.options.external_roms:

@@ -25,7 +25,15 @@ _Z = 1.96  # 95% confidence
 
 @dataclass(frozen=True)
 class Scenario:
-    """A link in plain values, to send to a worker. `code_rate` is empty for no code."""
+    """The settings of a link, as plain values that can be sent to a worker.
+
+    Attributes:
+        design_text: The contents of a design file.
+        code_rate: The turbo code's rate, or "" for an uncoded link, which ignores the fields below.
+        interleaver: The 2-bit data symbols in a frame, before rounding to whole blocks.
+        wagner: Whether to add a parity check on the points inside the cosets.
+        iterations: The most iterations that the turbo decoder runs.
+    """
 
     design_text: str
     code_rate: str = ""
@@ -35,7 +43,11 @@ class Scenario:
 
 
 class Link:
-    """A frame is the least that is sent by itself: one block, or one turbo codeword."""
+    """A transmitter, a noisy channel and a receiver, which carry one frame at a time.
+
+    A frame is one block if the link is uncoded, and otherwise one turbo codeword. `bits`,
+    `coordinates` and `energy` are its data bits, real coordinates and mean total energy.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.design: Design = designfile.loads(scenario.design_text)
@@ -60,11 +72,12 @@ class Link:
 
     @property
     def efficiency(self) -> float:
-        """Bits per two dimensions."""
+        """The data bits per two real dimensions, which is bit/s/Hz."""
         return 2 * self.bits / self.coordinates
 
     @property
     def shannon_limit_db(self) -> float:
+        """The least Eb/N0, in dB, at which any code can reach this efficiency."""
         return 10 * math.log10((2**self.efficiency - 1) / self.efficiency)
 
     @cached_property
@@ -73,6 +86,7 @@ class Link:
         return Receiver(self.turbo, self.iterations)
 
     def _uncoded(self, data: Bits, noise: Any, mapper: Mapper) -> Bits:
+        """Shape the frames, add the noise, take the nearest points and return the deshaped bits."""
         bits, signs = np.split(data, [self.design.bits], axis=1)
         points: Ints = next(mapper.shape_chunks([bits]))
         if self.signs:
@@ -91,7 +105,11 @@ class Link:
         mapper: Mapper | None = None,
         transmit: Callable[[Bits], Ints] | None = None,
     ) -> Any:
-        """The wrong bits in each of so many frames. A flagged block counts as zeros."""
+        """Send random frames, and return the number of wrong data bits in each.
+
+        A block that the deshaper flags comes out as zeros. `mapper` replaces the model's shaper and
+        deshaper, and `transmit` its turbo transmitter, so that the Verilog can stand in.
+        """
         variance = self.energy / self.bits / 2 / 10 ** (ebn0_db / 10)
         data = rng.integers(0, 2, (frames, self.bits), np.uint8)
         noise = rng.standard_normal((frames, self.coordinates)) * math.sqrt(variance)
@@ -109,13 +127,19 @@ link_for = lru_cache(maxsize=4)(Link)
 def batch_errors(
     scenario: Scenario, ebn0_db: float, seed: int, batch: int, frames: int, **through: Any
 ) -> Any:
-    """Each batch has its own random stream, so the result does not depend on where it runs."""
+    """Return the wrong bits in each frame of one batch. `through` goes on to `Link.errors`.
+
+    Each batch has its own random stream, so the result does not depend on where it runs.
+    """
     rng = np.random.default_rng([seed, round((ebn0_db + 1000) * 1e6), batch])
     return link_for(scenario).errors(ebn0_db, frames, rng, **through)
 
 
 def _interval(errors: Any, frame_bits: int) -> tuple[float, float]:
-    """Wilson's, with a burst counted as one event: errors come together in a frame."""
+    """Return Wilson's 95% interval of the bit error rate, given the wrong bits in each frame.
+
+    Errors come in bursts, so a burst counts as one trial. Its size is estimated from the variance.
+    """
     total, bits = int(errors.sum()), len(errors) * frame_bits
     # With no errors seen, bursts of any size are possible, and only the frames can be counted.
     burst: float = frame_bits
@@ -139,7 +163,10 @@ def measure(
     progress: Callable[[float, str], None],
     **through: Any,
 ) -> dict[str, Any]:
-    """One point of the curve. It stops after the batch that brings enough errors."""
+    """Simulate one Eb/N0, and return its row of `ber --json`.
+
+    It stops at `max_bits` data bits, or after the batch that brings the errors to `enough_errors`.
+    """
     link = link_for(scenario)
     frames, step = max(max_bits // link.bits, 1), max(_BATCH_BITS // link.bits, 1)
     jobs = (

@@ -1,7 +1,7 @@
-"""A pool on a Dask cluster.
+"""A pool that runs its jobs on a Dask cluster.
 
-Dask itself runs a dead worker's jobs again. This adds the checks that every worker has the same
-shellmap, and that there still are workers and a scheduler to wait for.
+Dask itself runs a dead worker's jobs again. This module checks that every worker has the same
+shellmap as the client, and that there still are workers and a scheduler to wait for.
 """
 
 import importlib.util
@@ -31,9 +31,10 @@ _FETCH_SECONDS = 10.0
 
 
 def run_checked(wanted: str, needs: Mapping[str, str], job: bytes) -> tuple[str, Any]:
-    """On a worker: (what is wrong with the worker, None), or ("", the pickled job's result).
+    """On a worker, run the pickled `job` if the worker has the `wanted` identity and the `needs`.
 
-    Clients of other versions call this, so its name, arguments and result must stay as they are.
+    Return ("", the result), or (what is wrong with the worker, None). Clients of other versions
+    call this, so its name, arguments and result must stay as they are.
     """
     if identity() != wanted:
         return f"has shellmap {identity()}, and this is {wanted}; install the same one there", None
@@ -45,8 +46,11 @@ def run_checked(wanted: str, needs: Mapping[str, str], job: bytes) -> tuple[str,
 
 @dataclass(frozen=True)
 class _Call:
-    """Unpickling this calls `run_checked`. A task is then `pickle.loads` of plain bytes, so the
-    scheduler needs no shellmap, and a worker without it fails like any other task."""
+    """An object that calls `run_checked` when it is unpickled.
+
+    A Dask task is then just `pickle.loads` of plain bytes. So the scheduler needs no shellmap, and
+    on a worker without shellmap the task fails with an ordinary ImportError.
+    """
 
     arguments: tuple[Any, ...]
 
@@ -55,7 +59,7 @@ class _Call:
 
 
 def _fault_of(error: BaseException) -> str:
-    """What is wrong with a worker that could not import what a job needs."""
+    """Return what is wrong with a worker whose import failed, in words that follow "a worker"."""
     missing = getattr(error, "name", None) or str(error)
     if missing.startswith("shellmap") and "." in missing:
         return f"has another version of shellmap; install {identity()} there"
@@ -65,7 +69,7 @@ def _fault_of(error: BaseException) -> str:
 
 
 def _loss_of(error: Exception) -> WorkLost:
-    """The result of a job that failed on the cluster. An error that ends the sweep is raised."""
+    """Return the `WorkLost` for a job that failed by itself, or raise if all jobs must stop."""
     if isinstance(error, require("distributed", "dask", "running on a cluster").KilledWorker):
         return WorkLost(
             "Dask workers keep dying on one job, most likely for lack of memory; give them more"
@@ -82,7 +86,10 @@ def _loss_of(error: Exception) -> WorkLost:
 
 
 class Cluster(Pool):
-    """The workers of a connected Dask client. `needs` has the extra for each module they need."""
+    """A pool of the workers of a connected Dask client.
+
+    `needs` maps each optional module that the workers must have to the extra that installs it.
+    """
 
     def __init__(self, client: Any, address: str, needs: Mapping[str, str]) -> None:
         self._client, self._address, self._needs = client, address, dict(needs)
@@ -102,7 +109,7 @@ class Cluster(Pool):
         )
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        """A call to the scheduler. Dask has many ways to fail once the scheduler has gone."""
+        """Call the scheduler, and turn Dask's many errors for a lost one into `WorkLost`."""
         if self._client.status != "running":
             raise self._scheduler_gone()
         try:
@@ -118,8 +125,10 @@ class Cluster(Pool):
         return sum(self._ask(self._client.nthreads, callback_timeout=PATIENCE_SECONDS).values())
 
     def check_workers(self) -> None:
-        """Refuse a cluster with an unfit worker, before any work. Each job checks again, for the
-        workers that join later or do not answer now."""
+        """Raise `WorkLost` before any work if a worker has other code or lacks a module.
+
+        Each job checks again, which covers the workers that join later or do not answer now.
+        """
         probe, answers = self._payload(int), {}
         with suppress(OSError):
             answers = self._client.run(
@@ -144,8 +153,10 @@ class Cluster(Pool):
             )
 
     def _result(self, future: Any) -> Any:
-        """The result of a job that is done. TimeoutError means that it is not to be had yet: its
-        worker may have died since, and then Dask runs it again."""
+        """Return the result of a finished job, or raise TimeoutError if it cannot be fetched yet.
+
+        That happens when its worker has died since, in which case Dask runs the job again.
+        """
         try:
             fault, result = future.result(_FETCH_SECONDS)
         except Exception as error:
@@ -160,8 +171,8 @@ class Cluster(Pool):
         return result
 
     def as_finished(self, jobs: Iterable[Job]) -> Results:
-        """Dask drops a task when the last reference to its future goes."""
         fresh = enumerate(jobs)
+        # Closing the generator drops these futures, and Dask then cancels their tasks.
         pending: dict[int, Any] = {}
         self._staffed = time.monotonic()
         while True:
@@ -185,7 +196,7 @@ class Cluster(Pool):
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each connection that breaks. We say what matters in one line."""
+    """Silence Dask, which logs a traceback for each broken connection. Our errors say enough."""
     names = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
     loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
@@ -202,7 +213,7 @@ def _quiet() -> Iterator[None]:
 
 @contextmanager
 def connected(address: str, needs: Mapping[str, str]) -> Iterator[Cluster]:
-    """The cluster whose scheduler is at `address`, with its workers checked."""
+    """Connect to the scheduler at `address`, check its workers, and yield them as a pool."""
     distributed = require("distributed", "dask", "running on a cluster")
     with _quiet():
         try:

@@ -1,4 +1,4 @@
-"""Where parallel jobs run: this machine's cores, or a Dask cluster."""
+"""Choosing where parallel jobs run: on this machine's cores, or on a Dask cluster."""
 
 import os
 from collections.abc import Mapping
@@ -16,9 +16,10 @@ def cores() -> int:
 def executor(
     jobs: int | None = None, dask: str | None = None, needs: Mapping[str, str] | None = None
 ) -> AbstractContextManager[Pool]:
-    """A pool of `jobs` processes, or the cluster at `dask`. Leaving it abandons unfinished jobs.
+    """Return a context manager for a pool of `jobs` processes, or for the Dask cluster at `dask`.
 
-    `needs` has the optional modules that a cluster's workers must have, each with its extra.
+    The default is a process for each core. Leaving the context abandons unfinished jobs. `needs`
+    maps each optional module that a cluster's workers must have to the extra that installs it.
     """
     if dask is not None:
         return connected(dask, needs or {})

@@ -12,7 +12,7 @@ _PACKAGES = ("shellmap", "shellmap_hw", "shellmap_sim", "shellmap_cli")
 
 
 def digest_of(packages: Mapping[str, Path]) -> str:
-    """A digest of the Python files in these folders, wherever they are and however lines end."""
+    """Return a digest of the packages' Python files, whatever their location and line endings."""
     digest = hashlib.sha256()
     for name, folder in packages.items():
         for file in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
@@ -23,9 +23,9 @@ def digest_of(packages: Mapping[str, Path]) -> str:
 
 @cache
 def identity() -> str:
-    """The version and a digest of the code, since many commits share one version.
+    """Return shellmap's version with a digest of its code, since many commits share one version.
 
-    It is worked out once, so a worker that outlives an upgrade still tells the code that it loaded.
+    It is cached, so a worker that keeps running through an upgrade still reports its old code.
     """
     specs = {name: importlib.util.find_spec(name) for name in _PACKAGES}
     folders = {

@@ -1,4 +1,4 @@
-"""What every place that runs jobs has in common."""
+"""The interface that all pools of workers share, and a pool that runs jobs in this process."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 #: A function of no arguments that can be pickled, and that gives the same result wherever it runs.
 Job: TypeAlias = Callable[[], Any]
+#: Pairs of a job's number, counted from 0, and its result.
 Results: TypeAlias = Generator[tuple[int, Any], None, None]
 
 
@@ -16,18 +17,19 @@ class WorkLost(ChildProcessError):
 
 
 class Pool(ABC):
-    """Workers that run jobs. A job whose worker dies is run again."""
+    """A set of workers that run jobs. A job whose worker dies is run again."""
 
     @abstractmethod
     def as_finished(self, jobs: Iterable[Job]) -> Results:
-        """(a job's number, its result) as each job ends. Closing this abandons the rest.
+        """Yield (a job's number, its result) as each ends. Closing this abandons the rest.
 
-        Jobs are drawn only as workers come free. The result of a job that no worker survives is a
-        `WorkLost`, and the other jobs go on. If no job can run any more, a `WorkLost` is raised.
+        Jobs are taken from `jobs` only as workers come free. A job that keeps killing its workers,
+        or runs out of memory, has a `WorkLost` as its result, and the other jobs go on. If no job
+        can run any more, `WorkLost` is raised.
         """
 
     def in_order(self, jobs: Iterable[Job]) -> Generator[Any, None, None]:
-        """The results in the order of their jobs. A job that was lost raises `WorkLost`."""
+        """Yield the results in the order of their jobs, and raise `WorkLost` at a lost job."""
         early: dict[int, Any] = {}
         wanted = 0
         with closing(self.as_finished(jobs)) as results:
@@ -40,12 +42,12 @@ class Pool(ABC):
                     wanted += 1
 
     def map(self, function: Callable[..., Any], *columns: Iterable[Any]) -> Iterable[Any]:
-        """Like the built-in `map`."""
+        """Call `function` in the workers, as the built-in `map` would, and yield in order."""
         return self.in_order(partial(function, *row) for row in zip(*columns, strict=True))
 
 
 class ThisProcess(Pool):
-    """Runs one job after another right here, so they need not be pickled."""
+    """A pool that runs one job after another in this process, so that none need be pickled."""
 
     def as_finished(self, jobs: Iterable[Job]) -> Results:
         return ((number, job()) for number, job in enumerate(jobs))

@@ -28,7 +28,7 @@ _ATTEMPTS = 3
 
 
 def _serve(connection: Any) -> None:
-    """A worker's life: answer each job with (its result, its exception), until the parent goes."""
+    """Run a worker's loop: answer each job with (result, exception) until the parent has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(EOFError, ConnectionError):
         while True:
@@ -50,12 +50,12 @@ def _serve(connection: Any) -> None:
 
 @contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Keep Ctrl-C from a worker that starts inside, until the worker has come to ignore it."""
+    """Hold back Ctrl-C, so that a worker started inside is not hit before it can ignore it."""
     if not hasattr(signal, "pthread_sigmask") or current_thread() is not main_thread():
         yield
         return
-    resource_tracker.ensure_running()  # now, because starting it lifts the mask
-    # A worker inherits the mask. The handler is for a signal that another thread takes.
+    resource_tracker.ensure_running()  # start it first, since starting it unblocks SIGINT
+    # A new worker inherits the blocked signal. The handler records one that reaches another thread.
     caught: list[int] = []
     handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -69,11 +69,11 @@ def _interrupts_deferred() -> Iterator[None]:
 
 
 class _Worker:
-    """One process.
+    """One worker process, and the pipe to it.
 
     Attributes:
-        busy: It owes an answer.
-        task: (number, job) of that answer; None if nobody wants it any more.
+        busy: Whether it has been given a job and its answer has not been read yet.
+        task: That job as (number, job), or None if it is idle or the job was abandoned.
     """
 
     def __init__(self) -> None:
@@ -87,11 +87,11 @@ class _Worker:
 
     def give(self, task: tuple[int, Job]) -> None:
         self.busy, self.task = True, task
-        with suppress(ConnectionError):  # it is dead, which `answer` will tell
+        with suppress(ConnectionError):  # the process has died, and `answer` will report that
             self.connection.send(task[1])
 
     def answer(self) -> tuple[Any, Exception | None] | None:
-        """(result, exception), or None if the process died."""
+        """Wait for the job and return (result, exception), or None if the process died."""
         self.busy, self.task = False, None
         try:
             return self.connection.recv()
@@ -105,7 +105,7 @@ class _Worker:
 
 
 class Processes(Pool):
-    """Up to `size` workers, each started when there is a job for it. Call `close` at the end."""
+    """A pool of up to `size` processes, each started when needed. Call `close` at the end."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -116,7 +116,7 @@ class Processes(Pool):
             self._workers.pop().stop()
 
     def _hand_out(self, again: deque[tuple[int, Job]], fresh: Iterator[tuple[int, Job]]) -> bool:
-        """Give a job to each free worker, the lost jobs first. Returns whether more may be left."""
+        """Give each free worker a job, from `again` first. Return False if the jobs ran out."""
         while sum(worker.busy for worker in self._workers) < self._size:
             if not (task := again.popleft() if again else next(fresh, None)):
                 return False
@@ -128,7 +128,7 @@ class Processes(Pool):
 
     def as_finished(self, jobs: Iterable[Job]) -> Results:
         for worker in self._workers:
-            worker.task = None  # left over from an earlier call
+            worker.task = None  # abandon any job left over from an earlier call
         fresh, deaths = enumerate(jobs), Counter[int]()
         again: deque[tuple[int, Job]] = deque()
         while self._hand_out(again, fresh) or any(worker.task for worker in self._workers):
@@ -137,7 +137,8 @@ class Processes(Pool):
             worker = busy[ready]
             task, answer = worker.task, worker.answer()
             result, error = answer or (None, None)
-            if answer is None or isinstance(error, MemoryError):  # it may have half a library
+            # A worker that ran out of memory is replaced too: a library may be half loaded in it.
+            if answer is None or isinstance(error, MemoryError):
                 self._workers.remove(worker)
                 worker.stop()
             if task is None:
