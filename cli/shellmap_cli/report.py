@@ -75,10 +75,9 @@ def _own_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     for key in report["scheme_keys"]:
         value = report[key]
         if isinstance(value, dict):
-            shown = (
-                f"{name} {value[name]:.4g}" for name in value if name in ("rate", "cer", "par")
-            )
-            yield key, f"{value['net_gain_db']:.4f} dB", f"net gain, with {', '.join(shown)}"
+            keys = (name for name in value if name in ("rate", "cer", "par"))
+            remark = ", ".join(f"{name} {value[name]:.4g}" for name in keys)
+            yield key, f"{value['net_gain_db']:.4f} dB", f"net gain, with {remark}"
         elif isinstance(value, float):
             yield key, f"{value:.4f}", ""
         else:
@@ -95,9 +94,8 @@ def figure_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     yield "rate loss", f"{report['rate_loss']:.4f} bit", "per coordinate"
     if spread := report["error_spreading"]:
         flagged, rest = spread["flagged_share"], spread["bits_per_unflagged_error"]
-        remark = (
-            f"per wrong symbol, simulated; {flagged:.0%} are flagged, the rest spoil {rest:.1f}"
-        )
+        cases = f"{flagged:.0%} are flagged, the rest spoil {rest:.1f}"
+        remark = f"per wrong symbol, simulated; {cases}"
         yield "error spreading", f"{spread['bits_per_error']:.1f} bits", remark
     else:
         remark = "a wrong symbol may shift the rest of the variable-rate stream"

@@ -31,11 +31,8 @@ def _current_synthesis(bundle: Bundle) -> dict[str, Any]:
     current = {}
     for target, result in bundle.report.get("synthesis", {}).items():
         cores = synthesised_cores(result)
-        stale = [
-            name
-            for name, core in cores.items()
-            if "sources" in core and not stamps.is_current(bundle.folder, core["sources"])
-        ]
+        stamped = {name: core["sources"] for name, core in cores.items() if "sources" in core}
+        stale = [name for name in stamped if not stamps.is_current(bundle.folder, stamped[name])]
         if len(stale) < len(cores):
             current[target] = {key: value for key, value in result.items() if key not in stale}
     return current

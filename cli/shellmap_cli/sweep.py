@@ -14,28 +14,13 @@ from shellmap_hw.top.build import Hardware
 
 Row: TypeAlias = dict[str, Any]
 
-COLUMNS = (
-    "scheme",
-    "constellation",
-    "symbols",
-    "bits",
-    "budget_bits",
-    "rom_bits",
-    "threshold_bits",
-    "total_bits",
-    "shaping_gain_db",
-    "optimum_gain_db",
-    "net_gain_db",
-    "mean_energy",
-    "shaper_latency_cycles",
-    "deshaper_latency_cycles",
-    "cycles_per_block",
-    "bits_per_clock",
-    "pareto",
-    "optimum_net_gain_db",
-    "saving_over_uniform_db",
-    "rate_given_up",
-)
+#: The keys of a spec that `explore` has flags of its own for.
+SWEPT = ("scheme", "constellation", "symbols", "bits", "budget_bits")
+_SIZES = ("rom_bits", "threshold_bits", "total_bits")
+_GAINS = ("shaping_gain_db", "optimum_gain_db", "net_gain_db", "mean_energy")
+_TIMING = ("shaper_latency_cycles", "deshaper_latency_cycles", "cycles_per_block", "bits_per_clock")
+_OWN_POINTS = ("saving_over_uniform_db", "rate_given_up")
+COLUMNS = (*SWEPT, *_SIZES, *_GAINS, *_TIMING, "pareto", "optimum_net_gain_db", *_OWN_POINTS)
 
 
 def measure(spec: Mapping[str, Any]) -> Row | str:

@@ -17,10 +17,9 @@ from .. import arguments
 from ..console import ProgressLine, headed_table, say
 from ..gains import gain_cells, has_own_points, say_legend
 from ..plots import plot_path, plot_sweep
-from ..sweep import Row, as_csv, mark_front, measure
+from ..sweep import SWEPT, Row, as_csv, mark_front, measure
 
 _BUDGETS = (512, 1024, 2048, 4096, 8192, 16384)
-_SWEPT = ("scheme", "constellation", "symbols", "bits", "budget_bits")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sweep.add_argument("--symbols", required=True, help="block lengths", **many)
     rate = sweep.add_mutually_exclusive_group(required=True)
     rate.add_argument("--bits", help="data bits per block", **many)
+    per_symbol = "data bits per symbol, rounded to whole bits per block"
     rate.add_argument(
-        "--rate",
-        nargs="+",
-        type=arguments.real_number(0, 64),
-        metavar="R",
-        help="data bits per symbol, rounded to whole bits per block",
+        "--rate", nargs="+", type=arguments.real_number(0, 64), metavar="R", help=per_symbol
     )
     sweep.add_argument("--budget-bits", help=f"default: {' '.join(map(str, _BUDGETS))}", **many)
     sweep.add_argument(
@@ -44,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[DEFAULT_SCHEME],
         help=f"{', '.join(SCHEMES)}, or all (default: {DEFAULT_SCHEME})",
     )
-    arguments.add_spec_flags(parser, skip=(*_SWEPT, "name", "note"))
+    arguments.add_spec_flags(parser, skip=(*SWEPT, "name", "note"))
     parser.add_argument(
         "--csv", type=Path, default=Path("explore.csv"), metavar="FILE", help="default: explore.csv"
     )
@@ -133,9 +129,9 @@ def run(args: argparse.Namespace) -> int:
     coordinate_bits = arguments.spec_of(args).get("coordinate_bits")
     constellation_from(args.constellation, Path(), coordinate_bits)  # fail before any work
     specs, plot = list(_specs(args)), plot_path(args.plot, args.csv.with_suffix(".png"))
-    for path in (args.csv, plot, args.save and args.save / f"{specs[0]['name']}.json"):
-        if path:
-            check_writable(path)
+    first_saved = args.save and args.save / f"{specs[0]['name']}.json"
+    for path in filter(None, (args.csv, plot, first_saved)):
+        check_writable(path)
     rows, failure = _design_all(args, specs)
     mark_front(rows, one_rate=bool(args.rate) and len(args.rate) == 1)
     write_text(args.csv, as_csv(rows))

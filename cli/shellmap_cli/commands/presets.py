@@ -12,16 +12,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    presets = [
-        {
-            "name": d.name,
-            "scheme": d.scheme,
-            "constellation": d.constellation.name,
-            "note": d.note,
-            **figures(d),
-        }
-        for d in map(load, preset_names())
-    ]
+    presets = []
+    for each in map(load, preset_names()):
+        names = {"name": each.name, "scheme": each.scheme, "constellation": each.constellation.name}
+        presets.append({**names, "note": each.note, **figures(each)})
     if args.json:
         print(json.dumps(presets, indent=2))
         return 0

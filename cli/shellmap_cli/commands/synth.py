@@ -21,12 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--target", choices=list(TARGETS), required=True, help="xc7 is synthesised, not routed"
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    seeds = arguments.whole_number(1, 2**31 - 1)
     parser.add_argument(
-        "--seed",
-        type=arguments.whole_number(1, 2**31 - 1),
-        default=1,
-        metavar="S",
-        help="of the placer (default: 1)",
+        "--seed", type=seeds, default=1, metavar="S", help="of the placer (default: 1)"
     )
     parser.add_argument(
         "--runs",

@@ -61,14 +61,9 @@ def run(
         settings["spare_cache_settings"] = _wasmtime_cache_settings()
     else:
         environment["YOWASP_CACHE_DIR"] = str(_yowasp_cache(package, small))
+    command = [sys.executable, "-P", str(_LAUNCHER), json.dumps(settings), *tool, *arguments]
     result = subprocess.run(
-        [sys.executable, "-P", _LAUNCHER, json.dumps(settings), *tool, *arguments],
-        env=environment,
-        check=False,
-        stdout=subprocess.PIPE,
-        text=True,
-        errors="replace",
-        **how,
+        command, env=environment, stdout=subprocess.PIPE, text=True, errors="replace", **how
     )
     name = package.partition("_")[2].replace("_", "-")
     _check_it_ran(name, result.returncode, result.stderr or result.stdout)

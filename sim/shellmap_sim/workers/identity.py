@@ -27,8 +27,6 @@ def identity() -> str:
 
     It is cached, so a worker that keeps running through an upgrade still reports its old code.
     """
-    specs = {name: importlib.util.find_spec(name) for name in _PACKAGES}
-    folders = {
-        name: Path(spec.origin).parent for name, spec in specs.items() if spec and spec.origin
-    }
+    specs = filter(None, map(importlib.util.find_spec, _PACKAGES))
+    folders = {spec.name: Path(spec.origin).parent for spec in specs if spec.origin}
     return f"{__version__} (code {digest_of(folders)})"

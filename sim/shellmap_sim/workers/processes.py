@@ -36,15 +36,12 @@ def _serve(connection: Any) -> None:
             answer: tuple[Any, Exception | None]
             try:
                 answer = pickle.loads(job)(), None
-            except ShellmapError as error:
-                answer = None, error
             except Exception as error:
-                if memory.caused(error):
+                answer = None, error
+                if not isinstance(error, ShellmapError) and memory.caused(error):
                     answer = None, MemoryError()
-                else:
-                    if not isinstance(error, OSError | ImportError):  # a bug: show where it is
-                        error.add_note(traceback.format_exc())
-                    answer = None, error
+                elif not isinstance(error, ShellmapError | OSError | ImportError):
+                    error.add_note(traceback.format_exc())  # it is a bug, so show where it is
             connection.send(answer)
 
 
