@@ -1,4 +1,4 @@
-"""The designer against published tables, and across the usual constellations and rates.
+"""Measure the designer against published tables, over the usual specs, or on long blocks.
 
 python bench/designer.py table | grid | long
 """
@@ -11,7 +11,8 @@ from shellmap.analysis.bounds import most_bits
 from shellmap.model.constellation import constellation
 from shellmap_sim.workers.executors import executor
 
-# (constellation, symbols, bits, budget, the γs or energy to reach, the published one)
+# Each row is (constellation, symbols, bits, budget in bits, the figure to reach, the published
+# figure). The figures are mean energies for ampM, and otherwise γs in dB.
 TABLE = [
     ("qam256", 16, 121, 6424, 0.945, "0.829 (`classic32`)"),
     ("disc256", 16, 124, 7208, 0.875, "0.855, recomputed"),
@@ -40,6 +41,7 @@ GRID_EFFORT = 0.1
 
 
 def design(name, symbols, bits, budget, effort=1.0):
+    """Design a tree, and return its figures, the table bits that it uses and the CPU seconds."""
     start = time.process_time()
     found = shellmap.create(
         constellation=name, symbols=symbols, bits=bits, budget_bits=budget, effort=effort
@@ -51,6 +53,7 @@ def design(name, symbols, bits, budget, effort=1.0):
 
 
 def table(pool):
+    """Print the comparison with the published designs, and return how many targets were missed."""
     print(
         "| constellation | symbols | bits | budget | used | net gain, dB | its bound "
         "| γs, dB, or energy | published | CPU seconds |"
@@ -75,6 +78,7 @@ def table(pool):
 
 
 def gaps(pool, specs):
+    """Design and print each spec, and return how far each is from its bound, in dB."""
     result = []
     for spec, (figures, used, seconds) in zip(
         specs, pool.map(design, *zip(*specs, strict=True)), strict=True
@@ -91,6 +95,7 @@ def gaps(pool, specs):
 
 
 def grid(pool):
+    """Design each usual constellation at five rates, and fail if a gap stays above 0.05 dB."""
     specs = [
         (name, 16, most_bits(constellation(name), 16) - spare, 8192, GRID_EFFORT)
         for name in USUAL
@@ -113,6 +118,6 @@ def long(pool):
 
 
 if __name__ == "__main__":
-    design("qam16", 4, 14, 100, 0.001)  # compile
+    design("qam16", 4, 14, 100, 0.001)  # compile the designer before anything is timed
     with executor() as pool:
         sys.exit({"table": table, "grid": grid, "long": long}[sys.argv[1]](pool))

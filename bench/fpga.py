@@ -1,7 +1,7 @@
 """Synthesise and route every preset, and write docs/fpga-results.md. `make results` runs this.
 
-A run is taken from build/results/ if its Verilog and the digest of its flow are the same. Names on
-the command line limit the run to those presets, and then no page is written.
+Results are cached in build/results/, and reused while the Verilog and the flow's digest stay the
+same. Preset names on the command line limit the run to those presets, and then no page is written.
 """
 
 import hashlib
@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "build" / "results"
 BOTH = ("shaper", "deshaper")
 
-# (preset, build flags, target, directions, placements)
+# Each row is (preset, flags of `build`, target, the cores to measure, the number of placer seeds).
 ARCHITECTURES = [
     ("classic32", "", "ecp5-85k", BOTH, 3),
     ("qam256_121", "", "ecp5-85k", BOTH, 3),
@@ -42,6 +42,7 @@ def command(*argv):
 
 
 def measure(preset, flags, target, direction, runs):
+    """Build and synthesise one core, and return its row of the table in Markdown."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         command("build", preset, "-o", folder, *flags.split())
@@ -50,19 +51,8 @@ def measure(preset, flags, target, direction, runs):
         inputs = [code, flow_digest(target), runs, report["cycles_per_block"][direction]]
         saved = CACHE / f"{hashlib.sha256(repr(inputs).encode()).hexdigest()[:20]}.json"
         if not saved.exists():
-            saved.write_text(
-                command(
-                    "synth",
-                    folder,
-                    "--target",
-                    target,
-                    "--only",
-                    direction,
-                    "--runs",
-                    runs,
-                    "--json",
-                )
-            )
+            choices = ["--target", target, "--only", direction, "--runs", runs]
+            saved.write_text(command("synth", folder, *choices, "--json"))
     core = json.loads(saved.read_text())[direction]
     fmax = core["fmax_mhz"]
     spread = (

@@ -1,5 +1,7 @@
-"""The true gain of Huffman frames on disc256, padding and uniform tails counted, against their
-length."""
+"""Print the net gain of Huffman frames on disc256 for several frame lengths.
+
+The gain counts each frame's padding and the symbols at its end that are sent uniformly.
+"""
 
 import shellmap
 

@@ -1,4 +1,4 @@
-"""Time and memory of the commands at ten times the usual size, and of refusals past the limits."""
+"""Measure the commands' time and memory at ten times the usual size, and when they refuse."""
 
 import os
 import subprocess
@@ -34,6 +34,7 @@ REFUSED = [
 
 
 def measure(command, folder, status):
+    """Run a command that must exit with `status`, and return its CPU seconds and peak MB."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen(
         [sys.executable, "-m", "shellmap_cli", *command.split()], cwd=folder, **quiet

@@ -1,4 +1,4 @@
-"""The figures and pictures of docs/link.md: error rates, and the turbo decoder's speed."""
+"""Measure the error rates and the turbo decoder's speed for docs/link.md, and plot the curves."""
 
 import math
 import time
@@ -47,7 +47,7 @@ def point(pool, scenario, ebn0, errors=20_000, bits=10**7):
 
 
 def gray_qam(size, ebn0_db):
-    """The exact bit error rate of Gray-labelled square QAM, from every pair of levels."""
+    """Return the exact bit error rate of Gray-labelled square QAM with `size` points."""
     side, bits = math.isqrt(size), math.log2(size)
     sigma = math.sqrt((size - 1) / 3 / bits / 10 ** (ebn0_db / 10))
     total = 0
@@ -62,8 +62,10 @@ def gray_qam(size, ebn0_db):
 
 
 def curve(pool, scenario, start, step):
-    """Points from `start` until the error rate is below the target, and the Eb/N0 at which it
-    crosses."""
+    """Step up from `start` dB until the bit error rate is at most `TARGET`.
+
+    Return the points, and the Eb/N0 in dB at which the curve crosses `TARGET`, by interpolation.
+    """
     points = []
     while not points or points[-1]["ber"] > TARGET:
         points.append(point(pool, scenario, round(start + step * len(points), 2)))
@@ -72,6 +74,7 @@ def curve(pool, scenario, start, step):
 
 
 def decoder_speed():
+    """Return the turbo decoder's speed on one core, in kbit/s of the data that it decodes."""
     code = TurboCode(2048, 1)
     likelihoods = np.random.default_rng(0).random((code.coded_length, 4))
     decode(code, likelihoods, 1)

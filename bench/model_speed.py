@@ -1,4 +1,4 @@
-"""The models' speed as a ratio to pyrsess in the same run, and the time that a build takes."""
+"""Measure the models' speed beside that of pyrsess in the same run, and the time of a build."""
 
 import subprocess
 import sys
@@ -12,7 +12,7 @@ import pyrsess
 import shellmap
 from shellmap.model.bits import random_bits
 
-# (preset, and the peer's sphere and amplitudes)
+# Each case is (our design's name, and pyrsess's largest block energy and amplitudes per block).
 CASES = [
     ("classic32", 432, 32),
     ("ess32", 432, 32),
@@ -46,6 +46,7 @@ def best_time(job: Callable[[], object], repeats: int = 5) -> float:
 
 
 def our_rates(design: shellmap.Design, blocks: int) -> tuple[float, float]:
+    """Return the speeds of shaping and of deshaping, in Mbit/s of data."""
     data = random_bits(Random(0), blocks, design.bits)
     points = design.shape(data)
     assert (design.deshape(points)[0] == data).all()
@@ -57,6 +58,7 @@ def our_rates(design: shellmap.Design, blocks: int) -> tuple[float, float]:
 
 
 def peer_rates(max_energy: int, symbols: int, blocks: int) -> tuple[float, float]:
+    """Return pyrsess's speeds of shaping and of deshaping, in Mbit/s of data."""
     peer = pyrsess.ESS(max_energy, symbols, 8)
     data = random_bits(Random(0), blocks, peer.num_data_bits())
     points = peer.multi_encode(data)

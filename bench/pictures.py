@@ -1,4 +1,4 @@
-"""The pictures of the README and the manual. The waveform is from a simulation in Icarus.
+"""Draw the pictures of the README and the manual. The waveform is from a simulation in Icarus.
 
 python bench/pictures.py [waveform] [overview] [explore] [schemes]
 """

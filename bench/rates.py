@@ -1,4 +1,4 @@
-"""The achievable rates of the turbo-coded paper's Figs. 1, 2 and 5, by numerical integration."""
+"""Redraw the achievable rates of the turbo-coded paper's Figs. 1, 2 and 5, by integration."""
 
 from pathlib import Path
 
@@ -10,7 +10,10 @@ NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
 
 
 def information(labels, snr_db, shares=None):
-    """The mutual information between a label of the points of PAM and the channel's output."""
+    """Return the bits of mutual information between a PAM point's label and the noisy output.
+
+    `labels` and `shares` give each point's label and probability, from the lowest point up.
+    """
     labels = np.array(labels)
     points = np.arange(1 - len(labels), len(labels), 2)
     shares = np.full(len(points), 1 / len(points)) if shares is None else np.array(shares)
