@@ -137,9 +137,7 @@ def run(args: argparse.Namespace) -> int:
     write_text(args.csv, as_csv(rows))
     for row in rows if args.save else ():
         write_text(args.save / f"{row['name']}.json", row["design"])
-    ordered = sorted(
-        rows, key=lambda row: (round(row["bits"] / row["symbols"], 2), row["total_bits"])
-    )
+    ordered = sorted(rows, key=lambda r: (round(r["bits"] / r["symbols"], 2), r["total_bits"]))
     front = [row for row in ordered if row["pareto"]]
     print(f"Pareto front of net gain against table size\n{_table(front)}")
     if others := [row for row in ordered if not row["pareto"]]:
