@@ -13,7 +13,7 @@ from typing import Any
 
 
 def is_writable(folder: Path) -> bool:
-    """Whether a file can be written in `folder`, which is made if it is missing."""
+    """Return whether a file can be written in `folder`, which is made if it is missing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
@@ -25,7 +25,7 @@ def is_writable(folder: Path) -> bool:
 
 @cache
 def _private_folder(parent: str) -> Path:
-    """The caches hold machine code, so a folder that someone else could fill is never used."""
+    """Return a folder that only this user can write to, since the caches hold machine code."""
     if hasattr(os, "getuid"):
         folder = Path(parent, f"shellmap-cache-{os.getuid()}")
         with suppress(OSError):
@@ -40,14 +40,14 @@ def _private_folder(parent: str) -> Path:
 
 
 def spare_cache(tool: str) -> Path:
-    """A folder for `tool`'s cache, inside the system's temporary folder."""
+    """Return a folder for `tool`'s cache, inside the system's temporary folder."""
     folder = _private_folder(tempfile.gettempdir()) / tool
     folder.mkdir(exist_ok=True)
     return folder
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """A decorator: numba's `njit` with these options, cached wherever there is room."""
+    """Return numba's `njit` decorator with these options, caching wherever it can write."""
     import numba
 
     def decorate(function: Callable[..., Any]) -> Any:

@@ -26,8 +26,10 @@ def weight_distribution(costs: Sequence[int], symbols: int) -> Iterator[tuple[in
 
 @lru_cache(maxsize=256)
 def optimum_energy(constellation: Constellation, symbols: int, bits: int) -> Fraction:
-    """The mean cost per coordinate of the 2^bits cheapest blocks; exact unless that would take
-    minutes."""
+    """Return the mean cost per coordinate of the 2^bits cheapest blocks.
+
+    The result is exact, unless that would take minutes. Then it is a floating-point estimate.
+    """
     coordinates = symbols * constellation.dimensions
     if constellation.axis:
         constellation, symbols = constellation.axis, coordinates
@@ -46,7 +48,7 @@ def optimum_energy(constellation: Constellation, symbols: int, bits: int) -> Fra
 
 
 def boltzmann_slope(costs: Any, bits: float) -> float:
-    """The λ for which 2^(-λ cost) has an entropy of `bits`."""
+    """Return the λ at which probabilities in proportion to 2^(-λ cost) have `bits` of entropy."""
     low, high, excess = 0.0, 16.0, costs - costs.min()
     for _ in range(60):
         slope = (low + high) / 2
@@ -57,7 +59,7 @@ def boltzmann_slope(costs: Any, bits: float) -> float:
 
 
 def _estimated_cost(costs: Sequence[int], symbols: int, bits: int) -> float:
-    """The mean cost of the cheapest blocks, in floating point.
+    """Estimate the mean cost of the 2^bits cheapest blocks, in floating point.
 
     Weighting each block by 2^(-slope × cost) brings those that matter to the peak of the
     distribution, where an FFT is accurate. Costs too fine for its length are rounded.

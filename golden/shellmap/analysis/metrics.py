@@ -1,4 +1,4 @@
-"""Figures of merit. All are calculated exactly, over every block of the codebook."""
+"""A design's figures of merit, calculated over every block of the codebook and not sampled."""
 
 import math
 from fractions import Fraction
@@ -11,21 +11,21 @@ from .bounds import optimum_energy
 
 
 def mean_energy(design: Design) -> Fraction:
-    """The mean cost per coordinate."""
+    """Return the mean cost per coordinate, which is the energy unless the user gave costs."""
     points = design.constellation
     weighted = zip(design.point_probabilities(), points.costs, strict=True)
     return sum((p * cost for p, cost in weighted), Fraction()) / points.dimensions
 
 
 def plane_bits(points: Constellation, bits_per_symbol: float) -> float:
-    """β, the bits per two coordinates. A ring index stands for a whole 2-D symbol."""
+    """Return β, the rate in bits per two coordinates. A ring index counts as one 2-D symbol."""
     if not points.geometric:
         return bits_per_symbol
     return 2 * (bits_per_symbol + points.implied_bits) / points.dimensions
 
 
 def gain_db(points: Constellation, beta: float, energy: float, net: bool = False) -> float:
-    """The shaping gain γs, or the net gain over uniform square QAM of the same rate.
+    """Return the shaping gain γs, or with `net` the gain over square QAM of the same rate.
 
     Rings have no points to measure, so they are taken as continuous annuli of unit area: ring m
     then has mean energy (m + 1/2)/π, against 2^β/6 for a square.
@@ -37,7 +37,7 @@ def gain_db(points: Constellation, beta: float, energy: float, net: bool = False
 
 
 def table_bits(design: Design) -> dict[str, int]:
-    """The sizes of the design's constants, one copy of each."""
+    """Return the sizes in bits of the design's ROMs and constants, counting each only once."""
     stages = design.stages()
     maps = [stage for stage in stages if stage.point_map]
     tables = [stage for stage in stages if not stage.point_map]
@@ -51,7 +51,7 @@ def table_bits(design: Design) -> dict[str, int]:
 
 
 def _against_uniform(design: Design, energy: float) -> dict[str, float]:
-    """The design beside the same points sent equally often, which carry more bits."""
+    """Compare the design with sending the same points equally often, which carries more bits."""
     points = design.constellation.by_energy
     uniform = sum(points.costs) / (len(points.points) * points.dimensions)
     return {
@@ -62,7 +62,7 @@ def _against_uniform(design: Design, energy: float) -> dict[str, float]:
 
 
 def figures(design: Design) -> dict[str, Any]:
-    """The report's keys that depend on the design alone; docs/report.md defines them."""
+    """Return the report's figures that depend on the design alone. See docs/report.md."""
     points = design.constellation.by_energy
     shares = zip(design.point_probabilities(), design.constellation.points, strict=True)
     used = [(float(p), points.cost(point)) for p, point in shares if p]
@@ -85,7 +85,7 @@ def figures(design: Design) -> dict[str, Any]:
     gain, best_gain = gain_db(points, beta, energy), gain_db(points, beta, optimum)
     bits = design.bits if design.fixed_length else design.bits_per_symbol * design.symbols
     own = design.own_figures()
-    # A coset code's parity bits are no data, and only the scheme can leave them out of the rate.
+    # A coset code's parity bits are not data, and only the scheme can leave them out of the rate.
     net_gain = own.get("net_gain_db", gain_db(points, beta, energy, net=True))
     return {
         "bits_per_block": bits,

@@ -22,7 +22,7 @@ def _neighbours(constellation: Constellation, index: int) -> list[Point]:
 
 
 def error_spreading(design: Design, seed: int = 1) -> dict[str, Any]:
-    """Move one symbol of each of many random blocks to a nearest neighbour, and deshape them."""
+    """Count the bits spoilt in random blocks when one symbol moves to a nearest neighbour."""
     random, constellation = Random(seed), design.constellation
     trials = min(_TRIALS, _MOST_COORDINATES // design.coordinates)
     data = random_bits(random, trials, design.bits)

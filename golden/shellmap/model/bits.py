@@ -13,7 +13,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 
 def width_of(count: int) -> int:
-    """The bits needed to tell `count` things apart."""
+    """Return the number of bits needed to tell `count` things apart."""
     return max(count - 1, 0).bit_length()
 
 
@@ -22,7 +22,7 @@ def is_power_of_two(value: int) -> bool:
 
 
 def signed_width(values: Iterable[int]) -> int:
-    """The bits that hold every value in two's complement."""
+    """Return the number of bits that holds every value in two's complement."""
     return 1 + max((value if value >= 0 else ~value).bit_length() for value in values)
 
 
@@ -35,7 +35,7 @@ def join_fields(values: Iterable[int], widths: Iterable[int]) -> int:
 
 
 def split_fields(word: int, widths: Sequence[int]) -> tuple[int, ...]:
-    """The inverse of `join_fields`."""
+    """Split a word into bit fields, the most significant first. This undoes `join_fields`."""
     values = []
     for width in reversed(widths):
         values.append(word & (1 << width) - 1)
@@ -44,26 +44,26 @@ def split_fields(word: int, widths: Sequence[int]) -> tuple[int, ...]:
 
 
 def to_bits(words: Sequence[int], width: int) -> Bits:
-    """One row of `width` bits for each word."""
+    """Return one row of `width` bits for each word, the most significant bit first."""
     size = (width + 7) // 8
     raw = np.frombuffer(b"".join(word.to_bytes(size, "big") for word in words), np.uint8)
     return np.unpackbits(raw.reshape(len(words), size), axis=1)[:, 8 * size - width :]
 
 
 def to_words(bits: Bits) -> list[int]:
-    """The inverse of `to_bits`."""
+    """Return the integer that each row of bits spells. This undoes `to_bits`."""
     padding = -bits.shape[1] % 8
     return [int.from_bytes(row.tobytes(), "big") >> padding for row in np.packbits(bits, axis=1)]
 
 
 def random_bits(random: Random, blocks: int, width: int) -> Bits:
-    """Drawn from Python's generator, whose stream, unlike NumPy's, is the same in every version."""
+    """Return rows of bits from Python's generator, whose stream, unlike NumPy's, never changes."""
     raw = np.frombuffer(random.randbytes((blocks * width + 7) // 8), np.uint8)
     return np.unpackbits(raw, count=blocks * width).reshape(blocks, width)
 
 
 class Places:
-    """Where each of some distinct integers stands in their array."""
+    """A look-up table from distinct integer keys to their positions in the array of keys."""
 
     def __init__(self, keys: Ints) -> None:
         self._order = np.argsort(keys)

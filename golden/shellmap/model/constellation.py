@@ -21,14 +21,14 @@ MAX_AXIS_POINTS = 1024
 
 @dataclass(frozen=True)
 class Constellation:
-    """Points in ascending order of cost; points that differ only in sign are neighbours.
+    """A set of points in ascending order of cost. Points that differ only in sign come together.
 
     Attributes:
-        costs: What shaping minimises: a point's energy, or a ring's index.
+        costs: What shaping minimises: a point's energy, a ring's index, or the user's own cost.
         implied_signs: The points are amplitudes, and someone else supplies a sign for each.
-        geometric: The points are places, not indices of rings.
+        geometric: The points are real positions. If False, they are only the indices of rings.
         q_scale: The length of one step of Q, where a step of I is 1.
-        own: It is a user's, and so goes into a design file point by point.
+        own: The points came from the user, so a design file lists them one by one.
     """
 
     name: str
@@ -54,16 +54,16 @@ class Constellation:
 
     @cached_property
     def array(self) -> Ints:
-        """The points as rows."""
+        """The points as an integer array of shape (points, dimensions)."""
         return np.array(self.points, np.int64)
 
     @cached_property
     def places(self) -> Any:
-        """The points as rows of real coordinates."""
+        """The points' real positions, which are `array` with Q multiplied by `q_scale`."""
         return self.array * [1, self.q_scale][: self.dimensions]
 
     def nearest(self, samples: Any) -> Ints:
-        """The number of the point nearest to each row of real coordinates."""
+        """Return the index of the point nearest to each row of real coordinates."""
         numbers = np.full(len(samples), -1)
         low, high = self.array.min(), self.array.max()
         if self.q_scale == 1 and ((self.array - low) % 2 == 0).all():
@@ -77,13 +77,13 @@ class Constellation:
 
     @cached_property
     def by_energy(self) -> "Constellation":
-        """The same points, costing their energy even if the user gave other costs."""
+        """The same points with their energies as costs, in place of any that the user gave."""
         plain = own_constellation(self.name, self.points, None) if self.own else self
         return self if plain == self else plain
 
     @cached_property
     def cell_area(self) -> float:
-        """The area that each point of the 2-D lattice has to itself, at a distance of 2.
+        """The area that each point has to itself in the 2-D lattice, where neighbours are 2 apart.
 
         A user's points count as if on a square lattice with their least distance.
         """
@@ -101,7 +101,7 @@ class Constellation:
         return Places(self._keys(self.array))
 
     def numbers_of(self, symbols: Ints) -> Ints:
-        """The place in `points` of each symbol along the last axis, or -1."""
+        """Return the index in `points` of each symbol along the last axis; -1 if it is no point."""
         return self._numbers.of(self._keys(symbols))
 
     def cost(self, point: Point) -> int:
@@ -109,7 +109,7 @@ class Constellation:
 
     @cached_property
     def sign_bits(self) -> int:
-        """One for each coordinate if the points come in runs of mirror images, and otherwise 0."""
+        """The sign bits in a symbol: one per coordinate, or 0 if a point lacks a mirror image."""
         size = 1 << self.dimensions
         keys = [(*map(abs, p), cost) for p, cost in zip(self.points, self.costs, strict=True)]
         runs = (keys[at : at + size] for at in range(0, len(keys), size))
@@ -118,12 +118,12 @@ class Constellation:
 
     @cached_property
     def coordinate_bits(self) -> int:
-        """The width of a coordinate in two's complement."""
+        """The bits that a coordinate needs in two's complement."""
         return signed_width(itertools.chain.from_iterable(self.points))
 
     @property
     def lane_bits(self) -> int:
-        """The width of a coordinate on a bus or in a binary file."""
+        """The bits that a coordinate takes on a bus or in a binary file."""
         return 8 if self.coordinate_bits <= 8 else 16
 
     @cached_property
@@ -154,7 +154,7 @@ def _by_energy(name: str, points: Iterable[Point], implied_signs: bool = False) 
 def own_constellation(
     name: str, points: Sequence[Point], costs: Sequence[int] | None
 ) -> Constellation:
-    """Without costs, a point costs its energy."""
+    """Return a constellation of the user's points. Without `costs`, a point costs its energy."""
     costs = costs or [_order(point)[0] for point in points]
     rows = sorted(zip(costs, map(_order, points), points, strict=True))
     sorted_costs, _, sorted_points = zip(*rows, strict=True)
@@ -225,7 +225,7 @@ _FAMILIES: dict[str, tuple[Callable[[int], Constellation], int]] = {
 
 @cache
 def constellation(name: str) -> Constellation:
-    """The constellation called `name`: qam256, also written QAM256 or 256-QAM."""
+    """Return the built-in constellation of a name such as qam256, QAM256 or 256-QAM."""
     plain = re.sub(r"[\s_-]", "", name.lower())
     letters, digits = "(?P<family>[a-z]+)", "(?P<size>[0-9]{1,12})"
     match = re.fullmatch(letters + digits, plain) or re.fullmatch(digits + letters, plain)

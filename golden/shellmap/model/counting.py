@@ -13,18 +13,21 @@ def counts_by_cost(costs: Sequence[int]) -> list[int]:
 
 
 def reduced_costs(costs: Sequence[int]) -> tuple[list[int], int, int]:
-    """(small costs, least, step), where cost = least + step × small cost: the same order, in fewer
-    cells."""
+    """Return (small, least, step), such that costs[k] = least + step × small[k].
+
+    The small costs are in the same order, and make shorter tables.
+    """
     least = min(costs)
     step = math.gcd(*(cost - least for cost in costs)) or 1
     return [(cost - least) // step for cost in costs], least, step
 
 
 def power(counts: Iterable[tuple[int, int]], n: int) -> Iterator[int]:
-    """The counts by cost of `n` things in a row, from one thing's (cost, count), from cost 0 up.
+    """Yield how many sequences of `n` items cost 0, 1, 2 and so on.
 
-    They are the coefficients of P = A^n. From A P' = n A' P each follows from a few earlier ones,
-    so a caller who wants only the cheap end pays only for that.
+    `counts` has (cost, count) pairs for one item, from cost 0 up. They form a polynomial A, and the
+    results are the coefficients of P = A^n. Since A P' = n A' P, each follows from a few earlier
+    ones, so a caller who wants only the cheap end pays only for that.
     """
     (_, lowest), *rest = counts
     degree, terms = rest[-1][0] if rest else 0, [(cost, count) for cost, count in rest if count]
@@ -39,13 +42,12 @@ def power(counts: Iterable[tuple[int, int]], n: int) -> Iterator[int]:
 
 
 def starts(counts: Sequence[int]) -> list[int]:
-    """How many come before each entry, and then the total."""
+    """Return the sum of the counts before each entry, followed by the sum of them all."""
     return [0, *itertools.accumulate(counts)]
 
 
 def coarse_costs(costs: Sequence[int], most: int = 96) -> list[int]:
-    """Costs from 0 to `most` in about these proportions: finely quantised points would need huge
-    tables."""
+    """Round costs to whole numbers from 0 to `most`, since finer ones would need huge tables."""
     small = reduced_costs(costs)[0]
     top = max(small)
     return small if top <= most else [(2 * cost * most + top) // (2 * top) for cost in small]

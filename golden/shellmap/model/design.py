@@ -23,7 +23,7 @@ _CHUNK_VALUES = 1 << 19  # work on this many values at once, which keeps them in
 
 
 class Mapper(Protocol):
-    """A design's mapping: the design itself, or a simulation of its Verilog."""
+    """Anything that carries out a design's mapping: the design, or a simulation of its Verilog."""
 
     def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]: ...
 
@@ -35,8 +35,8 @@ class Rom:
     """A table as the hardware holds it.
 
     Attributes:
-        name: Unique within a direction.
-        layout: What the address and the word mean, for people.
+        name: A name that is unique among the tables of the shaper, or of the deshaper.
+        layout: A line of text that tells a reader what the address and the word mean.
     """
 
     name: str
@@ -46,7 +46,7 @@ class Rom:
 
     @classmethod
     def holding(cls, name: str, words: Iterable[int], layout: str) -> Self:
-        """A table as wide as its largest word."""
+        """Return a table of these words that is just as wide as the largest of them."""
         held = tuple(words)
         return cls(name, max(held, default=0).bit_length(), held, layout)
 
@@ -68,13 +68,13 @@ class Stage:
     """One step of the shaper, with the tables of both directions.
 
     Attributes:
-        dimension: The coordinates under one use of the stage.
+        dimension: The number of coordinates that one use of the stage covers.
         uses: How often a block passes through it.
         rom: The shaper's table, if it has one.
         inverse: The deshaper's table, if it has one.
-        thresholds: The constants that are compared with.
-        threshold_bits: The size of all the shaper's constants that are not in `rom`.
-        point_map: `rom` only maps one symbol's label to its point.
+        thresholds: The constants that the stage compares its input with.
+        threshold_bits: The bits in all of the shaper's constants that are not in `rom`.
+        point_map: True if `rom` only maps one symbol's label to its point.
         details: More keys for the stage's entry in the report.
     """
 
@@ -111,13 +111,12 @@ class Design(ABC):
 
     @property
     def coordinates(self) -> int:
-        """Coordinates in a block: I then Q of each symbol in a 2-D constellation."""
+        """The number of coordinates in a block. A 2-D symbol has two, I and then Q."""
         return self.symbols * self.constellation.dimensions
 
     @property
     def fixed_length(self) -> bool:
-        """False if the data is a stream of `bits`-bit words, and a "block" one codeword's
-        symbols."""
+        """Whether it maps blocks. If not, it parses a stream of words that are `bits` wide."""
         return True
 
     @property
@@ -125,7 +124,7 @@ class Design(ABC):
         return self.bits / self.symbols
 
     def own_optimum_energy(self) -> float | None:
-        """Return the least energy per coordinate at this rate; None to use the bound for blocks."""
+        """Return the scheme's own bound on energy per coordinate, or None for the usual one."""
         return None
 
     def shape(self, bits: ArrayLike) -> Ints:
@@ -137,7 +136,10 @@ class Design(ABC):
         return points
 
     def deshape(self, points: ArrayLike) -> tuple[Bits, Flags]:
-        """Undo `shape`. Returns (bits, valid); a block that is no codeword gives zeros, False."""
+        """Undo `shape`, and return (bits, valid), with one row and one flag for each block.
+
+        A block that is not a codeword gives bits of zero, and False.
+        """
         data = _rows(points, self.coordinates, "points")
         bits = np.empty((len(data), self.bits), np.uint8)
         valid = np.empty(len(data), np.bool_)
@@ -147,7 +149,7 @@ class Design(ABC):
         return bits, valid
 
     def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]:
-        """`shape` for one long stream that comes in pieces."""
+        """Shape one long stream of data that comes in pieces, and yield the points in pieces."""
         return map(self.shape, chunks)
 
     def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]:
@@ -158,25 +160,27 @@ class Design(ABC):
         return [slice(start, start + step) for start in range(0, blocks, step)]
 
     def coset_bits(self) -> list[int] | None:
-        """The data bits that are each coordinate's Gray coset label of Z/4Z, and do nothing else to
-        the rest of the block; None if there are none such."""
+        """Return the positions of the data bits that pick cosets of Z/4Z, or None if none do.
+
+        Each coordinate has two, which are its Gray coset label and affect no other symbol.
+        """
         return None
 
     def own_figures(self) -> dict[str, Any]:
-        """More keys for the report, which only this scheme has. Each is a number or a word."""
+        """Return the report's keys that only this scheme has, with their values."""
         return {}
 
     @abstractmethod
     def _shape(self, bits: Bits) -> Ints:
-        """`shape` for checked input."""
+        """Do the work of `shape`, on input that has been checked."""
 
     @abstractmethod
     def _deshape(self, points: Ints) -> tuple[Bits, Flags]:
-        """`deshape` for any int32 input. The bits of an invalid block may be anything."""
+        """Do the work of `deshape` on any int32 input. An invalid block's bits may be anything."""
 
     @classmethod
     def check_size(cls, constellation: Constellation, symbols: int, bits: int) -> None:
-        """Refuse a design file's sizes, before its tables are read."""
+        """Refuse a design file whose sizes are impossible, before its tables are read."""
         check_rate(constellation, symbols, bits)
 
     @classmethod
@@ -193,23 +197,23 @@ class Design(ABC):
 
     @abstractmethod
     def tables(self) -> dict[str, Any]:
-        """Everything that decides the mapping, as JSON data."""
+        """Return everything that decides the mapping, as JSON data."""
 
     @abstractmethod
     def point_probabilities(self) -> tuple[Fraction, ...]:
-        """How often each point of the constellation is sent, over all blocks and positions."""
+        """Return how often each point is sent, averaged over all blocks and positions."""
 
     @abstractmethod
     def stages(self) -> tuple[Stage, ...]:
-        """The shaper's steps, from the data to the points."""
+        """Return the shaper's steps in order, from the data to the points."""
 
     @abstractmethod
     def corner_data(self, random: Random) -> Bits:
-        """Data that reads every word of the shaper's tables, and both sides of its thresholds."""
+        """Return data that reads every word of the tables and lands either side of thresholds."""
 
     @abstractmethod
     def corner_points(self, random: Random) -> Ints:
-        """Blocks that fail each of the deshaper's checks, as far as possible one at a time."""
+        """Return blocks that fail each of the deshaper's checks, one at a time where possible."""
 
 
 def checked_bits(bits: ArrayLike, columns: int) -> Bits:
@@ -220,7 +224,7 @@ def checked_bits(bits: ArrayLike, columns: int) -> Bits:
 
 
 def checked_points(points: ArrayLike, columns: int) -> Ints:
-    """As int32. What is too large or no whole number becomes 2^16, which is in no constellation."""
+    """Return points as int32. A fraction or huge value becomes ±2^16, which is never a point."""
     data = _rows(points, columns, "points")
     if not np.can_cast(data.dtype, np.int32):
         wide = data.astype(np.result_type(data, np.float64))  # a float16 cannot hold 2^16

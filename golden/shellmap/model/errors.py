@@ -8,7 +8,7 @@ from types import ModuleType
 
 
 class ShellmapError(ValueError):
-    """Bad input. The message names the cause and what would work."""
+    """The error for bad input. Its message names the cause and says what would work."""
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def brief(value: object, limit: int = 40) -> str:
-    """A user's value, quoted and short enough for a one-line message."""
+    """Return a user's value as text, quoted and short enough for a one-line message."""
     if isinstance(value, int) and value.bit_length() > 4 * limit:
         return f"a {value.bit_length()}-bit number"
     text = repr(value)
@@ -29,12 +29,12 @@ def brief(value: object, limit: int = 40) -> str:
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with escapes for the characters that a terminal would act on."""
+    """Return `text` on one line, with escapes for the characters that a terminal would act on."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def unknown(kind: str, word: object, choices: Iterable[str]) -> ShellmapError:
-    """An error for a word that is not among `choices`, with the likeliest one suggested."""
+    """Return the error for a word that is not among `choices`, suggesting the likeliest one."""
     known = list(choices)
     close = difflib.get_close_matches(str(word)[:100].lower(), known, n=1)
     hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
@@ -42,9 +42,9 @@ def unknown(kind: str, word: object, choices: Iterable[str]) -> ShellmapError:
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or name the extra that brings it.
+    """Import an optional dependency, or raise an error that names the extra to install.
 
-    One that is there but does not load, as when memory is short, raises its own error.
+    A module that is installed but fails to load, as when memory is short, raises its own error.
     """
     try:
         return importlib.import_module(module)

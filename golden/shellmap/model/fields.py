@@ -1,4 +1,8 @@
-"""Typed, checked reading of the tables in specs and design files."""
+"""Typed, checked reading of the tables in specs and design files.
+
+We do not use msgspec, because its errors omit the bad value and suggest no key for a misspelt one.
+It also refuses NumPy integers, and cannot check a range that reaches past 2^63.
+"""
 
 import numbers
 import re
@@ -11,7 +15,7 @@ _LARGEST = 2**62
 
 
 def as_integer(value: object, what: str, low: int = 0, high: int = _LARGEST) -> int:
-    """`value` as an int within [low, high]; 3.0, "3" and a NumPy integer pass for 3."""
+    """Return `value` as an int from `low` to `high`. 3.0, "3" and a NumPy 3 all count as 3."""
     if isinstance(value, str) and re.fullmatch(r"\s*-?[0-9]{1,18}\s*", value):
         value = int(value)
     if isinstance(value, float) and value.is_integer():
@@ -38,7 +42,7 @@ def as_integers(value: object, what: str, low: int = 0, high: int = _LARGEST) ->
 class Fields:
     """A mapping whose keys are all known and whose values are checked as they are read.
 
-    A getter without a default insists on its key.
+    A missing key is an error, unless the method that reads it has a default or is optional.
     """
 
     def __init__(self, mapping: object, known: Iterable[str] | None = None) -> None:
@@ -97,7 +101,7 @@ class Fields:
         return value
 
     def choice(self, key: str, choices: Sequence[str]) -> str:
-        """One of `choices`; the first is the default."""
+        """Return the key's value, which must be one of `choices`. The first is the default."""
         value = self.text(key, choices[0]).strip().lower()
         if value not in choices:
             raise unknown(key, value, choices)

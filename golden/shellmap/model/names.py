@@ -1,4 +1,4 @@
-"""A design's name, which goes into Verilog, scripts and file names; and its note."""
+"""Checks on a design's name, which goes into Verilog, scripts and file names, and on its note."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from .errors import ShellmapError, brief
 
 
 def check_name(name: str) -> str:
-    """The name begins every module's and file's, so it must be a plain Verilog identifier."""
+    """Return `name`, which must be a plain Verilog identifier as module names start with it."""
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
         raise ShellmapError(
             f"name {brief(name)} is no Verilog identifier; use up to 64 letters, digits and "
@@ -17,13 +17,13 @@ def check_name(name: str) -> str:
 
 
 def name_from(text: str) -> str:
-    """The nearest thing to `text` that is a valid name."""
+    """Return the valid name that is closest to `text`."""
     name = re.sub(r"[^A-Za-z0-9_]+", "_", text).strip("_")[:56] or "link"
     return f"link_{name}" if name[0].isdigit() else name
 
 
 def clean_note(note: str) -> str:
-    """`note` with U+FFFD for whatever UTF-8 cannot hold.
+    """Return `note` with U+FFFD in place of each character that UTF-8 cannot hold.
 
     Such a character is a lone surrogate. Python makes one of each byte of a command line that is
     not UTF-8, and JSON can spell one.

@@ -1,4 +1,4 @@
-"""What the user asks for: the keys that every scheme shares."""
+"""A spec, which says what design the user wants, and the keys that every scheme shares."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from .names import check_name
 MAX_SYMBOLS = 4096
 COMMON_KEYS = ("name", "note", "scheme", "constellation", "coordinate_bits", "symbols", "bits")
 
-#: Told the fraction of a long job that is done, and a few words on how it stands.
+#: A callback that gets the finished fraction of a long job, and a few words on its state.
 Progress: TypeAlias = Callable[[float, str], None]
 
 
