@@ -1,4 +1,4 @@
-"""From coordinates to DAC words, and from ADC words to points."""
+"""Models of the scaler, which makes DAC words, and the slicer, which reads ADC words."""
 
 import math
 from dataclasses import dataclass
@@ -19,10 +19,10 @@ GAIN_FRACTION_BITS = 16
 
 @dataclass(frozen=True)
 class Converter:
-    """
+    """The scale between a design's coordinates and the signed words of a `bits`-bit converter.
+
     Attributes:
-        back_off_db: How far a coordinate's RMS is below full scale; None to put the peak at full
-            scale.
+        back_off_db: How far a coordinate's RMS is below full scale. None puts the peak there.
     """
 
     design: Design
@@ -47,7 +47,7 @@ class Converter:
 
     @cached_property
     def gain(self) -> float:
-        """Steps of the converter to one unit of a coordinate, in `GAIN_FRACTION_BITS` bits."""
+        """The converter's steps per unit of a coordinate, rounded down to 16 fractional bits."""
         peak = abs(self.points.places[np.array(self._line[1]) > 0]).max()
         reach = peak if self.back_off_db is None else self._rms * 10 ** (self.back_off_db / 20)
         exact = self.full_scale / reach
@@ -60,8 +60,13 @@ class Converter:
 
 
 class Scaler(Converter):
+    """Turns coordinates into DAC words."""
+
     def words(self, coordinates: Ints, axis: int = 0) -> Ints:
-        """Rounded half away from zero and saturated at ±full scale, so that there is no bias."""
+        """Return the DAC words for coordinates on one axis, which is 0 for I and 1 for Q.
+
+        They round half away from zero and saturate at ±full scale, so that there is no bias.
+        """
         exact = coordinates * self.gain * (self.points.q_scale if axis else 1)
         size = np.minimum(np.floor(abs(exact) + 0.5), self.full_scale)
         return np.asarray(np.sign(exact) * size, np.int64)
@@ -81,7 +86,7 @@ class Scaler(Converter):
 
 
 class Slicer(Converter):
-    """Each coordinate goes to the nearest of the grid's levels, a tie upwards.
+    """Turns ADC words into points: each goes to the nearest level of the grid, and a tie goes up.
 
     Where the constellation does not fill its square, a table then moves a cell outside it to the
     nearest point.
@@ -102,14 +107,13 @@ class Slicer(Converter):
 
     @cached_property
     def constants(self) -> tuple[int, int, int]:
-        """(factor, offset, shift): the level is (word × factor + offset) >> shift, before
-        clipping."""
+        """The (factor, offset, shift) that give a level as (word × factor + offset) >> shift."""
         shift = 15 + math.ceil(math.log2(2 * self.gain))
         return round(2**shift / (2 * self.gain)), (1 - self.lowest) << shift - 1, shift
 
     @cached_property
     def nearest(self) -> Ints | None:
-        """The point for each cell, by its levels; None if every cell is a point."""
+        """The point nearest to each cell, indexed by its levels; None if every cell is a point."""
         points = self.points
         if self.levels**points.dimensions == len(points.points):
             return None
@@ -118,7 +122,7 @@ class Slicer(Converter):
         return points.array[points.nearest(cells)].reshape(*shape, -1)
 
     def coordinates(self, words: Ints) -> Ints:
-        """Rows of whole symbols."""
+        """Return the sliced coordinates for rows of ADC words. A row must hold whole symbols."""
         factor, offset, shift = self.constants
         levels = np.clip(words.astype(np.int64) * factor + offset >> shift, 0, self.levels - 1)
         if self.nearest is None:

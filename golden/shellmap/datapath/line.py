@@ -7,7 +7,7 @@ from shellmap.model.errors import ShellmapError
 
 
 def line_points(design: Design) -> tuple[Constellation, list[float]]:
-    """The constellation that is sent, and each point's probability."""
+    """Return the constellation that is sent, signs included, and each point's probability."""
     points, shares = design.constellation, [float(p) for p in design.point_probabilities()]
     if not points.geometric:
         raise ShellmapError(f"{points.name} has indices of rings, not points to send")
@@ -18,6 +18,7 @@ def line_points(design: Design) -> tuple[Constellation, list[float]]:
 
 
 def label_bits(points: Constellation) -> int:
+    """Return the width of an amplitude's label, refusing a constellation that has no labels."""
     if not points.implied_signs or not is_power_of_two(len(points.points)):
         raise ShellmapError(
             f"probabilistic amplitude shaping needs amp2, amp4, amp8 and so on, not {points.name}"
@@ -26,7 +27,7 @@ def label_bits(points: Constellation) -> int:
 
 
 def labels_of(amplitudes: Ints) -> Ints:
-    """The binary reflected Gray code, with 0 for amplitude 1."""
+    """Return each amplitude's label in the binary reflected Gray code. Amplitude 1 has label 0."""
     return amplitudes >> 1 ^ amplitudes >> 2
 
 
@@ -38,7 +39,7 @@ def amplitudes_of(labels: Ints) -> Ints:
 
 
 def probabilities_csv(design: Design) -> str:
-    """The priors for a soft demapper."""
+    """Return a CSV table of each point's probability, which a soft demapper needs as priors."""
     points = design.constellation
     if not points.implied_signs:
         shares = map(float, design.point_probabilities())

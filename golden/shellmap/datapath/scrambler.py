@@ -1,5 +1,4 @@
-"""The self-synchronising scrambler 1 + x^39 + x^58, as in 64b/66b Ethernet. Reset fills it with
-ones."""
+"""The self-synchronising scrambler 1 + x^39 + x^58 of 64b/66b Ethernet. It resets to all ones."""
 
 import numpy as np
 

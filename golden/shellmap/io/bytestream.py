@@ -1,4 +1,4 @@
-"""Any file as shaped blocks, and back, in constant memory.
+"""Shaping any file of bytes into blocks of points, and back, in constant memory.
 
 The data is the file's bits, most significant first, then a single 1, then zeros to the end of the
 block. A coordinate is one signed byte, or two (low byte first) where one is too few.
@@ -22,12 +22,12 @@ def _lane(design: Design) -> np.dtype:
 
 
 def _chunk_blocks(design: Design) -> int:
-    """A multiple of eight, so that a chunk is whole bytes of data."""
+    """Return the blocks to handle at once: a multiple of eight, so that they hold whole bytes."""
     return 8 * max(_CHUNK_BITS // (8 * max(design.bits, design.coordinates)), 1)
 
 
 def blocks_of(source: IO[bytes], design: Design) -> Iterator[Bits]:
-    """The padded data of a buffered stream, many blocks at a time."""
+    """Yield the padded data of a buffered stream, many blocks at a time."""
     size = _chunk_blocks(design) * design.bits // 8
     while len(chunk := source.read(size)) == size:
         yield np.unpackbits(np.frombuffer(chunk, np.uint8)).reshape(-1, design.bits)
@@ -35,7 +35,7 @@ def blocks_of(source: IO[bytes], design: Design) -> Iterator[Bits]:
 
 
 def unpad(blocks: Bits) -> bytes:
-    """The bytes in the closing blocks of a stream, which must start on a byte boundary."""
+    """Return the bytes in the closing blocks of a stream, which must start on a byte boundary."""
     data, whole = gearbox.from_blocks(blocks, 8)
     if not whole:
         raise ShellmapError(
@@ -62,7 +62,7 @@ def _points_of(source: IO[bytes], design: Design) -> Iterator[Ints]:
 
 
 def deshape_bytes(design: Design, mapper: Mapper, source: IO[bytes], sink: IO[bytes]) -> int:
-    """Restore a file. Returns the number of invalid blocks, each of which is written as zeros."""
+    """Restore a file. Return the number of invalid blocks, each of which is written as zeros."""
     held, invalid = None, 0
     for bits, valid in mapper.deshape_chunks(_points_of(source, design)):
         if len(bits):

@@ -1,4 +1,4 @@
-"""The frozen design as JSON. docs/design-files.md describes the format."""
+"""Reading and writing a frozen design as JSON. docs/design-files.md describes the format."""
 
 import dataclasses
 import hashlib
@@ -32,7 +32,7 @@ def _mapping(design: Design) -> dict[str, Any]:
 
 
 def fingerprint(design: Design) -> str:
-    """A digest of the mapping alone: two ends of a link agree if their fingerprints do."""
+    """Return a digest of the mapping alone. Two ends of a link agree if their digests do."""
     mapping = _mapping(design)
     for key in design.unmapped_keys:
         del mapping["tables"][key]

@@ -45,7 +45,7 @@ def parse_json(text: str) -> Any:
 
 
 def layout(value: Any, indent: str = "") -> str:
-    """JSON with one key to a line, and lists of short items filled to the line's width."""
+    """Return JSON text with one key to a line, and lists of short items filling their lines."""
     flat, inner = json.dumps(value), indent + "  "
     if not isinstance(value, dict | list | tuple) or len(flat) + len(indent) <= _LINE_WIDTH - 20:
         return flat

@@ -50,7 +50,7 @@ def open_input(path: Path) -> IO[bytes]:
 
 
 def read_text(path: Path) -> str:
-    """A whole spec, design or table file."""
+    """Return the text of a spec, design or table file, refusing one that is too large."""
     with open_input(path) as stream:
         size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
         text = "" if size > MAX_FILE_BYTES else as_text(stream).read(MAX_FILE_BYTES + 1)
@@ -61,8 +61,10 @@ def read_text(path: Path) -> str:
 
 @contextmanager
 def _draft(path: Path) -> Iterator[tuple[Path, IO[bytes]]]:
-    """A hidden file beside `path`, and its stream. It is removed at the end unless it was renamed,
-    and so are the folders that were made for it, if that leaves them empty."""
+    """Create a hidden file beside `path`, and yield its path and its stream.
+
+    Unless it was renamed, it is removed at the end, along with any empty folders made for it.
+    """
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
     new_folders = [folder for folder in target.parents if not os.path.lexists(folder)]
@@ -83,7 +85,7 @@ def _draft(path: Path) -> Iterator[tuple[Path, IO[bytes]]]:
 
 
 def _is_device(path: Path) -> bool:
-    """Whether `path` is a device or a pipe, which cannot be replaced. A folder is an error."""
+    """Return whether `path` is a device or a pipe, which cannot be replaced. Refuse a folder."""
     if path.is_dir():
         raise ShellmapError(f"cannot write {path}: it is a folder; name a file")
     return path.exists() and not path.is_file()
@@ -98,7 +100,7 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A stream whose bytes become `path` only if the block ends without an exception."""
+    """Yield a stream whose bytes replace `path` only if the `with` block raises no exception."""
     if _is_device(path):
         with path.open("wb") as stream:
             yield stream

@@ -1,4 +1,4 @@
-"""Blocks as lines of text: data as one hex number, points as their coordinates."""
+"""Blocks as lines of text: data as one hex number, first bit highest, or points as coordinates."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from .files import as_text
 from .textrows import cells, hex_word, lines_of, number, parsed_lines
 
 _BATCH_LINES = 4096
-_OUTSIDE = 1 << 16  # beyond every constellation
+_OUTSIDE = 1 << 16  # a coordinate that is in no constellation
 
 T = TypeVar("T")
 
@@ -57,7 +57,7 @@ def write_points(sink: IO[bytes], points: Ints) -> None:
 
 
 def write_words(sink: IO[bytes], bits: Bits, valid: Flags) -> int:
-    """Returns the number of invalid rows, each of which is written as ``invalid``."""
+    """Write each row in hex, or as the word ``invalid``. Return the number of invalid rows."""
     digits, rows = (bits.shape[1] + 3) // 4, zip(to_words(bits), valid, strict=True)
     sink.write("".join(f"{word:0{digits}x}\n" if ok else "invalid\n" for word, ok in rows).encode())
     return int(np.count_nonzero(~valid))

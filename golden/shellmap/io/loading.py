@@ -1,4 +1,4 @@
-"""From a preset's name, a spec or a design file to a design."""
+"""Loading a design from a preset's name, a spec or a design file, and saving one."""
 
 import dataclasses
 import os
@@ -40,7 +40,7 @@ class _FolderReader:
 
 
 def preset_names() -> list[str]:
-    """The names that `load` knows."""
+    """Return the names of the presets, which `load` accepts."""
     return sorted(path.stem for path in PRESETS.glob("*.json"))
 
 
@@ -50,7 +50,7 @@ def _preset(name: str) -> Design:
 
 
 def load(design: str | os.PathLike[str], *, progress: Progress | None = None) -> Design:
-    """The design for a preset's name, a TOML spec or a design file.
+    """Return the design for a preset's name, a TOML spec or a design file.
 
     A preset's name wins over a file of that name; write ``./name`` for the file.
     """
@@ -63,7 +63,7 @@ def load(design: str | os.PathLike[str], *, progress: Progress | None = None) ->
 
 
 def resolve(design: str | os.PathLike[str]) -> Design | Mapping[str, Any]:
-    """The frozen design that `design` names, or the keys of the spec that it names."""
+    """Return the design if `design` names a preset or design file, or the keys if it is a spec."""
     if isinstance(design, str) and design.lower() in preset_names():
         return _preset(design.lower())
     path = Path(design)
@@ -80,12 +80,13 @@ def resolve(design: str | os.PathLike[str]) -> Design | Mapping[str, Any]:
 
 
 def create(*, progress: Progress | None = None, **spec: Any) -> Design:
-    """The design for a spec given as keywords, such as ``constellation="qam256"``."""
+    """Return the design for a spec given as keywords, such as ``constellation="qam256"``."""
     paths = {key: os.fspath(value) for key, value in spec.items() if isinstance(value, os.PathLike)}
     return from_spec({"name": "link", **spec, **paths}, Path(), progress)
 
 
 def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None = None) -> Design:
+    """Return the design for a spec's keys. The files that it names are looked for in `folder`."""
     scheme = scheme_named(Fields(keys).text("scheme", DEFAULT_SCHEME))
     known = [*COMMON_KEYS, *(option.key for option in scheme.options)]
     for key in keys:

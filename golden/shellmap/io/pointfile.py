@@ -1,4 +1,4 @@
-"""A user's own constellation, from a CSV file or from a design file's copy of one."""
+"""Reading a user's own constellation from a CSV file, and keeping it in a design file."""
 
 import re
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ _PLAIN = {1: ("i",), 2: ("i", "q"), 3: ("i", "q", "cost")}
 
 
 def constellation_from(text: str, folder: Path, coordinate_bits: int | None) -> Constellation:
-    """The constellation that a spec's text names: one of the families, or a file."""
+    """Return the constellation that `text` names: a built-in one, or a CSV file in `folder`."""
     path = folder / text
     if not re.search(r"[./\\]", text) or "\0" in text:
         if coordinate_bits:
@@ -55,7 +55,7 @@ def _row(text: str) -> list[str]:
 
 
 def _roles(headings: Sequence[str], width: int) -> Sequence[str | None]:
-    """What each column holds: by the header if that names them, and otherwise by their number."""
+    """Return what each column holds. The header decides if it can, or else the column count."""
     header = cells(headings[-1]) if headings else []
     roles = [_ROLES.get(re.sub(r"\(.*|\[.*|[^a-z]", "", cell.lower())) for cell in header]
     roles = [None] * (width - len(roles)) + roles  # an index column has no name
@@ -124,7 +124,7 @@ def _points(
 
 
 def _costs(lines: Sequence[int], costs: Sequence[Decimal]) -> list[int]:
-    """Fractions are kept to four places, by scaling all the costs with the least power of ten."""
+    """Return whole costs, scaled by the least power of ten that keeps up to four decimal places."""
     places = 0
     while places < _COST_PLACES and any(c * 10**places != _whole(c * 10**places) for c in costs):
         places += 1

@@ -25,13 +25,13 @@ def _word(cell: str, radix: int, width: int) -> int:
 
 
 def _blanked(pattern: str, text: str) -> str:
-    """Without comments, but with every line where it was."""
+    """Return `text` without the matches of `pattern`, keeping every line's number."""
     comments = re.compile(pattern, re.DOTALL | re.MULTILINE)
     return comments.sub(lambda comment: "\n" * comment[0].count("\n"), text)
 
 
 def _mem(text: str, width: int) -> list[int]:
-    """Any number of words to a line, with `@address` marks only where they change nothing."""
+    """Read any number of words to a line. An `@address` mark may only name the next address."""
 
     def entry(cell: str) -> tuple[bool, int]:
         is_address = cell.startswith("@")

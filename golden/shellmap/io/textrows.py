@@ -1,4 +1,4 @@
-"""Rows of numbers in text, as people, scripts and spreadsheets write them."""
+"""Reading rows of numbers from text, as people, scripts and spreadsheets write them."""
 
 import itertools
 import logging
@@ -12,7 +12,7 @@ from shellmap.model.errors import ShellmapError, brief, located
 MAX_LINE_LENGTH = 1 << 20
 _MOST_HEADINGS = 5
 
-_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|//|^\s*%")  # a spreadsheet's error is no comment
+_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|//|^\s*%")  # but not an error such as #N/A
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _HEX = re.compile(r"(?:0x|[0-9]*'h)?([0-9a-f]+)(?:[.,]0+)?", re.IGNORECASE)
 _INVISIBLE = str.maketrans(
@@ -24,12 +24,12 @@ _log = logging.getLogger("shellmap")
 
 
 def lines_of(stream: IO[str]) -> Iterator[str]:
-    """Lines, without ever holding more than the longest allowed."""
+    """Yield the lines, cutting any that is too long so that it is never held whole."""
     return iter(lambda: stream.readline(MAX_LINE_LENGTH + 1), "")
 
 
 def content_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """(line number, text) for each line that holds more than a comment or empty cells."""
+    """Yield the number and text of each line that holds more than a comment or empty cells."""
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE_LENGTH or "\0" in line:
             raise ShellmapError(
@@ -41,7 +41,7 @@ def content_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 
 
 def _is_heading(text: str) -> bool:
-    """Words or column names: not numbers with a slip in them, nor the deshaper's `invalid`."""
+    """Return whether a line is a title or header, rather than a mistyped number or `invalid`."""
     words = re.findall(r"[^\s,;\"']+", text)
     if not words or text == "invalid" or not words[0][0].isalpha():
         return False
@@ -52,10 +52,9 @@ def _is_heading(text: str) -> bool:
 def parsed_lines(
     lines: Iterable[str], parse: Callable[[str], T], headings: list[str] | None = None
 ) -> Iterator[tuple[int, T]]:
-    """(line number, value) of each row. A title and a header may come first, if rows follow them.
+    """Yield each row's line number and parsed value, skipping a title and header above the rows.
 
-    They are added to `headings` if that is given, and otherwise logged, so that none goes
-    unnoticed.
+    Skipped lines are added to `headings`. If that is None they are logged, so none goes unnoticed.
     """
     rows, skipped = content_lines(lines), list[tuple[int, str]]()
     for row in rows:
@@ -81,7 +80,7 @@ def parsed_lines(
 
 
 def cells(text: str) -> list[str]:
-    """Split a line. Where semicolons or tabs separate, a comma is a decimal comma."""
+    """Split a line into cells. Where semicolons or tabs separate, a comma is a decimal comma."""
     if ";" in text or ("\t" in text and not re.search(r",\s|\s,", text)):
         parts = re.split(r"\s*;\s*" if ";" in text else r"\s*\t\s*", text)
     elif '"' in text:

@@ -1,5 +1,4 @@
-"""The symbol-based turbo code: two recursive codes on 2-bit symbols, and an S-random
-interleaver."""
+"""The turbo code: two recursive codes on 2-bit symbols, joined by an S-random interleaver."""
 
 import math
 from dataclasses import dataclass
@@ -10,16 +9,16 @@ from typing import Any
 import numpy as np
 
 STATES = 16
-#: 1 + D^3 + D^4 fed back and 1 + D + D^2 + D^4 fed forward, 23 and 35 in octal. Bit k is the tap on
-#: D^(k+1).
+#: The feedback polynomial is 1 + D^3 + D^4 and the forward one 1 + D + D^2 + D^4, which are 23 and
+#: 35 in octal. Bit k of each constant is the tap on D^(k+1).
 FEEDBACK, FORWARD = 0b1100, 0b1011
 
-#: The data symbols to each parity symbol.
+#: The number of data symbols for each parity symbol, by code rate.
 RATES = {"1/2": 1, "3/4": 3}
 
 
 def _step(state: int, symbol: int) -> tuple[int, int]:
-    """(next state, parity symbol): the binary code clocked twice, the symbol's high bit first."""
+    """Clock the binary code twice, high bit first. Return the next state and the parity symbol."""
     parity = 0
     for bit in (symbol >> 1, symbol & 1):
         fed = bit ^ (state & FEEDBACK).bit_count() & 1
@@ -34,12 +33,13 @@ NEXT, PARITY = np.array(_STEPS).transpose(2, 0, 1).copy()
 
 
 def spread(length: int) -> int:
+    """Return S, the least distance that the interleaver puts between neighbouring symbols."""
     return max(int(0.7 * math.sqrt(length / 2)), 1)
 
 
 @cache
 def interleaver(length: int) -> tuple[int, ...]:
-    """The symbol that the second code takes at each step. It depends on the length alone.
+    """Return which symbol the second code takes at each step. Only the length decides this.
 
     Symbols fewer than `spread` steps apart in one order are at least that far apart in the other.
     Neither code is terminated, so none of the last symbols of one order is among the other's last.
@@ -63,7 +63,10 @@ def interleaver(length: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class TurboCode:
-    """Each `group` data symbols are followed by a parity symbol, from the two codes in turn."""
+    """A code of `length` data symbols, with a parity symbol after every `group` of them.
+
+    The two constituent codes supply the parity symbols in turn.
+    """
 
     length: int
     group: int
@@ -82,11 +85,11 @@ class TurboCode:
         return steps + steps // self.group
 
     def parity_steps(self, code: int) -> Any:
-        """The steps of one code whose parity is sent; each goes after that step's data symbol."""
+        """Return the steps at which code 0 or 1 sends its parity, after that step's data symbol."""
         return np.arange(self.group - 1, self.length, self.group)[code::2]
 
     def encode(self, symbols: Any) -> Any:
-        """(frames, length) to (frames, coded_length)."""
+        """Encode 2-bit symbols of shape (frames, length) into shape (frames, coded_length)."""
         coded = np.empty((len(symbols), self.coded_length), np.int64)
         coded[:, self.data_places] = symbols
         both = np.concatenate([symbols, symbols[:, self.order]]).T

@@ -1,5 +1,4 @@
-"""The iterative forward-backward decoder, compiled. It works on probabilities, scaled at each
-step."""
+"""The iterative forward-backward decoder. It works on probabilities, rescaled at each step."""
 
 from typing import Any
 
@@ -9,7 +8,7 @@ from shellmap.caches import compiled
 
 from .code import NEXT, PARITY, STATES, TurboCode
 
-_FLOOR = 1e-30  # no probability is ever quite 0
+_FLOOR = 1e-30  # keeps every probability above 0
 _SURE = 1 - 1e-6
 
 
@@ -17,7 +16,11 @@ _SURE = 1 - 1e-6
 def _half_iteration(
     data: Any, parity: Any, alphas: Any, extrinsic: Any, parity_out: Any, nexts: Any, parities: Any
 ) -> None:
-    """One code's view: `data` holds channel × prior. Gives what the trellis adds to each symbol."""
+    """Run one of the two codes forwards and backwards. `data` holds channel × prior.
+
+    It fills `extrinsic` with what the trellis adds to each data symbol's probabilities, and
+    `parity_out` with the weight of each parity symbol. `alphas` is scratch space.
+    """
     length = len(data)
     alphas[0] = 0
     alphas[0, 0] = 1
@@ -53,8 +56,7 @@ def _half_iteration(
 
 
 def decode(code: TurboCode, likelihoods: Any, iterations: int, stop_early: bool = True) -> Any:
-    """From one frame's (coded_length, 4) coset probabilities to its likeliest symbols, parity
-    included."""
+    """Return a frame's likeliest coded symbols, from coset probabilities (coded_length, 4)."""
     order, places = code.order, code.data_places
     data = likelihoods[places]
     parity, verdicts = np.ones((2, code.length, 4)), np.empty((2, code.length, 4))

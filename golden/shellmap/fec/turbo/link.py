@@ -1,5 +1,4 @@
-"""The transmitter: the turbo code picks each coordinate's coset of Z/4Z, and the shaper the
-rest."""
+"""The transmitter. The turbo code picks each coordinate's coset of Z/4Z, the shaper its point."""
 
 import math
 from dataclasses import dataclass
@@ -18,21 +17,22 @@ DEFAULT_LENGTH = 2048
 #: At least this many coordinates share a check symbol, which keeps its cost near 0.1 dB.
 _CHECKED_COORDINATES = 128
 
-#: The point in -7..7 with each Gray coset label and each parity of its place in the coset.
+#: A check symbol's coordinate in -7..7, indexed by [Gray coset label, parity of its place].
 CHECK_POINTS = np.array([[1, -7], [3, -5], [7, -1], [5, -3]])
 
 
 def place_in_coset(coordinates: Ints) -> Ints:
+    """Return each coordinate's place in its coset: 0 for 1..7, 1 for 9..15, -1 for -7..-1."""
     return coordinates - 1 >> 3
 
 
 @dataclass(frozen=True)
 class TurboLink:
-    """A frame has whole blocks, and as near to `nominal_length` data symbols as that allows.
+    """The layout of a turbo-coded frame: whole blocks, with about `nominal_length` data symbols.
 
     Attributes:
-        wagner: After each few blocks comes one more symbol. The code picks its cosets too, and its
-            places in them make the places of the I and of the Q coordinates add up to even numbers.
+        wagner: One check symbol follows every few blocks. The code picks its cosets too. Its places
+            in them make the places of all the I, and of all the Q, add up to even numbers.
     """
 
     design: Design
@@ -91,11 +91,11 @@ class TurboLink:
 
     @property
     def bits(self) -> int:
-        """In a frame: every block's uncoded bits, and then the coded ones."""
+        """The data bits in a frame. Every block's uncoded bits come first, then the coded ones."""
         return self.blocks * len(self.uncoded_bits) + 2 * self.code.length
 
     def transmit(self, data: Bits, mapper: Mapper | None = None) -> Ints:
-        """(frames, bits) to (frames, coordinates)."""
+        """Encode and shape data of shape (frames, bits) into shape (frames, coordinates)."""
         frames, design = len(data), self.design
         uncoded, coded = np.split(data, [self.bits - 2 * self.code.length], axis=1)
         symbols = coded.reshape(frames, -1, 2) @ np.array([2, 1])

@@ -13,6 +13,8 @@ from .link import TurboLink
 
 
 class Receiver:
+    """Recovers a link's data from noisy samples, in at most `iterations` turbo iterations."""
+
     def __init__(self, link: TurboLink, iterations: int = 8) -> None:
         require("numba", "ber", "turbo decoding")
         from .decoder import decode  # imported late, because it needs numba
@@ -24,7 +26,7 @@ class Receiver:
         reach = 8 * (int(abs(points.array).max()) // 8 + 1)
         values = np.arange(1 - reach, reach, 2)
         labels = np.array([coset_label((x,)) for x in values.tolist()])
-        #: [coset, place]: the coordinate, and the log of how likely shaping makes it.
+        #: The coordinate at each [coset, place]. `priors` has the log of each one's probability.
         self.values = np.array([values[labels == coset] for coset in range(4)])
         marginal = np.bincount((points.array.ravel() + reach) // 2, shares, len(values))
         shaped = np.log(marginal[(self.values + reach) // 2] + 1e-300)
@@ -33,7 +35,7 @@ class Receiver:
         self.priors = np.tile(np.array(span), (link.spans, 1, 1))
 
     def _frame(self, samples: Any, variance: float) -> tuple[Any, Any]:
-        """(the code's symbols, the coordinates)"""
+        """Decode one frame, and return each coordinate's coset and its likeliest value."""
         scores = self.priors - (samples[:, None, None] - self.values) ** 2 / (2 * variance)
         likelihoods = np.exp(scores - scores.max(axis=(1, 2), keepdims=True)).sum(axis=2) + 1e-12
         cosets = self._decode(self.link.code, likelihoods, self.iterations)
@@ -57,7 +59,7 @@ class Receiver:
         return places.ravel()
 
     def receive(self, samples: Any, variance: float, mapper: Mapper | None = None) -> Bits:
-        """(frames, coordinates) with noise of this variance, to (frames, bits)."""
+        """Decode samples (frames, coordinates), with noise of this variance, to (frames, bits)."""
         link = self.link
         frames = [self._frame(frame, variance) for frame in samples]
         cosets, points = map(np.array, zip(*frames, strict=True))
