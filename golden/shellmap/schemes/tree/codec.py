@@ -19,12 +19,12 @@ _TABLE_LIMIT = 1 << 18  # a step with no more inputs than this becomes one look-
 
 
 def slot_starts(node: Node) -> Ints:
-    """The first slot of each partition, and then the number of slots."""
+    """Return the first slot of each partition, followed by the number of slots."""
     return np.array([0, *itertools.accumulate(1 << extra for extra in node.extras)], np.int64)
 
 
 class LeafStep:
-    """Positions to coordinates and back."""
+    """Maps the leaf's positions down to coordinates, and coordinates up to positions."""
 
     def __init__(self, leaf: Leaf) -> None:
         self.points = np.array([p for ring in leaf.partitions for p in ring], np.int32).T.copy()
@@ -50,7 +50,7 @@ class LeafStep:
 
 
 class _LevelStep:
-    """Positions to the children's slots and back."""
+    """Maps a level's positions down to its children's slots, and those slots up to positions."""
 
     def __init__(self, level: Level) -> None:
         self.fan_out = level.fan_out
@@ -109,12 +109,12 @@ def _narrow(table: Ints) -> Ints:
 
 
 def _look_up(table: Ints, positions: Ints) -> Ints:
-    """result[node, k, block] = table[k, positions[node, block]]"""
+    """Return the array in which result[node, k, block] = table[k, positions[node, block]]."""
     return table.take(positions, axis=1).transpose(1, 0, 2)
 
 
 def _mix(digits: Ints, radix: int) -> Ints:
-    """The numbers whose digits lie along axis 1. They must fit in an int64."""
+    """Return the numbers whose digits lie along axis 1, highest first. They must fit an int64."""
     assert radix ** digits.shape[1] <= 2**63
     number = digits[:, 0].astype(np.int64)
     for place in range(1, digits.shape[1]):
@@ -124,7 +124,7 @@ def _mix(digits: Ints, radix: int) -> Ints:
 
 
 def _own(planes: Bits, tier: Tier) -> Bits:
-    """A view of the data's bits as [node, own bit, block]."""
+    """Return a view of one tier's bits of the data, indexed by [node, own bit, block]."""
     return planes[tier.data].reshape(tier.nodes, tier.node.own_bits, planes.shape[1])
 
 

@@ -35,7 +35,7 @@ class Runs(NamedTuple):
 
 
 def bit_length(value: int) -> int:
-    """`int.bit_length`, which numba does not have."""
+    """Return `value.bit_length()`, a method that numba does not have."""
     length = 0
     while value >> length:
         length += 1
@@ -43,7 +43,7 @@ def bit_length(value: int) -> int:
 
 
 def bit_count(value: int) -> int:
-    """`int.bit_count`, which numba does not have."""
+    """Return `value.bit_count()`, a method that numba does not have."""
     count = 0
     while value:
         value, count = value & value - 1, count + 1
@@ -53,7 +53,7 @@ def bit_count(value: int) -> int:
 def constant_bits(
     sizes: Sequence[int], runs: Runs, depth: int, child_sizes: Sequence[int], fan_out: int
 ) -> int:
-    """The bits in all the small tables of one node of the shaper.
+    """Return the number of bits in all the small tables of one node of the shaper.
 
     Args:
         sizes: log2 of the points in each of the level's partitions.
@@ -67,7 +67,7 @@ def constant_bits(
 
 
 def dealing_bits(child_sizes: Sequence[int], fan_out: int) -> int:
-    """By a child's partition: the mask of its extra bits, and the shift to the next child's."""
+    """Return the bits in the table from a child's partition to its extra bits' mask and shift."""
     least, shifts = min(child_sizes), 0
     for size in child_sizes:
         shifts |= size - least
@@ -76,7 +76,7 @@ def dealing_bits(child_sizes: Sequence[int], fan_out: int) -> int:
 
 
 def threshold_bits(sizes: Sequence[int], runs: Runs) -> int:
-    """The tables of the comparators that find a word's run.
+    """Return the bits in the tables of the comparators that find a word's run.
 
     One comparator finds the end of every partition's k-th run. Its entries are aligned with the
     largest partition's word, and a partition with no run after that one has an entry of all ones.
@@ -101,7 +101,7 @@ def threshold_bits(sizes: Sequence[int], runs: Runs) -> int:
 
 
 def shift_and_offset_bits(sizes: Sequence[int], runs: Runs, depth: int) -> int:
-    """The tables that lead from a word and its run to a ROM address.
+    """Return the bits in the tables that lead from a word and its run to a ROM address.
 
     The offset is added to the prefix, unless an exclusive or will do for every run of the level.
     """

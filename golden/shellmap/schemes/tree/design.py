@@ -1,4 +1,4 @@
-"""The ROM tree as a design."""
+"""The design class of scheme `tree`, the ROM tree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -37,6 +37,8 @@ def _design_tree(spec: Spec) -> tuple[Node, str]:
 
 @dataclass(frozen=True)
 class TreeDesign(Design):
+    """A design that maps its data through the tree of ROMs under `root`."""
+
     root: Node = field(repr=False)
 
     scheme: ClassVar[str] = "tree"

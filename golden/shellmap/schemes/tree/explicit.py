@@ -1,4 +1,4 @@
-"""Trees whose levels a spec gives one by one."""
+"""Building a tree from a spec that lists its levels one by one."""
 
 import math
 
@@ -20,7 +20,7 @@ _MAX_BITS = 16 * MAX_SYMBOLS
 
 
 def unit_of(points: Constellation, fields: Fields) -> Constellation:
-    """What a leaf chooses from: whole symbols, or one coordinate at a time."""
+    """Return what a leaf chooses from: the whole constellation, or one axis of it."""
     if fields.choice("per", ("symbol", "coordinate")) == "symbol" or points.dimensions == 1:
         return points
     if not points.axis:
@@ -29,7 +29,7 @@ def unit_of(points: Constellation, fields: Fields) -> Constellation:
 
 
 def build_tree(spec: Spec) -> Node:
-    """The root of the tree in the spec's `leaf` and `levels`."""
+    """Build the tree that the spec's `leaf` and `levels` describe, and return its root."""
     bits, points = spec.bits, spec.constellation
     with located("leaf"):
         node: Node = _leaf(points, Fields(spec.fields.get("leaf", {}), _LEAF_KEYS))
@@ -92,7 +92,7 @@ def _alone(fields: Fields, what: str, *allowed: str) -> None:
 
 
 def _sizes(fields: Fields, points: int, fixed_bits: int = 0) -> list[int]:
-    """log2 of each partition's size, out of `points` in all; empty if no key gives them."""
+    """Return log2 of each partition's size, out of `points` in all; empty if no key gives it."""
     given = [key for key in ("depths", "partition_bits", "data_bits") if key in fields]
     if len(given) > 1:
         raise ShellmapError(f"give {given[0]} or {given[1]}, not both")

@@ -18,7 +18,7 @@ LABELLINGS = ("sign", "coset")
 
 
 def make_leaf(unit: Constellation, bits: Sequence[int], labels: str = "sign") -> Leaf:
-    """Rings of 2^bits[p] points, from the centre outwards. Points left over are dropped."""
+    """Return a leaf whose ring p has 2^bits[p] points, cheapest first. The rest go unused."""
     available = ring_order(unit, labels)
     if (needed := sum(1 << b for b in bits)) > len(available):
         raise ShellmapError(
@@ -30,7 +30,7 @@ def make_leaf(unit: Constellation, bits: Sequence[int], labels: str = "sign") ->
 
 
 def ring_order(unit: Constellation, labels: str) -> Sequence[Point]:
-    """Cheapest first; for coset labels, the cheapest that is left of each coset in turn."""
+    """Return the points cheapest first. For coset labels, the cosets take turns to give one."""
     if labels != "coset":
         return unit.points
     if not (unit.array % 2).all() or unit.implied_signs:
@@ -49,14 +49,17 @@ def _angle(point: Point) -> tuple[Fraction, Point]:
 
 
 def _by_sign(ring: list[Point]) -> tuple[Point, ...]:
-    """The signs are the label's last bits (1 is negative), after a Gray code along the ring."""
+    """Order a ring so that a label is a Gray code along it, then the signs (1 is negative)."""
     corner = sorted((point for point in ring if min(point) > 0), key=_angle)
     mirrored = [image for point in gray_order(corner) for image in mirror_images(point)]
     return tuple(mirrored if set(mirrored) == set(ring) else gray_order(ring))
 
 
 def coset_label(point: Point) -> int:
-    """Two bits for each coordinate: the Gray label of its coset of Z/4Z, with 1 in coset 0."""
+    """Return two bits for each coordinate, with I highest: the Gray label of its coset of Z/4Z.
+
+    The coordinates 1, 3, 5 and 7 have the labels 0, 1, 3 and 2, and the labels repeat every 8.
+    """
     label = 0
     for x in point:
         coset = (x - 1) // 2 % 4
@@ -65,7 +68,7 @@ def coset_label(point: Point) -> int:
 
 
 def _by_coset(ring: list[Point]) -> tuple[Point, ...]:
-    """The coset is the label's last bits."""
+    """Order a ring so that the last bits of a point's label are its coset."""
     cosets = [[p for p in ring if coset_label(p) == c] for c in range(4 ** len(ring[0]))]
     if len({len(coset) for coset in cosets}) != 1:
         raise ShellmapError(
@@ -76,7 +79,7 @@ def _by_coset(ring: list[Point]) -> tuple[Point, ...]:
 
 
 def sorted_clusters(below: Node, fan_out: int, fold: bool) -> list[Cluster]:
-    """Every cluster by exact mean energy; ties go in the order of the children's numbers."""
+    """Return every cluster in order of exact mean energy, and ties by the children's numbers."""
     check_fan_out(below, fan_out, fold)
     scale = max(below.bits)
     energy = [total << scale - bits for total, bits in zip(below.totals, below.bits, strict=True)]
@@ -87,20 +90,20 @@ def sorted_clusters(below: Node, fan_out: int, fold: bool) -> list[Cluster]:
 
 
 def canonical(below: Node, fan_out: int, groups: Iterable[Iterable[Cluster]], fold: bool) -> Level:
-    """The level with these partitions, each put in the order of its prefixes."""
+    """Return the level with these partitions, with each one's clusters sorted largest first."""
     ordered = (tuple(sorted(group, key=lambda c: -rest_bits(below, c, fold))) for group in groups)
     return Level(below, fan_out, tuple(ordered), fold)
 
 
 def _can_fill(room: int, stock: Counter[int]) -> bool:
-    """Whether some of the stock, {log2 size: count}, fills `room` exactly."""
+    """Return whether some of the stock, given as {log2 size: count}, fills `room` exactly."""
     for size in sorted(stock, reverse=True):
         room -= min(room >> size, stock[size]) << size
     return room == 0
 
 
 def fill(below: Node, fan_out: int, bits: Sequence[int], fold: bool = False) -> Level:
-    """Partitions of 2^bits[p] points, each filled with the cheapest clusters that are left.
+    """Return a level whose partition p has 2^bits[p] points, from the cheapest clusters left.
 
     A cluster is passed over if it does not fit, or would leave a gap that nothing fills.
     """
@@ -137,7 +140,7 @@ def _no_fill(index: int, wanted: int, stock: Counter[int]) -> str:
 
 
 def join(below: Node, fan_out: int, passes: int, fold: bool = False) -> Level:
-    """Khandani and Kabal's S rule: each pass joins neighbours of equal size in pairs."""
+    """Build a level by Khandani and Kabal's S rule: each pass pairs neighbours of equal size."""
     groups = [([c], rest_bits(below, c, fold)) for c in sorted_clusters(below, fan_out, fold)]
     for _ in range(passes):
         joined = []
@@ -150,7 +153,7 @@ def join(below: Node, fan_out: int, passes: int, fold: bool = False) -> Level:
 
 
 def capacity_bits(points: int) -> int:
-    """log2 of a number of points that is to be split into equal or dyadic shares."""
+    """Return log2 of `points`, which must be a power of two to be split into shares."""
     if points & (points - 1):
         raise ShellmapError(
             "the points here are no power of two in number, so they cannot be split into shares; "

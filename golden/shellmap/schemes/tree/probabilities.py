@@ -11,10 +11,10 @@ from .structure import Leaf, Level, Node, rest_bits
 
 
 def point_probabilities(root: Node, points: Constellation) -> tuple[Fraction, ...]:
-    """Follows, from the root down, how many nodes of a block are expected in each partition.
+    """Return each point's probability, from the expected nodes in each partition at each level.
 
     Where a leaf is one coordinate, a symbol's I and Q lie on the two sides of a border between
-    nodes, so those borders are followed too, by the partitions on either side.
+    nodes. Those borders are therefore counted too, by the partitions on either side.
     """
     node, size = root, points.dimensions
     # The key of `nodes` is (the node's first coordinate mod `size`, its partition).

@@ -1,4 +1,4 @@
-"""A spec that leaves the tree to the designer."""
+"""What the designer is asked for, when a spec does not list the tree's levels."""
 
 from bisect import bisect
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ LENGTHS = sorted(factor << a for factor in (1, 3) for a in range(11) if factor <
 
 @dataclass(frozen=True)
 class Request:
+    """A spec's keys for the designer, checked. docs/designer.md says what each means."""
+
     constellation: Constellation
     symbols: int
     bits: int
@@ -29,7 +31,7 @@ class Request:
 
     @property
     def points(self) -> Sequence[Point]:
-        """In the order in which they go into rings."""
+        """The points, in the order in which they go into rings."""
         return merge.ring_order(self.constellation, self.labels)
 
     @property
@@ -46,7 +48,7 @@ class Request:
 
     @property
     def least_ring_bits(self) -> int:
-        """Rings hold all the mirror images of their points, so that signs bypass the tree."""
+        """log2 of the smallest ring allowed, so that sign or coset bits can bypass the tree."""
         if self.labels == "coset":
             return 2 * self.constellation.dimensions
         signs = self.constellation.sign_bits
@@ -54,7 +56,7 @@ class Request:
 
     @property
     def mapless_sign_bits(self) -> int:
-        """The signs that the point map leaves out, if every ring holds whole mirror images."""
+        """The sign bits that the point map can leave out, if rings hold whole mirror images."""
         odd = (self.constellation.array % 2).all()
         return self.constellation.sign_bits if odd and self.labels == "sign" else 0
 

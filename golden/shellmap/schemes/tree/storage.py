@@ -1,4 +1,4 @@
-"""A tree's tables as JSON data."""
+"""Writing a tree's tables as JSON data for a design file, and reading them back."""
 
 from typing import Any
 
@@ -35,7 +35,7 @@ def to_tables(root: Node, points: Constellation) -> dict[str, Any]:
 
 
 def _derived(level: Level, partition: int) -> dict[str, Any]:
-    """What follows from the clusters. It is written out for readers, and checked on loading."""
+    """Return what follows from the clusters. A file lists it for readers, and loading checks it."""
     segments = level.segments[partition]
     return {
         "bits": level.bits[partition],

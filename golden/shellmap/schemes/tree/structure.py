@@ -57,17 +57,17 @@ class Segment:
 
     @property
     def offset(self) -> int:
-        """The prefix, less this, is the ROM address."""
+        """The number to subtract from a prefix to get its ROM address."""
         return (self.start >> self.rest_bits) - self.row
 
 
 class Node(ABC):
-    """What a level shows to the level above: its partitions."""
+    """A level of the tree as the level above sees it, which is as a list of partitions."""
 
     @property
     @abstractmethod
     def bits(self) -> tuple[int, ...]:
-        """Partition p holds 2^bits[p] points."""
+        """log2 of the number of points in each partition."""
 
     @property
     @abstractmethod
@@ -77,12 +77,12 @@ class Node(ABC):
     @property
     @abstractmethod
     def dimension(self) -> int:
-        """The coordinates under one node."""
+        """The number of coordinates under one node."""
 
     @property
     @abstractmethod
     def own_bits(self) -> int:
-        """The data bits that go straight to each node."""
+        """The number of data bits that go straight to each node."""
 
     @property
     def count(self) -> int:
@@ -94,7 +94,7 @@ class Node(ABC):
 
     @cached_property
     def extras(self) -> tuple[int, ...]:
-        """The bits that a node in each partition gets from its parent."""
+        """The number of bits that a node in each partition gets from its parent."""
         return tuple(bits - self.min_bits for bits in self.bits)
 
     @cached_property
@@ -112,7 +112,7 @@ class Node(ABC):
 
     @property
     def codes(self) -> Sequence[int]:
-        """What names each partition in a ROM word or on a wire."""
+        """The number that stands for each partition in a ROM word or on a wire."""
         return range(self.count)
 
     @property
@@ -225,17 +225,17 @@ class Level(Node):
         return tuple(itertools.chain.from_iterable(self.partitions))
 
     def orders(self, cluster: Cluster) -> tuple[Cluster, ...]:
-        """The children that a row stands for, by the value of its swap bit."""
+        """Return the orders of the children that a row stands for, indexed by its swap bit."""
         if self.fold and cluster[0] != cluster[1]:
             return cluster, (cluster[1], cluster[0], *cluster[2:])
         return (cluster,)
 
     def rest_bits(self, cluster: Cluster) -> int:
-        """The bits of the word that follow this row's prefix."""
+        """Return the number of bits in the word after this row's prefix."""
         return rest_bits(self.below, cluster, self.fold)
 
     def placements(self) -> Iterator[tuple[int, int, Cluster]]:
-        """(partition, first word, children) for every order of every row, in the words' order."""
+        """Yield (partition, first word, children) for each order of each row, in word order."""
         for partition, clusters in enumerate(self.partitions):
             word = 0
             for cluster in clusters:
@@ -315,7 +315,7 @@ def check_fan_out(below: Node, fan_out: int, fold: bool = False) -> None:
 
 
 def product(below: Node, fan_out: int) -> Level:
-    """The level without a table."""
+    """Return a level without a table, in which every cluster is a partition by itself."""
     check_fan_out(below, fan_out)
     clusters = itertools.product(range(below.count), repeat=fan_out)
     return Level(below, fan_out, tuple((cluster,) for cluster in clusters), table=False)
@@ -326,8 +326,8 @@ class Tier:
     """A level in its place in the tree.
 
     Attributes:
-        height: 0 for the leaf.
-        nodes: How many of them a block has.
+        height: The number of levels below it, which is 0 for the leaf.
+        nodes: How many nodes of this level a block has.
         first_bit: Where the first node's own bits begin in the data; the other nodes' follow.
     """
 
@@ -346,7 +346,7 @@ class Tier:
 
 
 def tiers(root: Node) -> tuple[Tier, ...]:
-    """The levels from the root down, which is also the order of their bits in the data."""
+    """Return the levels from the root down, which is also the order of their bits in the data."""
     chain = [root]
     while isinstance(lowest := chain[-1], Level):
         chain.append(lowest.below)

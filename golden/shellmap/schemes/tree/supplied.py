@@ -12,7 +12,7 @@ from .structure import Cluster, Leaf, Level, Node, check_fan_out, rest_bits
 
 
 def supplied_leaf(unit: Constellation, bits: Sequence[int], fields: Fields) -> Leaf:
-    """`points` lists every partition's points in turn, in the order of their labels."""
+    """Build a leaf from the key `points`, which lists each partition's points in label order."""
     listed = (p if isinstance(p, list | tuple) else [p] for p in fields.items("points"))
     points = [as_integers(point, "a point", -(2**15)) for point in listed]
     bits = bits or [0] * len(points)
@@ -48,7 +48,7 @@ def _rows(below: Node, fan_out: int, fields: Fields, reader: Reader) -> list[Clu
 def supplied_level(
     below: Node, fan_out: int, bits: Sequence[int], fields: Fields, reader: Reader
 ) -> Level:
-    """`rom` lists the rows by address; they fill the partitions in turn."""
+    """Build a level from the key `rom`, whose rows fill the partitions in address order."""
     fold = fields.flag("fold")
     check_fan_out(below, fan_out, fold)
     rows, partitions, at = _rows(below, fan_out, fields, reader), [], 0

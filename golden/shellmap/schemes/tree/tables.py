@@ -18,11 +18,10 @@ _DENSE_ADDRESS_BITS = 12
 
 @dataclass(frozen=True)
 class InverseWord:
-    """The layout of a deshaper ROM's word: invalid flag, check, partition, then the word's top
-    bits.
+    """A deshaper ROM's word. From the top: invalid flag, check, partition, the word's top bits.
 
     Attributes:
-        flag_bits: 0 where every address is valid.
+        flag_bits: The width of the invalid flag, which is 0 if every address is valid.
         low_bits: The bits of the node's word that come from below and not from the ROM.
         check_bits: The bits of a point that are not in the address, and must be compared.
     """
@@ -47,7 +46,7 @@ def _inverse(
     cells: Mapping[int, tuple[int, ...]],
     check_bits: int = 0,
 ) -> tuple[Rom, InverseWord]:
-    """The ROM that holds (check, partition, word) at each address in `cells`."""
+    """Return a deshaper ROM and its layout. `cells` maps an address to (check, partition, word)."""
     flag_bits = 1 if len(cells) < depth else 0
     word = InverseWord(flag_bits, node.code_bits, node.word_bits - low_bits, low_bits, check_bits)
     words = [join_fields((1, 0, 0, 0), word.widths)] * depth
@@ -64,20 +63,24 @@ def describe(names: tuple[str, ...], widths: tuple[int, ...]) -> str:
 
 @dataclass(frozen=True)
 class LevelTables:
+    """The shaper's and the deshaper's ROMs for one level above the leaf."""
+
     name: str
     level: Level
 
     @cached_property
     def used_bits(self) -> tuple[int, ...]:
-        """The width of the highest partition that each child ever takes."""
+        """For each child, the bits in the highest partition code that it ever takes."""
         codes = self.level.below.codes
         columns = zip(*(children for _, _, children in self.level.placements()), strict=True)
         return tuple(max(codes[p] for p in column).bit_length() for column in columns)
 
     @cached_property
     def field_bits(self) -> tuple[int, ...]:
-        """The fields of a ROM word. A folded row's first holds the lower partition: it is
-        narrower."""
+        """The width of each child's field in a ROM word, the first child highest.
+
+        A folded row names its lower partition first, so that field may be narrower.
+        """
         below = self.level.below
         widths = [below.code_bits] * self.level.fan_out
         if self.level.fold:
@@ -97,7 +100,7 @@ class LevelTables:
 
     @cached_property
     def inverse(self) -> tuple[Rom, InverseWord]:
-        """It holds both orders of a folded row, which spares the deshaper a compare and a swap."""
+        """The deshaper's ROM. It has both orders of a folded row, to save a compare and a swap."""
         below = self.level.below
         cells, rests = {}, set()
         for partition, word, children in self.level.placements():
@@ -125,7 +128,7 @@ class LeafTables:
 
     @cached_property
     def sign_bits(self) -> int:
-        """One for each coordinate, or none."""
+        """The last bits of a label that are simply signs: one for each coordinate, or none."""
         images = 1 << self.leaf.dimension
         mirrored = self.odd and all(
             min(ring[at]) > 0 and ring[at : at + images] == mirror_images(ring[at])
@@ -152,7 +155,7 @@ class LeafTables:
 
     @cached_property
     def _order(self) -> list[int]:
-        """Largest partitions first, so that each starts on a multiple of its size."""
+        """The partitions in ROM order: largest first, so each starts on a multiple of its size."""
         return sorted(range(self.leaf.count), key=lambda p: -self.leaf.bits[p])
 
     @cached_property
@@ -216,7 +219,7 @@ class LeafTables:
 
 
 def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> int:
-    """`segments` are the runs of each partition in the node's ROM, if it has one."""
+    """Return the bits of a node's constants. `segments` has each partition's runs in its ROM."""
     every = list(itertools.chain.from_iterable(segments))
     runs = Runs(
         counts=[len(each) for each in segments],

@@ -17,8 +17,8 @@ class Corners:
         self.random = random
         self.bits = root.bits[0]
         self.tiers = tiers(root)
-        # routes[depth][p]: the ways (partition, first word, children, child) for a parent to put
-        # a child in partition p. A partition that the root never reaches has none.
+        # routes[depth][p] lists the ways in which a parent can put a child in partition p, each as
+        # (partition, first word, children, child). A partition that is never reached has none.
         self.routes: list[dict[int, list[tuple[int, int, Cluster, int]]]] = [{0: []}]
         for tier in self.tiers:
             if isinstance(tier.node, Level):
@@ -30,7 +30,7 @@ class Corners:
                 self.routes.append(routes)
 
     def _steer(self, depth: int, partition: int, word: int) -> tuple[int, int]:
-        """(data, node): in this data, that node of the tier at `depth` has the given word."""
+        """Return a block's data, and which node at `depth` it puts at this partition and word."""
         tier = self.tiers[depth]
         own = tier.node.own_bits
         if depth == 0:
@@ -68,7 +68,7 @@ class Corners:
         return to_bits(words, self.bits)
 
     def _sample(self, node: Node, partition: int) -> list[int]:
-        """The coordinates of some point of a partition."""
+        """Return the coordinates of a random point of a partition."""
         if isinstance(node, Leaf):
             return list(self.random.choice(node.partitions[partition]))
         assert isinstance(node, Level)
@@ -76,7 +76,7 @@ class Corners:
         return [x for p in children for x in self._sample(node.below, p)]
 
     def _strays(self, depth: int) -> Iterator[list[int]]:
-        """Coordinates for one node that its own table must refuse."""
+        """Yield coordinates for one node at `depth` that its own table must refuse."""
         node = self.tiers[depth].node
         if isinstance(node, Leaf):
             yield from stray_points(node)
@@ -93,7 +93,7 @@ class Corners:
                 yield [x for p in stray for x in self._sample(below, p)]
 
     def strays(self) -> tuple[Bits, list[tuple[int, list[int]]]]:
-        """Good data, and for each row a patch (first coordinate, values) that spoils its block.
+        """Return good data, and a patch (first coordinate, values) that spoils each block.
 
         An invalid ROM word reads as word 0 of partition 0, so the patch goes where that would be
         valid: then nothing but the word's flag tells the block from a codeword.

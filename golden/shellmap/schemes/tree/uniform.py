@@ -12,8 +12,10 @@ _SYMBOLS = 16
 
 
 def uniform_design(points: Constellation, coset_labels: bool) -> TreeDesign:
-    """Gray labels along each axis; or a Gray label of the place in the coset, and then the
-    coset's."""
+    """Return a design that sends all points equally often, with Gray labels along each axis.
+
+    With `coset_labels`, a label is a Gray code of the place in the coset, then the coset's label.
+    """
     unit = points.axis or points
     if not is_power_of_two(len(unit.points)):
         raise ShellmapError(

@@ -9,12 +9,12 @@ from .evaluate import Genome, Problem, State, evaluate, fill_leaf, fill_level, k
 
 
 class Goal(NamedTuple):
-    """What is minimised.
+    """What the search minimises. The *gap* is a tree's energy above `bound`; its cost is in bits.
 
-    With a budget: log(gap to the bound), plus a price on the cost that is steep above the budget
-    and gentle below, so that the search can cross it. The gap falls roughly as a power of
-    the cost, so one temperature suits every spec. Without a budget: the gap plus a price on
-    log(cost).
+    With a budget, the score is log(gap) plus a price on the cost. The price is steep above the
+    budget and gentle below, so that the search can cross it. The gap falls roughly as a power of
+    the cost, so one temperature suits every spec. A negative `budget` means that there is none, and
+    then the score is the gap plus `price` times log(cost).
     """
 
     bound: float
@@ -48,7 +48,7 @@ def score(goal: Goal, energy: float, cost: int, progress: float) -> float:
 
 @kernel
 def merit(goal: Goal, energy: float, cost: int) -> float:
-    """How results rank, lowest first: any within the budget beats all that are not."""
+    """Return a result's rank, lowest best. Any tree within the budget beats all that are not."""
     if goal.budget < 0:
         return score(goal, energy, cost, 1.0)
     if cost > goal.budget:
@@ -58,7 +58,7 @@ def merit(goal: Goal, energy: float, cost: int) -> float:
 
 @kernel
 def _draw(random: Any, count: int) -> int:
-    """One of `count`, by xorshift64*: the same stream on every machine and in every version."""
+    """Return a random number below `count`, by xorshift64*, which is the same on every machine."""
     x = random[0]
     x ^= x >> np.uint64(12)
     x ^= x << np.uint64(25)
@@ -99,7 +99,7 @@ def _change_bans(genome: Genome, level: int, p: int, taken: int, random: Any) ->
     if kind == 0:
         genome.bans[level, p] = 0
         return
-    if kind == 1:  # only the sizes that it has now
+    if kind == 1:  # allow only the cluster sizes that the partition has now
         genome.bans[level, p] = ~taken
         return
     # Ban a size that it has, or allow one beside those.
@@ -110,14 +110,14 @@ def _change_bans(genome: Genome, level: int, p: int, taken: int, random: Any) ->
             found += 1
             if kind == 2 or _draw(random, found) == 0:
                 choice = depth
-    for depth in range(choice, 32 if kind == 2 else choice + 1):  # 2: the smallest, and all below
+    for depth in range(choice, 32 if kind == 2 else choice + 1):  # kind 2 bans all smaller too
         bit, bans = 1 << (size - depth & 63), genome.bans[level, p]
         genome.bans[level, p] = bans | bit if kind < 4 else bans & ~bit
 
 
 @kernel
 def _move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, random: Any) -> None:
-    """Change one level a little, about partition `near`."""
+    """Make one small random change to a level, at or around partition `near`."""
     count, sizes, bans = genome.counts[level], genome.sizes[level], genome.bans[level]
     p, kind, step = min(near, count - 1), _draw(random, 100), 2 * _draw(random, 2) - 1
     is_root = level == len(problem.fan_outs) - 1
@@ -173,7 +173,7 @@ def _move_fixed(problem: Problem, genome: Genome, level: int, random: Any) -> No
 
 @kernel
 def _looks_the_same(genome: Genome, trial: Genome, state: State, level: int) -> bool:
-    """Whether a trial leaves a level's sizes and energies, and so all above it, as they are."""
+    """Return whether a trial keeps a level's sizes and energies, and so all the levels above."""
     if trial.counts[level] != genome.counts[level]:
         return False
     for p in range(genome.counts[level]):

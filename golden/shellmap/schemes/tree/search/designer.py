@@ -20,13 +20,12 @@ from . import anneal, evaluate, start
 from .anneal import Goal, Leg
 from .evaluate import Genome, Problem
 
-#: Clusters handled at effort 1 for 16 symbols; about 20 seconds.
+#: The clusters that a search handles at effort 1 for 16 symbols, which takes about 20 seconds.
 _WORK = 820_000_000
 _SKETCHES = 400
-#: (chains, share of the work, first and last temperature): the best of each round go on to the
-#: next.
+#: Each round is (chains, share of the work, first temperature, last). Its best chains go on.
 _ROUNDS = ((10, 0.3, 0.03, 0.003), (4, 0.4, 0.012, 0.0015), (2, 0.3, 0.007, 0.0005))
-_STEPS = 20  # returns to Python in each run, to show progress and to notice Ctrl-C
+_STEPS = 20  # the legs of a run; between them Python can show progress and notice Ctrl-C
 
 
 _Partitions = list[list[Cluster]]  # the clusters in each partition of one level
@@ -47,7 +46,7 @@ def _copy(genome: Genome) -> Genome:
 
 
 def _problems(request: Request) -> list[Problem]:
-    """One for each place that a level of three children could have."""
+    """Return one problem for each place to try the level of three children, if there is one."""
     costs = [request.constellation.cost(point) for point in request.points]
     sums = np.concatenate([[0], np.cumsum(costs)]).astype(np.float64)
     twos = (request.symbols & -request.symbols).bit_length() - 1
@@ -83,7 +82,7 @@ class _Search:
         return _Candidate(problem, genome, anneal.merit(self.goal, energy, cost), energy, cost)
 
     def sketches(self, count: int) -> list[_Candidate]:
-        """The most promising starts, taking each shape of tree in turn."""
+        """Return the most promising trees to start from, taking each shape of tree in turn."""
         costs = np.diff(self.problems[0].sums)
         slope = boltzmann_slope(costs, self.request.bits / self.request.symbols)
         ranked = []
@@ -125,7 +124,7 @@ class _Search:
 
 
 def _smallest(request: Request) -> _Candidate | None:
-    """The least costly tree that we can find. Neither seed nor effort changes it."""
+    """Return the tree with the fewest bits that we can find, whatever the seed and effort."""
     search = _Search(request, 0, 0)
     found = [search.run(first, 2_000_000, 0.1, 0.01) for first in search.sketches(12)]
     return min(found, key=lambda candidate: candidate.cost, default=None)
@@ -158,7 +157,7 @@ def search_tree(request: Request, progress: Progress) -> Node:
 
 
 def _rescue(search: _Search, request: Request) -> _Candidate:
-    """A start within the budget, when annealing found none."""
+    """Return a start within the budget after annealing found none, or explain why there is none."""
     smallest = _smallest(request)
     kind = "fixed-width tree" if request.fixed_width else "tree"
     if smallest is None:
@@ -206,7 +205,7 @@ def _build(request: Request, found: _Candidate, state: evaluate.State) -> Node:
 
 
 def _size(root: Node) -> int:
-    """The bits that a budget counts."""
+    """Return the bits of ROM and constants that count against a budget."""
     stages = [stage_of(tier) for tier in tiers(root)]
     roms = sum(stage.rom.size for stage in stages if stage.rom and not stage.point_map)
     return roms + sum(stage.threshold_bits for stage in stages)
@@ -220,7 +219,7 @@ def _stack(leaf: Leaf, levels: Sequence[_Partitions], folds: Sequence[bool]) -> 
 
 
 def _without_unused(leaf: Leaf, levels: Sequence[_Partitions]) -> tuple[Leaf, list[_Partitions]]:
-    """The leaf and the levels, less the partitions that no path from the root reaches."""
+    """Return the leaf and the levels without the partitions that the root never reaches."""
     kept, used = [], [0]
     for groups in reversed(levels):
         rows = [groups[p] for p in used]

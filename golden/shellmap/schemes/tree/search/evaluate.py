@@ -1,4 +1,4 @@
-"""From partition sizes to a tree's energy and cost, in microseconds.
+"""Working out a tree's energy and its cost in bits from its partition sizes, in microseconds.
 
 Level 0 is the leaf. Arrays have two copies of each level, one for the tree as it stands and one for
 a trial, so that a trial recomputes only the levels from its change upwards. The arithmetic is
@@ -30,12 +30,13 @@ for _, _function in inspect.getmembers(constants, inspect.isfunction):
 
 
 class Problem(NamedTuple):
-    """
+    """The facts that stay fixed during a search. Arrays are indexed by level, except for `sums`.
+
     Attributes:
         sums: sums[n] is the cost of the first n points.
-        least_bits: The smallest ring allowed.
+        least_bits: log2 of the points in the smallest ring allowed.
         sign_bits: The label bits that bypass the point map, if no ring is smaller than they are.
-        most: The most partitions of each level.
+        most: The most partitions that each level may have.
     """
 
     sums: Any
@@ -48,7 +49,7 @@ class Problem(NamedTuple):
 
 
 class Genome(NamedTuple):
-    """What the search changes, by level and partition.
+    """The choices that the search changes, in arrays indexed by level and then by partition.
 
     Attributes:
         narrow: A folded level goes without the clusters whose lower partition needs every bit of
@@ -65,14 +66,14 @@ class Genome(NamedTuple):
 
 
 class State(NamedTuple):
-    """By copy, level, and partition or cluster.
+    """The search's working arrays, most of them indexed by [copy, level, partition or cluster].
 
     Attributes:
         taken: The sizes of cluster in each partition, as bits like those of `Genome.bans`.
         keys: A cluster's children, eight bits each, the first highest.
         owners: The partition of each cluster of the level last filled, or -1.
-        runs: Those of the level last filled, as `constant_bits` takes them.
-        work: Clusters handled so far: the search's clock.
+        runs: The runs of the level last filled, as `constant_bits` takes them.
+        work: The number of clusters handled so far, which serves as the search's clock.
     """
 
     energies: Any
@@ -152,7 +153,7 @@ def fill_leaf(problem: Problem, genome: Genome, state: State, copy: int) -> bool
 def list_clusters(
     problem: Problem, genome: Genome, state: State, level: int, below: int, copy: int
 ) -> None:
-    """Every cluster of a level in order of energy, from copy `below` of the level under it."""
+    """List a level's clusters in order of energy, from copy `below` of the level under it."""
     count, fold, three = genome.counts[level - 1], genome.folds[level], problem.fan_outs[level] == 3
     sizes, energies = genome.sizes[level - 1], state.energies[below, level - 1]
     keys, bits = state.integers[0], state.integers[1]
@@ -233,7 +234,7 @@ def _cheapest_fill(state: State, energies: Any, shortest: int, longest: int) -> 
 def fill_level(
     problem: Problem, genome: Genome, state: State, level: int, listed: int, copy: int
 ) -> bool:
-    """Fill a level's partitions from copy `listed` of its clusters. False if they cannot be."""
+    """Fill a level's partitions from copy `listed` of its clusters. Return False if that fails."""
     n, keys = state.lengths[listed, level], state.keys[listed, level]
     bits, energies = state.cluster_bits[listed, level], state.cluster_energies[listed, level]
     owners, links = state.owners, state.integers[0]
@@ -296,7 +297,7 @@ def fill_level(
 
 @kernel
 def evaluate(problem: Problem, genome: Genome, state: State) -> bool:
-    """The whole tree, into copy 0."""
+    """Work out the whole tree in copy 0 of `state`. Return False if it cannot be built."""
     if not fill_leaf(problem, genome, state, 0):
         return False
     for level in range(1, len(problem.fan_outs)):

@@ -13,7 +13,7 @@ from .evaluate import Genome, Problem, State, fill_leaf, fill_level, list_cluste
 def _cut(
     bits: Any, energies: Any, slope: float, count: int, reach: float, least: int, equal: bool
 ) -> list[int]:
-    """Sizes for up to `count` partitions that span the likely energies in even steps."""
+    """Return log2 sizes for up to `count` partitions that span the likely energies evenly."""
     logs = bits - slope * energies
     weights = np.exp2(logs - logs.max())
     mean = np.average(energies, weights=weights)
@@ -43,7 +43,7 @@ def _cut(
 def sketch(
     problem: Problem, state: State, slope: float, scale: float, random: Random
 ) -> Genome | None:
-    """A tree with about `scale` partitions to a level, evaluated into copy 0; None if it fails."""
+    """Return a tree of about `scale` partitions to a level, evaluated in copy 0, or else None."""
     genome, root = new_genome(problem), len(problem.fan_outs) - 1
     reach, taper = random.choice([1.2, 1.6, 2, 2.5, 3, 4, 50]), random.uniform(0.4, 1.2)
     # Equal partitions need no masks and few offsets, but annealing seldom arrives at them.
@@ -77,10 +77,10 @@ def sketch(
 
 
 def plainest(problem: Problem, state: State) -> Genome | None:
-    """Two partitions to a level, with its share of the bits rounded down and up.
+    """Return a tree with two partitions to a level, or None if that cannot be built.
 
-    It serves the lowest rates, where every point used has the same energy and there is none to cut
-    by.
+    Their sizes are a node's share of the bits, rounded down and up. This serves the lowest rates,
+    where all the points in use have the same energy and `sketch` has nothing to cut by.
     """
     genome, nodes = new_genome(problem), int(problem.fan_outs.prod())
     for level, fan_out in enumerate(problem.fan_outs):
