@@ -1,6 +1,7 @@
-"""What the exact schemes share: an index picks a sequence of rings, and plain bits a point in each.
+"""The base of the schemes that address sequences of rings by counting: svq, v34, block and ess.
 
-The data is the index, and then each symbol's inner bits in turn.
+A block's data starts with an *index*, which picks the sequence of rings. Each symbol's *inner* bits
+follow in turn, and pick its point inside its ring.
 """
 
 from abc import abstractmethod
@@ -28,7 +29,7 @@ from .tree.test_vectors import stray_points
 
 
 def equal_rings(points: Constellation, rings: int) -> Leaf:
-    """The constellation in `rings` shells of one size, from the centre outwards."""
+    """Cut the constellation into `rings` rings of one size, from the centre outwards."""
     total = len(points.points)
     if total % rings or not is_power_of_two(total // rings):
         choices = [total >> k for k in range(total.bit_length()) if total % (1 << k) == 0]
@@ -43,14 +44,14 @@ RINGS = Option("rings", int, "the number of equal shells of the constellation")
 
 
 def default_rings(points: Constellation, symbols: int, bits: int, most: int = 16) -> int:
-    """The most rings up to `most`, but at least as many as leave some bits to shape."""
+    """Return the most rings up to `most`, or more if that would leave no bits for the index."""
     total = len(points.points)
     inner = [k for k in range(total.bit_length()) if total % (1 << k) == 0 and k * symbols < bits]
     return total >> next((k for k in inner if total >> k <= most), inner[-1])
 
 
 def check_index_bits(leaf: Leaf, symbols: int, bits: int) -> int:
-    """The bits of `bits` that are left for the index."""
+    """Return how many of a block's `bits` are left for the index, which must be at least one."""
     inner = symbols * leaf.min_bits
     if bits <= inner:
         raise ShellmapError(
@@ -61,14 +62,16 @@ def check_index_bits(leaf: Leaf, symbols: int, bits: int) -> int:
 
 
 def leaf_from_tables(tables: Fields, points: Constellation) -> Leaf:
-    """Read back `RingDesign.leaf_tables`."""
+    """Read the rings that `RingDesign.leaf_tables` wrote to a design file."""
     with located("leaf"):
         return storage.read_leaf(tables.get("leaf"), points)
 
 
 @dataclass(frozen=True)
 class RingDesign(Design):
-    leaf: Leaf = field(repr=False)  # the rings
+    """A design whose index picks a sequence of the equal rings in `leaf`."""
+
+    leaf: Leaf = field(repr=False)
 
     def __post_init__(self) -> None:
         if self.leaf.extra_bits or self.leaf.unit != self.constellation:
@@ -88,27 +91,27 @@ class RingDesign(Design):
 
     @abstractmethod
     def rings_of(self, index: Bits) -> Ints:
-        """(blocks, index_bits) to (blocks, symbols)."""
+        """Map index bits of shape (blocks, index_bits) to rings of shape (blocks, symbols)."""
 
     @abstractmethod
     def index_of(self, rings: Ints) -> tuple[Bits, Flags]:
-        """The inverse, for any sequences of rings; False for those outside the codebook."""
+        """Undo `rings_of`. Return (index, valid), where valid is False outside the codebook."""
 
     @abstractmethod
     def ring_counts(self) -> Sequence[int]:
-        """How often each ring is sent, over all indices and positions."""
+        """Return how often each ring is sent, over all indices and positions."""
 
     @abstractmethod
     def ring_stages(self) -> tuple[Stage, ...]:
-        """The stages but for the point map."""
+        """Return the stages from the index to the rings, without the point map."""
 
     @abstractmethod
     def corner_indices(self, random: Random) -> Sequence[int]:
-        """A few indices that between them read every table word that an index can reach."""
+        """Return a few indices that between them read every table word that can be reached."""
 
     @abstractmethod
     def corner_rings(self, random: Random) -> Sequence[Sequence[int]]:
-        """Sequences of rings just outside the codebook, in each way that there is."""
+        """Return sequences of rings that are just outside the codebook, in each possible way."""
 
     @cached_property
     def _step(self) -> LeafStep:
@@ -155,7 +158,7 @@ class RingDesign(Design):
     def corner_data(self, random: Random) -> Bits:
         indices = to_bits(list(self.corner_indices(random)), self.index_bits)
         data = np.hstack([indices, self._inner(random, len(indices))])
-        # More blocks, until every label of every ring that is ever sent has come up.
+        # Add blocks until every label of every ring that is ever sent has come up.
         wanted = {ring: list(range(1 << self.inner_bits)) for ring in range(self.leaf.count)}
         extra = []
         for index, rings in zip(indices, self.rings_of(indices).tolist(), strict=True):

@@ -1,4 +1,4 @@
-"""The table of schemes. A scheme's hardware is the subpackage of `shellmap_hw` with its name."""
+"""The table of all schemes, by name."""
 
 from shellmap.model.design import Design
 from shellmap.model.errors import unknown

@@ -1,4 +1,4 @@
-"""From indices to rings and back, for many blocks at once.
+"""Mapping indices to sequences of rings and back, for many blocks at once.
 
 Numbers are int64 wherever they fit, and arrays of Python's integers elsewhere.
 """
@@ -28,19 +28,19 @@ class Codec:
         sizes = zip(planes.sizes, self.kinds, strict=True)
         self.sizes: list[Numbers] = [np.array(row, kind) for row, kind in sizes]
         weights = range(planes.max_weight + 1)
-        #: [position][ones from there on]: what a one adds to its row's label.
+        #: What a one adds to its row's label, indexed by [position][ones from there on].
         steps = [[planes.binomial(m, w) for w in weights] for m in reversed(range(planes.symbols))]
         self.steps: Numbers = np.array(steps, _kind(max(planes.rows)))
 
     def _searches(self, plane: int, above: Ints) -> Iterator[tuple[Flags, Numbers]]:
-        """The blocks that have spent the same above a plane, and the starts of their groups."""
+        """Group the blocks by what they spent above a plane. Yield each set's mask and starts."""
         planes, keys = self.planes, above if plane else np.zeros_like(above)
         for key in np.unique(keys).tolist():
             starts = planes.starts(plane, key) if self.computed else planes.start_table[plane][key]
             yield keys == key, np.array(starts, self.kinds[plane])
 
     def rings(self, indices: Sequence[int]) -> Ints:
-        """(blocks, symbols), for indices below `planes.total`."""
+        """Return the rings, of shape (blocks, symbols), for indices below `planes.total`."""
         rest: Numbers = np.array(indices, self.kinds[-1])
         rings = np.zeros((self.planes.symbols, len(rest)), np.int32)
         spent = np.zeros(len(rest), np.intp)
@@ -62,7 +62,7 @@ class Codec:
         return rings.T
 
     def indices(self, rings: Ints) -> tuple[Numbers, Flags]:
-        """The indices, and whether each block is within the cost. One that is not gives 0."""
+        """Return (indices, within). A block that costs more than `max_cost` gives 0 and False."""
         within = rings.sum(axis=1) <= self.planes.max_cost
         columns = np.ascontiguousarray(np.where(within, rings.T, 0))
         index: Numbers = np.zeros(len(rings), self.kinds[-1])

@@ -1,4 +1,4 @@
-"""Binary-weight blocks as a design."""
+"""The design class of scheme `block`. docs/block.md describes the mapping."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ _DEFAULT_RINGS = 8
 
 @dataclass(frozen=True)
 class BlockDesign(RingDesign):
+    """A design that orders its blocks by bit planes. `search` does not affect the mapping."""
+
     search: str
 
     scheme: ClassVar[str] = "block"
@@ -132,7 +134,7 @@ class BlockDesign(RingDesign):
         planes = self.planes
         limits = tuple(planes.most_spent(plane) for plane in planes.downwards)
         bits = sum(limit.bit_length() for limit in limits)
-        # The largest weight, and the address of the binomials' last row.
+        # Two more constants are the largest weight and the address of the binomials' last row.
         bits += planes.max_weight.bit_length() + self.roms["binomials"].address_bits
         stages = [Stage("limits", self.coordinates, 1, thresholds=limits, threshold_bits=bits)]
         for name, rom in self.roms.items():

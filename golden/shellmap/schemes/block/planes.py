@@ -1,4 +1,4 @@
-"""The sequences of rings within a cost, counted one bit plane at a time.
+"""Counting the sequences of rings within a cost, one bit plane at a time.
 
 Plane j is the row of bit j of every ring, and its weight is the number of ones in it. What a
 sequence has *spent* down to plane j is the sum of its rings shifted right by j, so it is twice
@@ -16,9 +16,10 @@ from shellmap.model import counting
 
 
 def _by_cost(symbols: int, rings: int) -> Iterator[int]:
-    """How many sequences cost 0, 1, 2 and so on: the coefficients of ((1 - x^K) / (1 - x))^n.
+    """Yield how many sequences cost 0, 1, 2 and so on, for n symbols and K rings.
 
-    Differentiating that power gives a recurrence of three terms, whatever n and K.
+    These are the coefficients of ((1 - x^K) / (1 - x))^n. Differentiating that power gives a
+    recurrence of three terms, whatever n and K are.
     """
     counts = [0] * rings + [1]
     for cost in itertools.count():
@@ -32,12 +33,12 @@ def _by_cost(symbols: int, rings: int) -> Iterator[int]:
 
 
 def within_cost(symbols: int, rings: int, most: int) -> list[int]:
-    """For each cost up to `most`, how many sequences cost no more."""
+    """Return, for each cost from 0 to `most`, how many sequences cost no more than that."""
     return counting.starts(list(itertools.islice(_by_cost(symbols, rings), most + 1)))[1:]
 
 
 def least_cost(symbols: int, rings: int, sequences: int) -> int:
-    """The least bound on the cost that admits this many sequences."""
+    """Return the least bound on the cost that admits this many sequences."""
     assert sequences <= rings**symbols
     totals = itertools.accumulate(_by_cost(symbols, rings))
     return next(cost for cost, total in enumerate(totals) if total >= sequences)
@@ -63,7 +64,7 @@ class Planes:
         return min(self.max_cost >> plane, self.symbols * ((1 << self.count - plane) - 1))
 
     def weights(self, plane: int, above: int) -> range:
-        """The weights that a plane can have, when `above` was spent down to the one above."""
+        """Return the weights that a plane can have, if the planes above it have spent `above`."""
         return range(min(self.symbols, self.most_spent(plane) - 2 * above) + 1)
 
     @cached_property
@@ -72,7 +73,7 @@ class Planes:
 
     @cached_property
     def sizes(self) -> tuple[tuple[int, ...], ...]:
-        """[plane][spent]: the ways to fill the planes below."""
+        """The number of ways to fill the planes below a plane, indexed by [plane][spent]."""
         sizes = []
         for plane in range(self.count):
             by_spent = within_cost(self.symbols, 1 << plane, self.max_cost)[:: -1 << plane]
@@ -81,12 +82,12 @@ class Planes:
 
     @cached_property
     def rows(self) -> tuple[int, ...]:
-        """[weight]: how many rows have it."""
+        """The number of rows that have each weight."""
         return tuple(math.comb(self.symbols, weight) for weight in range(self.max_weight + 1))
 
     @cached_property
     def binomials(self) -> tuple[tuple[int, ...], ...]:
-        """[m][w]: C(m, w) for every m below `symbols`, as far as the middle or `max_weight`."""
+        """C(m, w) at [m][w], for m below `symbols` and w up to m / 2 or `max_weight`."""
         triangle: list[tuple[int, ...]] = [(1,)]
         for m in range(1, self.symbols):
             last = (*triangle[-1], triangle[-1][-1])  # an odd row's middle comes twice
@@ -98,24 +99,24 @@ class Planes:
         return self.binomials[m][min(weight, m - weight)] if 0 <= weight <= m else 0
 
     def starts(self, plane: int, above: int) -> list[int]:
-        """[weight]: the first index of each group."""
+        """Return each group's first index, by weight, if the planes above have spent `above`."""
         sizes, weights = self.sizes[plane], self.weights(plane, above)
         return counting.starts([self.rows[w] * sizes[2 * above + w] for w in weights[:-1]])
 
     def table_rows(self, plane: int) -> range:
-        """The values of `above` that a table of starts needs. Plane 0's all begin alike."""
+        """Return the values of `above` that need their own starts. Plane 0 has one row for all."""
         return range(self.most_spent(plane + 1) + 1 if plane else 1)
 
     @cached_property
     def start_table(self) -> tuple[tuple[list[int], ...], ...]:
-        """[plane][above][weight]"""
+        """The first index of every group, indexed by [plane][above][weight]."""
         return tuple(
             tuple(self.starts(plane, above) for above in self.table_rows(plane))
             for plane in range(self.count)
         )
 
     def start_table_bound(self) -> int:
-        """A bound on the bits in `start_table`, without building it."""
+        """Return an upper bound on the bits in `start_table`, without building it."""
         widths = [sizes[0].bit_length() for sizes in self.sizes[1:]] + [self.total.bit_length()]
         return sum(
             width * (len(self.weights(plane, above)) - 1)

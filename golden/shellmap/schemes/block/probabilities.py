@@ -7,7 +7,7 @@ from .planes import Planes, within_cost
 
 
 def ring_counts(planes: Planes, last: Sequence[int]) -> list[int]:
-    """The rings in all sequences up to and including `last`.
+    """Return how often each ring occurs in all the sequences up to and including `last`.
 
     Every earlier sequence agrees with `last` above some plane, and has an earlier row there. The
     planes below are then free within the cost that is left, and so alike at every position.
@@ -39,9 +39,9 @@ def ring_counts(planes: Planes, last: Sequence[int]) -> list[int]:
 
 
 def _earlier_rows(planes: Planes, row: Sequence[int]) -> tuple[int, list[int]]:
-    """How many rows of the same weight come before `row`, and their ones at each position."""
+    """Count the earlier rows of the same weight as `row`, and their ones at each position."""
     weights = [sum(row) - sum(row[:position]) for position in range(len(row))]
-    # The rows that leave `row` at each position, with a zero where it has a one.
+    # Count the rows that first differ from `row` at each position, by a zero where it has a one.
     last = len(row) - 1
     leaving = [planes.binomial(last - p, weights[p]) if bit else 0 for p, bit in enumerate(row)]
     following, free, ones = sum(leaving), 0, []

@@ -9,7 +9,7 @@ from .planes import Planes
 
 
 def block_roms(planes: Planes, computed: bool) -> dict[str, Rom]:
-    """By name. A table with nothing to hold is left out."""
+    """Return the ROMs by name, leaving out any that has nothing to hold."""
     roms = []
     if computed:
         roms.append(Rom.holding("rows", planes.rows, "weight -> the rows that have it"))

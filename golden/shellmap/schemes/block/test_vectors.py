@@ -9,10 +9,11 @@ _MOST_GROUPS = 256
 
 
 def corner_indices(planes: Planes, indices: int) -> list[int]:
-    """The last index of each group, whose row has its ones first, and both ends of each search.
+    """Return the last index of each group, and the first and last start of each search.
 
-    Plane 0's rows then add every binomial. A search reads all the starts in its row of the table,
-    so a plane with many groups needs only enough of them for every search and every size.
+    A group's last row has its ones first, so plane 0's groups use every binomial between them. A
+    search reads all the starts in its row of the table, so a plane with many groups needs only
+    enough of them to reach every search and every size.
     """
     found = {0, indices - 1}
     for plane in planes.downwards:
@@ -32,7 +33,7 @@ def corner_indices(planes: Planes, indices: int) -> list[int]:
 
 
 def _searches(planes: Planes, plane: int, indices: int) -> Iterator[tuple[int, int]]:
-    """Each row of a plane's table that is reached, and the least index that reaches it."""
+    """Yield each row of a plane's table that some index reaches, with the least such index."""
     known: dict[tuple[int, int], list[int]] = {}
     for above in planes.table_rows(plane):
         first, spent = 0, above
@@ -47,7 +48,7 @@ def _searches(planes: Planes, plane: int, indices: int) -> Iterator[tuple[int, i
 
 
 def too_dear(planes: Planes, random: Random) -> Iterator[list[int]]:
-    """For each plane, sequences that first pass the cost there, by as little as they can."""
+    """Yield sequences that first exceed `max_cost` at each plane, by as little as they can."""
     for plane in planes.downwards:
         top, spent = (1 << planes.count - plane) - 1, (planes.max_cost >> plane) + 1
         if spent <= top * planes.symbols:

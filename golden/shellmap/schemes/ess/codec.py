@@ -1,7 +1,8 @@
-"""Indices to sequences and back, for many blocks at once.
+"""Mapping indices to sequences of rings and back, for many blocks at once.
 
-A wide number is a column of 48-bit limbs, the lowest first, which leaves an int64 room for the
-carries of a whole block's sum. Where tables of limbs would be too large, it is one Python integer.
+A wide number is held as a column of 48-bit limbs, the lowest first. That leaves room in an int64
+for the carries of a whole block's sum. If tables of limbs would be too large, Python's integers
+serve.
 """
 
 from typing import Any
@@ -47,7 +48,11 @@ class Codec:
         return np.stack([(numbers >> _LIMB * k & _MASK).astype(np.int64) for k in range(limbs)])
 
     def _table(self, remaining: int) -> tuple[Any, Any]:
-        """([limb, ring, e]: the sequences before each ring's; [limb, e]: those used in all)"""
+        """Return two tables for the symbol that has `remaining` more symbols after it.
+
+        With e as the energy left, the first has each ring's first index at [limb, ring, e]. The
+        second has the number of sequences that the node uses at [limb, e].
+        """
         if remaining in self._tables:
             return self._tables[remaining]
         branches = self.trellis.branches(remaining)

@@ -1,4 +1,4 @@
-"""Enumerative sphere shaping as a design."""
+"""The design class of scheme `ess`, enumerative sphere shaping."""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ _MOST_EXACT_RINGS = 32
 
 
 def _alphabet(spec: Spec) -> tuple[Leaf, list[int]]:
-    """The rings and their costs: true energies if they are few enough, and otherwise indices."""
+    """Return the rings and their costs: energies if there are few enough, or else ring indices."""
     points, fields = spec.constellation, spec.fields
     if "rings" not in fields:
         groups = len(points.points) >> points.sign_bits
@@ -59,7 +59,7 @@ def _smallest_budget(costs: Sequence[int], symbols: int, bits: int) -> int:
 
 @dataclass(frozen=True)
 class EssDesign(RingDesign):
-    """All sequences that cost at most `max_energy`, in lexicographic order."""
+    """A design that indexes the sequences costing at most `max_energy`, in lexicographic order."""
 
     costs: tuple[int, ...] = field(repr=False)
     max_energy: int
@@ -144,7 +144,7 @@ class EssDesign(RingDesign):
 
     @property
     def exponent_bits(self) -> int:
-        """0 if the ROM holds plain counts."""
+        """The width of the exponent in a ROM word, which is 0 if the ROM holds plain counts."""
         largest = max(self.count_bits - self.mantissa_bits, 0)
         return largest.bit_length() if self.mantissa_bits else 0
 
@@ -161,8 +161,8 @@ class EssDesign(RingDesign):
         return Rom("trellis", self.exponent_bits + mantissa, tuple(words), layout)
 
     def ring_stages(self) -> tuple[Stage, ...]:
-        # Each is as wide as an address: the first node, each ring's step to the next node, and how
-        # far from a node lies the count of each ring between the cheapest and the dearest.
+        # The constants are each as wide as an address. They are the first node, each ring's step to
+        # the next node, and the distance to the count of each ring but the cheapest and dearest.
         rings, rom = len(self.costs), self.rom
         constants = (1 + rings + (rings - 2)) * rom.address_bits
         return (Stage("trellis", self.coordinates, 1, rom, rom, threshold_bits=constants),)
@@ -202,8 +202,7 @@ def _trellis(costs: Sequence[int], symbols: int, max_energy: int, mantissa_bits:
 
 
 def _rounded_budget(trellis: Trellis, bits: int) -> int:
-    """The smallest budget, from that of the exact trellis on, that holds the bits after
-    rounding."""
+    """Return the least budget whose trellis still holds `bits` bits after it is rounded."""
     most, margin = trellis.symbols * trellis.costs[-1], 8
     while True:
         wider = replace(trellis, budget=min(trellis.budget + margin, most))

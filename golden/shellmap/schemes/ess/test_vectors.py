@@ -1,4 +1,4 @@
-"""Indices and sequences aimed at the trellis's words and edges."""
+"""Indices that exercise each word of the trellis, and sequences just outside the codebook."""
 
 from collections.abc import Iterator
 from random import Random
@@ -9,7 +9,7 @@ _MOST_SYMBOLS = 1 << 17
 
 
 def _walk(trellis: Trellis, remaining: int, energy: int, index: int) -> Iterator[tuple[int, ...]]:
-    """(ring, remaining after it, energy after it) along the path of `index` from a node."""
+    """Follow `index` down from a node. Yield each ring, with the symbols and energy then left."""
     for left in range(remaining - 1, -1, -1):
         for ring, cost in enumerate(trellis.costs):
             if index < (size := trellis.rows[left][energy - cost]):
@@ -20,8 +20,7 @@ def _walk(trellis: Trellis, remaining: int, energy: int, index: int) -> Iterator
 
 
 def _nodes(trellis: Trellis, used: int) -> Iterator[tuple[int, int, int, int]]:
-    """(remaining, energy, first index, sequences in use) of each node, as the lowest index reaches
-    it."""
+    """Yield (symbols left, energy left, lowest index, sequences in use) for each node."""
     level = {trellis.budget: (0, used)}
     for remaining in range(trellis.symbols, 0, -1):
         below: dict[int, tuple[int, int]] = {}
@@ -36,7 +35,7 @@ def _nodes(trellis: Trellis, used: int) -> Iterator[tuple[int, int, int, int]]:
 
 
 def corner_indices(trellis: Trellis, used: int, random: Random) -> list[int]:
-    """For each count, an index from which it is subtracted, so that every bit of it matters."""
+    """Return indices from which each count gets subtracted, so that every bit of it matters."""
     indices: list[int] = []
     subtracted: set[tuple[int, int]] = set()
     for remaining, energy, first, count in _nodes(trellis, used):
@@ -46,8 +45,8 @@ def corner_indices(trellis: Trellis, used: int, random: Random) -> list[int]:
             if start >= count or len(indices) * trellis.symbols >= _MOST_SYMBOLS:
                 break
             if (remaining - 1, energy - cost) not in subtracted:
-                # Mostly anywhere beyond the threshold, which covers more; sometimes on both sides
-                # of it.
+                # Mostly pick any index past the threshold, since that covers more counts. Sometimes
+                # pick the two on either side of it.
                 on_edge = random.random() < 0.1
                 offsets = [start - 1, start] if on_edge else [random.randrange(start, count)]
                 indices += [first + offset for offset in offsets]
@@ -59,7 +58,7 @@ def corner_indices(trellis: Trellis, used: int, random: Random) -> list[int]:
 
 
 def corner_rings(trellis: Trellis, used: int, random: Random) -> list[list[int]]:
-    """The first sequences past the last index, past rounded counts, and past the sphere."""
+    """Return sequences just past the last index, past a rounded count, and outside the sphere."""
 
     def path(remaining: int, energy: int, index: int) -> list[int]:
         return [ring for ring, _, _ in _walk(trellis, remaining, energy, index)]

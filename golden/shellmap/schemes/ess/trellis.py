@@ -14,7 +14,7 @@ MAX_TRELLIS_BITS = 1 << 33
 #: Following every cut-off branch of a rounded trellis to its end costs symbols² × columns steps.
 _EXACT_STEPS = 4_000_000
 
-_ONE = 1 << 64  # copies are counted in these parts, since a share of a node is no whole number
+_ONE = 1 << 64  # copies are counted in fixed point, since a share of a node is a fraction
 
 _bit_lengths = np.frompyfunc(int.bit_length, 1, 1)
 
@@ -29,12 +29,12 @@ def check_size(symbols: int, budget: int, bits: int) -> None:
 
 @dataclass(frozen=True)
 class Trellis:
-    """
+    """The number of ways to finish a block, for each number of symbols and energy left.
+
     Attributes:
-        costs: Of each ring, ascending from 0.
+        costs: The cost of each ring, ascending from 0.
         budget: The most that a block may cost.
-        mantissa_bits: Every count is rounded down to this many significant bits; 0 for exact
-            counts.
+        mantissa_bits: Counts are rounded down to this many significant bits. 0 keeps them exact.
     """
 
     costs: tuple[int, ...]
@@ -43,13 +43,13 @@ class Trellis:
     mantissa_bits: int = 0
 
     def spend(self, row: Any, cost: int) -> Any:
-        """row[e - cost] for every e, and 0 where that is more than there is."""
+        """Return row[e - cost] for every energy e, with 0 wherever e is less than `cost`."""
         unaffordable = np.zeros(min(cost, len(row)), object)
         return np.concatenate([unaffordable, row[: max(len(row) - cost, 0)]])
 
     @cached_property
     def rows(self) -> list[Any]:
-        """rows[n][e]: the sequences of n more rings that are used, with e left to spend."""
+        """The counts: rows[n][e] is how many sequences of n rings are used with e to spend."""
         rows = [np.ones(self.budget + 1, object)]
         for _ in range(self.symbols):
             row = rows[-1].copy()
@@ -66,20 +66,19 @@ class Trellis:
         return int(self.rows[-1][-1])
 
     def branches(self, remaining: int) -> Any:
-        """[ring, e]: the sequences that go on with each ring, when `remaining` more come after
-        it."""
+        """Count the sequences of one ring and then `remaining` more, by [ring, energy left]."""
         return np.stack([self.spend(self.rows[remaining], cost) for cost in self.costs])
 
     @property
     def followed(self) -> int:
-        """For how many symbols `ring_counts` follows a branch that rounding has cut short."""
+        """The number of symbols for which `ring_counts` follows a branch cut short by rounding."""
         steps = self.symbols * (self.budget + 1)
         if not self.mantissa_bits or steps * self.symbols <= _EXACT_STEPS:
             return self.symbols
         return max(_EXACT_STEPS // steps // 2, 2)
 
     def ring_counts(self, used: int) -> list[int]:
-        """How often each ring occurs in the first `used` sequences.
+        """Return how often each ring occurs in the first `used` sequences.
 
         Going down the trellis, those sequences lie in whole nodes, and in parts of nodes: the one
         in which the indices run out, and each that a rounded count cuts short. In a long rounded
@@ -108,15 +107,17 @@ class Trellis:
 
 @dataclass
 class _Parts:
-    """`copies` times over, the first `taken` sequences of the node with `energy` left."""
+    """Nodes of the trellis that are only partly used, in three parallel arrays.
+
+    The node with `energy` left has its first `taken` sequences used `copies` times each.
+    """
 
     energy: Any
     taken: Any
     copies: Any
 
     def descend(self, costs: tuple[int, ...], below: Any, whole: Any) -> Iterator[tuple[int, int]]:
-        """Move down a symbol, adding the branches used in full to `whole`. Yields (ring,
-        sequences)."""
+        """Move down one symbol, adding fully used branches to `whole`. Yield (ring, its uses)."""
         energy, taken, copies, cut = self.energy, self.taken, self.copies, []
         for ring, cost in enumerate(costs):
             sizes = below[energy - cost]

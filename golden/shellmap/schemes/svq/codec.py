@@ -1,7 +1,7 @@
-"""From the ranks of runs to the ranks of their halves and back, for many runs at once.
+"""Mapping the ranks of runs to the ranks of their halves and back, for many runs at once.
 
-Runs go by cost, then by the shell of the first half. Within that, the offset is a number of two
-digits, which are the halves' offsets in their shells.
+Runs are ordered by cost, then by the shell of the first half. Among runs that share both, a run's
+offset is a number of two digits, which are the halves' offsets in their shells.
 """
 
 from bisect import bisect_right
@@ -15,11 +15,11 @@ from shellmap.model.bits import Flags, Ints
 
 from .levels import Level
 
-#: Machine integers where they fit, and Python's where they do not.
+#: An array of int64 where the ranks fit in that, and of Python's integers where they do not.
 Ranks: TypeAlias = NDArray[Any]
 
-_MOST_CELLS = 1 << 19  # in the table of every (cost, first shell)
-_CACHED_BITS = 1 << 29  # of rows that are worked out as they are needed
+_MOST_CELLS = 1 << 19  # the largest table of every (cost, first shell) that is built whole
+_CACHED_BITS = 1 << 29  # the size of the cache for rows of a table that is too large for that
 
 
 def rank_type(level: Level) -> type:
@@ -27,7 +27,7 @@ def rank_type(level: Level) -> type:
 
 
 class Halving:
-    """One level and the level below it.
+    """The mapping between the runs of one level and the pairs of runs of the level below.
 
     Attributes:
         first_major: The first half's offset is the high digit.
@@ -55,7 +55,7 @@ class Halving:
         return [start + offset for offset in self.below.pair_starts(total)[:-1]]
 
     def _locate(self, ranks: Ranks) -> tuple[Ints, Ints, Ranks]:
-        """(cost, shell of the first half, offset among the runs that share both)"""
+        """Return each run's cost, its first half's shell, and its offset among such runs."""
         if self._cells is not None:
             cells = np.searchsorted(self._cells, ranks, "right") - 1
             totals = self._totals[cells]
@@ -69,7 +69,7 @@ class Halving:
         return np.array(costs), self._lowest[costs] + places, np.array(offsets, self._type)
 
     def split(self, ranks: Ranks) -> Ranks:
-        """Twice as many ranks: each run's first half, then its second."""
+        """Return twice as many ranks: that of each run's first half, then that of its second."""
         totals, firsts, offsets = self._locate(ranks)
         seconds = totals - firsts
         radix = self._sizes[seconds if self.first_major else firsts]
@@ -81,7 +81,7 @@ class Halving:
         return halves
 
     def join(self, shells: Ints, ranks: Ranks) -> tuple[Ints, Ranks, Flags]:
-        """(shells, ranks, valid) of the runs that these halves make. An invalid run becomes 0."""
+        """Undo `split`, and return the runs' (shells, ranks, valid). An invalid run becomes 0."""
         valid = shells[::2] + shells[1::2] < len(self.level.counts)
         if not valid.all():
             kept = np.repeat(valid, 2)

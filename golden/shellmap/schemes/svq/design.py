@@ -1,4 +1,4 @@
-"""Laroia, Farvardin and Tretter, "On SVQ Shaping of Multidimensional Constellations"."""
+"""Scheme `svq`, after Laroia, Farvardin and Tretter. docs/svq.md describes the mapping."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -72,13 +72,13 @@ class SvqDesign(HalvingDesign):
 
 
 def _is_exact(points: Constellation, rings: int) -> bool:
-    """Whether the points of each ring are of one energy."""
+    """Return whether all the points of each ring have the same energy."""
     size = len(points.points) // rings
     return points.costs[::size] == points.costs[size - 1 :: size]
 
 
 def _exact_rings(points: Constellation, symbols: int, bits: int) -> int:
-    """The fewest rings of one energy each that leave some bits to shape."""
+    """Return the fewest rings of one energy each that still leave some bits for the index."""
     rings, inner = len(points.points), 0
     while rings % 2 == 0 and (inner + 1) * symbols < bits and _is_exact(points, rings // 2):
         rings, inner = rings // 2, inner + 1

@@ -23,7 +23,7 @@ from .test_vectors import covering_indices
 
 
 def merged_levels(symbols: int) -> int:
-    """How many levels lie between a ring and the block."""
+    """Return how many levels lie between a single ring and the whole block."""
     if symbols < 2 or not is_power_of_two(symbols):
         above = max(1 << width_of(symbols), 2)
         raise ShellmapError(
@@ -35,10 +35,11 @@ def merged_levels(symbols: int) -> int:
 
 @dataclass(frozen=True)
 class HalvingDesign(RingDesign):
-    """
+    """A design that orders blocks by cost, and finds the rings by halving the block repeatedly.
+
     Attributes:
-        costs: Of each ring; the least is 0.
-        merges: The costs in a shell, for the runs of 2, 4 ... rings up to half a block.
+        costs: The cost of each ring. The least is 0.
+        merges: How many costs share a shell, for the runs of 2, 4 ... rings up to half a block.
         lsb_first: The first data bit is the index's least significant.
     """
 
@@ -47,7 +48,7 @@ class HalvingDesign(RingDesign):
     lsb_first: bool = False
     levels: tuple[Level, ...] = field(init=False, repr=False, compare=False)
 
-    #: Of a run's two halves, the first has the high digit of its offset.
+    #: True if a run's first half gives the high digit of its offset, and False if the second.
     first_major: ClassVar[bool]
 
     def __post_init__(self) -> None:
@@ -71,7 +72,7 @@ class HalvingDesign(RingDesign):
         object.__setattr__(self, "levels", count_levels(self.costs, self.merges, self.index_bits))
 
     def count_tables(self) -> dict[str, Any]:
-        """What follows from the costs. It is written out for readers, and checked on loading."""
+        """Return the number of runs of each length and cost, in hex, for the design file."""
         counts = {str(lv.symbols): [f"{n:x}" for n in lv.counts] for lv in self.levels}
         return {"counts": counts}
 

@@ -1,4 +1,4 @@
-"""Runs of 1, 2, 4 ... rings, counted by cost.
+"""Counting the *runs* of 1, 2, 4 ... neighbouring rings by their cost.
 
 A run's rank is its place among the runs of its length, cheapest first. The level above sees the
 runs in shells of `merge` neighbouring costs, and takes a shell's number as the cost of its runs.
@@ -23,10 +23,11 @@ MAX_MERGED_TERMS = 1 << 22  # products in counting one level from merged shells
 
 @dataclass(frozen=True)
 class Level:
-    """
+    """All the runs of `symbols` rings, counted by cost.
+
     Attributes:
-        counts: The runs of each cost, as far as a codeword can need them.
-        merge: A power of two. The whole block has one shell, in which the offset is the index.
+        counts: The number of runs of each cost, up to the highest cost that a codeword can need.
+        merge: How many costs share a shell, a power of two. The whole block has just one shell.
     """
 
     symbols: int
@@ -35,7 +36,7 @@ class Level:
 
     @cached_property
     def shells(self) -> tuple[int, ...]:
-        """The runs in each shell."""
+        """The number of runs in each shell."""
         firsts = range(0, len(self.counts), self.merge)
         return tuple(sum(self.counts[cost : cost + self.merge]) for cost in firsts)
 
@@ -53,21 +54,19 @@ class Level:
         return self.cost_starts[-1]
 
     def first_shells(self, total: int) -> range:
-        """The shells that the first of two runs can be in, if together they cost `total`."""
+        """Return the shells that the first of two runs can be in, if together they cost `total`."""
         top = len(self.shells) - 1
         return range(max(total - top, 0), min(total, top) + 1)
 
     def pair_starts(self, total: int) -> list[int]:
-        """Among the pairs of runs that cost `total`, where each of `first_shells` begins."""
+        """Return where each of `first_shells` begins among the pairs of runs that cost `total`."""
         return starts([self.shells[k] * self.shells[total - k] for k in self.first_shells(total)])
 
 
 def count_levels(costs: Sequence[int], merges: Sequence[int], bits: int) -> tuple[Level, ...]:
-    """The levels, from one ring up to the block, for the fewest costs that hold 2^bits blocks.
+    """Return the levels from one ring up to the block, with just enough costs for 2^bits blocks.
 
-    Args:
-        costs: Of each ring; the least is 0.
-        merges: For the runs of 2, 4 ... rings, up to half a block.
+    `costs` and `merges` are as in `HalvingDesign`.
     """
     symbols, most = 2 << len(merges), min(MAX_COSTS, MAX_TABLE_BITS // bits)
     rings = counts_by_cost([cost for cost in costs if cost < most])
@@ -111,7 +110,7 @@ def _costs_needed(counts: Iterator[int], bits: int) -> int | None:
 
 
 def _least_mean_cost(costs: Sequence[int], entropy: float) -> float:
-    """A lower bound on the mean cost of a ring that carries `entropy` bits, from Chernoff's."""
+    """Return Chernoff's lower bound on the mean cost of a ring that carries `entropy` bits."""
     slopes = 2.0 ** np.arange(-32, 5, 0.25)
     sums = np.exp2(-np.outer(slopes, costs)).sum(axis=1)
     return float(np.max((entropy - np.log2(sums)) / slopes))

@@ -1,7 +1,8 @@
-"""How often each ring is sent, exactly, over the first so many blocks.
+"""Counting exactly how often each ring is sent, over the blocks that an index can reach.
 
-A level's use is a weighted sum of prefixes of its ranks. A prefix is some whole costs, whose rings
-are counted in one step, and part of one more, which becomes a few prefixes of the level below.
+A level's use is a weighted sum of *prefixes*, each of which is its first so many runs. A prefix
+covers some costs fully, and their rings are counted in one step. It also covers part of one more
+cost, and that part becomes a few prefixes of the level below.
 """
 
 import itertools
@@ -18,10 +19,11 @@ from .levels import Level
 
 @dataclass
 class _Use:
-    """
+    """How often the runs of one level are used.
+
     Attributes:
-        whole: By shell, the uses of each of its runs.
-        parts: By (shell, n), further uses of each of its first n runs.
+        whole: For each shell, how often every one of its runs is used.
+        parts: For each (shell, n), how many more times each of its first n runs is used.
     """
 
     whole: Counter[int] = field(default_factory=Counter)
@@ -29,7 +31,7 @@ class _Use:
 
 
 def rank_counts(levels: Sequence[Level], blocks: int, first_major: bool) -> list[int]:
-    """The uses of each rank of the lowest level."""
+    """Return how often the ring of each rank occurs in the first `blocks` blocks."""
     uses = [_Use() for _ in levels]
     uses[-1].parts[0, blocks] = 1
     for height in range(len(levels) - 1, 0, -1):
@@ -53,7 +55,7 @@ def rank_counts(levels: Sequence[Level], blocks: int, first_major: bool) -> list
 
 
 def _by_cost(level: Level, use: _Use) -> tuple[list[int], dict[int, list[tuple[int, int]]]]:
-    """The use by cost, not by shell: whole weights, and (length, weight) of each prefix."""
+    """Regroup `use` by cost. Return the whole uses, and the (length, uses) of each prefix."""
     whole = [use.whole[cost // level.merge] for cost in range(len(level.counts))]
     parts = defaultdict(list)
     for (shell, length), weight in use.parts.items():

@@ -1,4 +1,4 @@
-"""The levels as the tables that the hardware holds."""
+"""The ROMs in which the hardware holds the levels' counts."""
 
 from collections.abc import Sequence
 
@@ -9,31 +9,31 @@ from .levels import Level
 
 
 def shell_rom(level: Level) -> Rom:
-    """What the level above multiplies."""
+    """Return the ROM of the runs in each shell, whose words the level above multiplies."""
     layout = f"by shell: its runs of {level.symbols} rings"
     return Rom.holding(f"shells{level.symbols}", level.shells, layout)
 
 
 def cost_rom(level: Level) -> Rom:
-    """What tells apart the costs in a merged shell, or in the whole block."""
+    """Return the ROM that tells apart the costs in a merged shell, or in the whole block."""
     layout = f"by cost: its runs of {level.symbols} rings"
     return Rom.holding(f"costs{level.symbols}", level.counts, layout)
 
 
 def ring_order(costs: Sequence[int]) -> list[int]:
-    """The ring of each rank."""
+    """Return the ring that has each rank: cheapest first, and ties in the order of number."""
     return sorted(range(len(costs)), key=costs.__getitem__)
 
 
 def rank_rom(rings: Level) -> Rom | None:
-    """None where a ring's cost is its rank."""
+    """Return the ROM from a cost to its first rank, or None if each ring's cost is its rank."""
     if set(rings.counts) == {1}:
         return None
     return Rom.holding("ranks", rings.cost_starts[:-1], "by cost: the rank of its first ring")
 
 
 def order_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
-    """None where a ring's rank is its number."""
+    """Return the ROM from a rank to its ring, or None if each ring's rank is its number."""
     order = ring_order(costs)[: rings.size]
     if order == list(range(len(order))):
         return None
@@ -41,12 +41,15 @@ def order_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
 
 
 def place_fields(rings: Level) -> tuple[int, int, int]:
-    """The widths of the fields in `place_rom`, the highest first."""
+    """Return the widths of a `place_rom` word's fields, highest first: unused, cost, offset."""
     return 1, width_of(len(rings.counts)), width_of(max(rings.counts))
 
 
 def place_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
-    """The inverse of the last two. None where every ring is in use, and costs its number."""
+    """Return the ROM from a ring to its cost and offset.
+
+    It is not needed, and the result is None, if every ring is used and costs its own number.
+    """
     if list(costs) == list(range(len(rings.counts))):
         return None
     _, cost_bits, offset_bits = place_fields(rings)
@@ -58,7 +61,7 @@ def place_rom(rings: Level, costs: Sequence[int]) -> Rom | None:
 
 
 def stages(levels: Sequence[Level], costs: Sequence[int], dimensions: int) -> tuple[Stage, ...]:
-    """Besides its table, a stage has one constant: the table's last address."""
+    """Return the stages from the block down. A level's one constant is its ROM's last address."""
     symbols, found = levels[-1].symbols, []
 
     def add(name: str, level: Level, rom: Rom | None, inverse: Rom | None, limit: int = 0) -> None:

@@ -6,10 +6,14 @@ from .levels import Level
 
 
 def covering_indices(levels: Sequence[Level], bits: int, first_major: bool) -> list[int]:
-    """The last run of a cost is found only after every pair of shells before it is counted off."""
+    """Return indices of `bits` bits that between them read every word of the tables.
+
+    Most of them end in the last run of some cost, because the search for that run has to count off
+    every pair of shells before it.
+    """
 
     def last_in_block(height: int, cost: int, rank: int) -> int:
-        """The index of the cheapest block that ends in this run; 2^bits or more if it is unused."""
+        """Return the index of the cheapest block that ends in this run; 2^bits or more if none."""
         for below, level in zip(levels[height:], levels[height + 1 :], strict=False):
             cost //= below.merge
             if cost >= len(level.counts):

@@ -1,4 +1,4 @@
-"""V.34's shell mapping: a ring costs its index, and a run's second half has the high digit."""
+"""Scheme `v34`, the modem's shell mapping. docs/v34.md describes how it differs from `svq`."""
 
 from dataclasses import dataclass
 from typing import Any, Self
