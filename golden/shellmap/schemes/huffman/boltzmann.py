@@ -10,13 +10,13 @@ from shellmap.model.constellation import Constellation
 
 
 def distribution(costs: Any, slope: float) -> Any:
-    """Probabilities in proportion to exp(-slope × cost)."""
+    """Return probabilities in proportion to exp(-slope × cost)."""
     weights = np.exp(-slope * (costs - costs.min()))
     return weights / weights.sum()
 
 
 def entropy_and_cost(groups: Sequence[Any], slope: float) -> tuple[float, float]:
-    """The means over equally likely groups of costs, each with its own distribution."""
+    """Return the mean entropy in bits, and the mean cost, over equally likely groups of costs."""
     each = [(distribution(costs, slope), costs) for costs in groups]
     entropy = np.mean([-(p @ np.log2(np.maximum(p, 1e-300))) for p, _ in each])
     return float(entropy), float(np.mean([p @ costs for p, costs in each]))
@@ -27,7 +27,7 @@ def _slopes(groups: Sequence[Any]) -> Any:
 
 
 def best_slope(groups: Sequence[Any], merit: Callable[[float, float], float]) -> float:
-    """The λ at the first peak of `merit(entropy, cost)`.
+    """Return the λ at the first peak of `merit(entropy, cost)`.
 
     On a lattice with a point at the origin, gain grows without bound as the rate falls to nothing,
     so the highest peak is not the one meant.
@@ -59,8 +59,7 @@ def slope_for_entropy(groups: Sequence[Any], entropy: float) -> float:
 
 
 def continuous(points: Constellation, slope: float) -> tuple[float, float, float]:
-    """(entropy, mean cost, peak cost) of a symbol, from a Gaussian cut off at the constellation's
-    edge.
+    """Return a symbol's entropy, mean cost and peak cost under a Gaussian cut off at the edge.
 
     The region has the points' own area: a segment, a square, or for any other shape a disc.
     """
@@ -77,7 +76,7 @@ def continuous(points: Constellation, slope: float) -> tuple[float, float, float
 
 
 def effective_dimension(gain_db: float) -> int | None:
-    """The fewest dimensions in which a sphere gains as much; None if none does."""
+    """Return the fewest dimensions in which a sphere gains as much, or None if none does."""
 
     def sphere_db(n: int) -> float:
         volume_db = 20 * math.lgamma(n / 2 + 1) / n / math.log(10)

@@ -1,4 +1,4 @@
-"""Designs with two inputs: something for each symbol, and a stream of words beside it."""
+"""Designs with two inputs: fixed-rate *side* bits for each codeword, and a stream of words."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,9 +17,9 @@ from .design import HuffmanDesign
 
 
 def shape_with_side(design: HuffmanDesign, side: Any, words: Sequence[int]) -> tuple[Ints, int]:
-    """(a symbol for each of `side`, the bits of the stream that did not fit in them).
+    """Return a codeword's points for each value in `side`, and how many stream bits did not fit.
 
-    `side` holds {coset, primary bits}. After the words, the stream is idle, which is zeros.
+    Each value is {coset, primary bits}. Once the words run out, the stream idles with zeros.
     """
     bits = to_bits(secondary.escaped(words), design.bits).ravel()
     rows, used = stream.parse_with_side(design.book, side, design.primary_bits, bits)
@@ -27,8 +27,10 @@ def shape_with_side(design: HuffmanDesign, side: Any, words: Sequence[int]) -> t
 
 
 def split(design: HuffmanDesign, points: Ints) -> tuple[Any, Flags, Any, Any]:
-    """Each symbol's (side, valid, bits for the stream, how many). An invalid one counts as row
-    0."""
+    """Return each codeword's side bits, whether it is valid, its stream bits, and their number.
+
+    An invalid codeword is read as row 0.
+    """
     rows = design.book.rows_of(points)
     known = np.maximum(rows, 0)
     side, bits, rest = (column[known] for column in design.book.split(design.primary_bits))
@@ -36,15 +38,17 @@ def split(design: HuffmanDesign, points: Ints) -> tuple[Any, Flags, Any, Any]:
 
 
 def whole_words(design: HuffmanDesign, words: Any, lengths: Any) -> list[int]:
-    """The data in the stream's complete words."""
+    """Join the codewords' stream bits, and return the data in the words that are complete."""
     bits: Bits = stream.spell(words, lengths)
     line = to_words(bits[: len(bits) // design.bits * design.bits].reshape(-1, design.bits))
     return secondary.unescaped(line)
 
 
 def drain_symbols(design: HuffmanDesign) -> int:
-    """Enough symbols, at one secondary bit each, to empty the shaper: its buffer, and an escaped
-    word."""
+    """Return how many symbols are sure to empty the shaper of its secondary bits.
+
+    Each is taken to carry only one. They must move a full buffer and an escaped word.
+    """
     return 3 * design.bits + 2 * (design.book.longest - design.primary_bits)
 
 

@@ -1,4 +1,4 @@
-"""Choosing a code: the paper's recipe, and a search that includes it."""
+"""Choosing a prefix code, by the paper's recipe or by a search that includes that recipe."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,12 @@ from . import boltzmann, lengths
 from .code import Code, Codebook, alphabets
 from .frames import Frame
 
-_WORK = 400_000  # entries that the search's codes may have in all
+_WORK = 400_000  # the total number of entries in all the codes that a search tries
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What a code is chosen for, and how it is judged.
+    """The constellation and options that a code is chosen for, and the measures that judge it.
 
     Attributes:
         coset_data_bits: The data bits behind each coset's label; the rest are the encoder's parity.
@@ -44,14 +44,14 @@ class Setting:
         return [costs[np.array(group)].sum(axis=1) for group in self.groups]
 
     def rate(self, length: float) -> float:
-        """β, from a codeword's mean length."""
+        """Return β, the data bits per two dimensions, for codewords of this mean length."""
         return plane_bits(self.constellation, (length + self.coset_data_bits) / self.product)
 
     def energy(self, cost: float) -> float:
         return cost / (self.product * self.constellation.dimensions)
 
     def gains(self, length: float, cost: float) -> tuple[float, float]:
-        """(γs, γs γd) in dB. The coset code's parity expands the constellation, but not γs."""
+        """Return γs and the net gain γs γd, in dB. Only γs counts a coset's parity as rate."""
         points = self.constellation
         beta = plane_bits(points, (length + width_of(self.cosets)) / self.product)
         gain = gain_db(points, beta, self.energy(cost))
@@ -59,7 +59,7 @@ class Setting:
 
     @cached_property
     def best_slope(self) -> float:
-        """As in the paper, a coset's λ is the best for the coset as a constellation by itself."""
+        """The λ of most net gain. As in the paper, each coset is judged as a constellation."""
 
         def merit(length: float, cost: float) -> float:
             return float((2 ** plane_bits(self.constellation, length / self.product) - 1) / cost)
@@ -67,7 +67,7 @@ class Setting:
         return boltzmann.best_slope(self.costs, merit)
 
     def code(self, slope: float, method: Any = lengths.huffman, peak: float = math.inf) -> Codebook:
-        """`peak` leaves out the entries that have a point of higher cost."""
+        """Return the codebook for λ = `slope`, without any point that costs more than `peak`."""
         points = self.constellation
         groups = [[e for e in group if points.costs[max(e)] <= peak] for group in self.groups]
         if not all(groups):
@@ -105,7 +105,7 @@ def _around(setting: Setting, slope: float, codes: int) -> list[float]:
 
 
 def search(setting: Setting, rate: float | None, max_par: float | None) -> Codebook:
-    """The code of most net gain, or of least energy at `rate` or more, within the peak limit."""
+    """Return the code of most net gain, or of least energy at `rate` or more, within `max_par`."""
     slope = setting.best_slope
     if rate is not None:
         uniform_lengths = [len(group).bit_length() - 1 for group in setting.groups]
@@ -134,7 +134,7 @@ def search(setting: Setting, rate: float | None, max_par: float | None) -> Codeb
 
 
 def frame_for_bits(setting: Setting, codewords: int, bits: int) -> Frame:
-    """The frame of least energy, among codes of about its rate."""
+    """Return the frame that carries `bits` with the least energy, trying codes near that rate."""
     slope = boltzmann.slope_for_entropy(setting.costs, bits / codewords)
     slopes = _around(setting, max(slope, setting.best_slope / 30), _WORK // 8)
     books = {book.lengths.tobytes(): book for book in _candidates(setting, slopes, [math.inf])}
@@ -148,7 +148,7 @@ def frame_for_bits(setting: Setting, codewords: int, bits: int) -> Frame:
 
 
 def frame_for_code(setting: Setting, book: Codebook, codewords: int, step: int) -> Frame:
-    """The frame of most net gain, of whole words unless it is short."""
+    """Return this code's frame of most net gain. A long one holds whole `step`-bit words."""
     size = Frame(book, codewords, 1).uniform_bits
     mean, spread = min(book.mean_length, size) * codewords, 3 * math.sqrt(codewords)
     step = step if spread > 2 * step else 1

@@ -17,14 +17,17 @@ COSETS = (1, 4, 8, 16)
 
 
 def coset_of(point: Point, cosets: int) -> int:
-    """The label by set partitioning: each bit, from the lowest, doubles the squared distance."""
+    """Return the label of the point's coset, by set partitioning.
+
+    Each bit that two points share, from the lowest up, doubles their least squared distance.
+    """
     u, v = point[0] >> 1, point[-1] >> 1
     label = (u + v) & 1 | (v & 1) << 1 | ((u >> 1) + (v >> 1) & 1) << 2 | (v >> 1 & 1) << 3
     return label % cosets
 
 
 def alphabets(points: Constellation, product: int, cosets: int) -> list[list[tuple[int, ...]]]:
-    """For each coset, the tuples of point numbers that a codeword may stand for, cheapest first."""
+    """Return each coset's tuples of point numbers that a codeword may stand for, cheapest first."""
     if len(points.points) ** product > MAX_ENTRIES:
         raise ShellmapError(
             f"{product} symbols of {points.name} make more than {MAX_ENTRIES} codewords; use a "
@@ -43,10 +46,10 @@ def alphabets(points: Constellation, product: int, cosets: int) -> list[list[tup
 
 @dataclass(frozen=True)
 class Code:
-    """Entry k has the k-th codeword of a canonical code: shortest first, counting up from zeros.
+    """A canonical prefix code. Its codewords go shortest first, and count up from all zeros.
 
     Attributes:
-        entries: The numbers of each codeword's points.
+        entries: For each codeword in that order, the numbers of the points that it stands for.
     """
 
     entries: tuple[tuple[int, ...], ...]
@@ -75,11 +78,11 @@ class Code:
         return (np.cumsum(self.probabilities) / self.probabilities).astype(np.int64) - 1
 
     def first(self, length: int) -> int:
-        """The first entry with at least so many bits."""
+        """Return the first entry whose codeword has at least `length` bits."""
         return int(np.searchsorted(self.lengths, length))
 
     def threshold(self, length: int, width: int) -> int:
-        """The codeword has at least `length` bits if the next `width` bits are this or more."""
+        """Return the least `width`-bit value that begins a codeword of at least `length` bits."""
         return sum(1 << width - shorter for shorter in self.lengths[: self.first(length)])
 
 
@@ -116,7 +119,7 @@ class Codebook:
 
     @cached_property
     def entries(self) -> Any:
-        """[row, symbol]: point numbers."""
+        """The point numbers, indexed by [row, symbol]."""
         return np.array([entry for code in self.codes for entry in code.entries])
 
     @cached_property
@@ -133,7 +136,7 @@ class Codebook:
 
     @cached_property
     def probabilities(self) -> Any:
-        """Of each row, with random data and equally likely cosets."""
+        """The probability of each row, with random data and equally likely cosets."""
         return np.exp2(-self.lengths - self.coset_bits)
 
     @cached_property
@@ -153,7 +156,7 @@ class Codebook:
         return max(self.constellation.costs[p] for p in np.unique(self.entries))
 
     def split(self, primary_bits: int) -> tuple[Any, Any, Any]:
-        """Each row's ({coset, first `primary_bits` of its codeword}, other bits, how many)."""
+        """Return each row's {coset, first `primary_bits` bits}, its other bits, and their count."""
         rest = self.lengths - primary_bits
         return self.cosets << primary_bits | self.words >> rest, self.words & (1 << rest) - 1, rest
 
@@ -162,7 +165,7 @@ class Codebook:
         return self.cosets << self.longest | self.words << self.longest - self.lengths
 
     def rows_at(self, windows: Any) -> Any:
-        """The rows that windows of {coset, the next `longest` bits} begin with."""
+        """Return the row that each window of {coset, the next `longest` bits} begins with."""
         return np.searchsorted(self._edges, windows, side="right") - 1
 
     def points_of(self, rows: Any) -> Any:
@@ -174,12 +177,12 @@ class Codebook:
         return Places(_keys(self.points_of(np.arange(len(self.entries))), self.constellation))
 
     def rows_of(self, points: Any) -> Any:
-        """The row with each set of coordinates along the last axis, or -1."""
+        """Return the row for each codeword's coordinates along the last axis, or -1 if none."""
         return self._rows.of(_keys(points, self.constellation))
 
 
 def _keys(coordinates: Any, constellation: Constellation) -> Any:
-    """One number for each run of symbols along the last axis; -1 if one of them is no point."""
+    """Return one number for each run of symbols along the last axis; -1 if any is not a point."""
     size = constellation.dimensions
     symbols = coordinates.reshape(*coordinates.shape[:-1], coordinates.shape[-1] // size, size)
     numbers = constellation.numbers_of(symbols)

@@ -1,4 +1,4 @@
-"""Signalling with a prefix code, as a design."""
+"""The design class of scheme `huffman`, which signals with a prefix code."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,7 @@ ARRANGEMENTS = ("stream", "channels", "framed")
 
 
 def word_bits_for(book: Codebook) -> int:
-    """The width of a stream's words, which no codeword exceeds."""
+    """Return the width of the stream's words, which is 16 or 32 so that any codeword fits."""
     return 16 if book.coset_bits + book.longest <= 16 else 32
 
 
@@ -58,7 +58,7 @@ def _setting(points: Constellation, fields: Fields, framed: bool) -> Setting:
 
 @dataclass(frozen=True)
 class HuffmanDesign(Design):
-    """A framed design maps blocks, like any other.
+    """A design that parses its data with a prefix code. If framed, it maps blocks like any other.
 
     Otherwise `bits` is the width of the stream's words and `symbols` the points of one codeword,
     and `shape` turns rows of words, taken as one stream, into a row for each codeword.
@@ -146,7 +146,7 @@ class HuffmanDesign(Design):
 
     @classmethod
     def check_size(cls, constellation: Constellation, symbols: int, bits: int) -> None:
-        """A stream's `bits` is no rate; the constructor checks it."""
+        """Refuse only `bits` below 1, since a stream's `bits` is a word width and not a rate."""
         if bits < 1:
             super().check_size(constellation, symbols, bits)
 
@@ -198,12 +198,12 @@ class HuffmanDesign(Design):
 
     @property
     def primary_bits(self) -> int:
-        """The first bits of every codeword, which come from the fixed-rate channel."""
+        """The number of bits at the start of every codeword that the fixed-rate channel gives."""
         return self.book.shortest if self.arrangement == "channels" else 0
 
     @property
     def side_bits(self) -> int:
-        """The bits that come with each codeword, apart from the stream: {coset, primary}."""
+        """The width of {coset, primary bits}, which each codeword takes apart from the stream."""
         return self.book.coset_bits + self.primary_bits
 
     @cached_property

@@ -22,7 +22,7 @@ def _ideal(setting: Setting, length: float, cost: float, peak: float) -> dict[st
 
 
 def code_figures(setting: Setting, book: Codebook, length: float, cost: float) -> dict[str, Any]:
-    """For codewords that carry `length` bits at `cost`, on average."""
+    """Return the report's keys for codewords that on average carry `length` bits at `cost`."""
     points, slope = setting.constellation, setting.best_slope
     gain, net = setting.gains(length, cost)
     exact = boltzmann.entropy_and_cost(setting.costs, slope)

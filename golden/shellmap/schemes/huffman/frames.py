@@ -18,6 +18,8 @@ from .stream import windows
 
 @dataclass(frozen=True)
 class Frame:
+    """A frame that carries `bits` data bits in `codewords` codewords of `book`."""
+
     book: Codebook
     codewords: int
     bits: int
@@ -28,17 +30,23 @@ class Frame:
 
     @property
     def slack(self) -> int:
-        """What the frame could carry uniformly beyond what it must, less what the shortest
-        codeword would use up of that. The hardware counts it down: below zero, the rest is
-        uniform."""
+        """The first value of the hardware's counter of spare bits.
+
+        It is the frame's uniform capacity, less `bits`, less what the shortest codeword wastes.
+        Once the counter falls below 0, the rest of the frame is sent uniformly.
+        """
         size = self.uniform_bits
         return size * self.codewords - self.bits - (size - self.book.shortest)
 
     def crowded(self, left: Any, after: int) -> Any:
-        """Whether a codeword must be uniform, with `left` bits to send and `after` more to come."""
+        """Return whether a codeword must be uniform, given the bits and codewords to come.
+
+        `left` counts the bits still to send, and `after` the codewords that follow this one.
+        """
         return left - self.book.shortest > self.uniform_bits * after
 
     def rows(self, bits: Bits) -> Any:
+        """Return the row of each codeword, as (frames, codewords), for data of (frames, bits)."""
         book, blocks = self.book, np.arange(len(bits))
         ahead = windows(np.pad(bits, ((0, 0), (0, 1))), book.longest)
         at, rows = np.zeros(len(bits), np.int64), []
@@ -51,7 +59,7 @@ class Frame:
         return np.array(rows).T
 
     def data(self, rows: Any) -> tuple[Bits, Flags]:
-        """The inverse. A row of -1, or one that a uniform codeword cannot have, counts as row 0."""
+        """Undo `rows`, and return (bits, valid). A row that cannot occur is read as row 0."""
         book, blocks = self.book, np.arange(len(rows))[:, None]
         bits = np.zeros((len(rows), self.bits + book.longest), np.uint8)
         at, valid = np.zeros(len(rows), np.int64), np.ones(len(rows), np.bool_)
@@ -69,13 +77,12 @@ class Frame:
         return bits[:, : self.bits], valid & ~bits[:, self.bits :].any(axis=1)
 
     def row_probabilities(self) -> Any:
-        """Over all data and all the places in a frame, by following the distribution of the bits
-        left."""
+        """Return how often each row is sent, by tracking the distribution of the bits left."""
         book, size = self.book, self.uniform_bits
         shares = np.bincount(book.lengths, book.probabilities)
-        # By whether the codeword is uniform, and the bits left, up to the longest codeword's.
+        # Expected visits, by [whether uniform, bits left up to the longest codeword's length].
         visits = np.zeros((2, book.longest + 1))
-        chance: Any = np.ones(1)  # chance[k]: that least + k bits are left
+        chance: Any = np.ones(1)  # chance[k] is the probability that least + k bits are left
         least = self.bits
         for after in range(self.codewords - 1, -1, -1):
             left = least + np.arange(len(chance))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 
 def _depths(parents: list[int], leaves: int) -> list[int]:
-    """Of the leaves that hang from the last node. A parent comes after its children; -1 is none."""
+    """Return the sorted depths of the leaves under the last node. A parent of -1 means none."""
     depths: list[int | None] = [None] * (len(parents) - 1) + [0]
     for node in range(len(parents) - 2, -1, -1):
         above = depths[parents[node]] if parents[node] >= 0 else None
@@ -14,7 +14,7 @@ def _depths(parents: list[int], leaves: int) -> list[int]:
 
 
 def huffman(weights: Sequence[float]) -> list[int]:
-    """The Huffman code of least variance: among equal weights, the oldest nodes merge first."""
+    """Return the lengths of the least-variance Huffman code: in a tie, old nodes merge first."""
     heap = sorted((weight, node) for node, weight in enumerate(weights))
     parents = [-1] * len(heap)
     while len(heap) > 1:
@@ -26,10 +26,10 @@ def huffman(weights: Sequence[float]) -> list[int]:
 
 
 def geometric(weights: Sequence[float]) -> list[int]:
-    """Böcherer and Mathar's geometric Huffman code: the dyadic distribution nearest to the weights.
+    """Return the lengths of Böcherer and Mathar's geometric Huffman code.
 
-    For weights exp(-λ cost) it has the least λ × cost - entropy of all prefix codes. It may leave
-    out the lightest, so the list may be shorter.
+    It is the dyadic distribution nearest to the weights. For weights exp(-λ cost) it has the least
+    λ × cost - entropy of all prefix codes. It may drop the lightest, so the list may be shorter.
     """
     heap = sorted((weight, node) for node, weight in enumerate(weights))
     parents = [-1] * len(heap)

@@ -1,4 +1,4 @@
-"""The secondary channel's words as they are sent, so that it can stand idle.
+"""Escaping the secondary channel's words, so that the channel can stand idle.
 
 A word of zeros is idle. The data words 0 and 1 are sent as 1, and then 2 or 3; that costs one word
 in 2^(width - 1) of random data, where a flag on each word would cost a sixth of a decibel.

@@ -13,7 +13,7 @@ _PIECE_BITS = 1 << 20
 
 
 def windows(bits: Bits, width: int) -> Any:
-    """The `width` bits from each place on, along the last axis, with zeros after the end."""
+    """Return the `width` bits from each place on the last axis as a number, padding with zeros."""
     count = bits.shape[-1]
     padded = np.pad(bits, [(0, 0)] * (bits.ndim - 1) + [(0, width)])
     result = np.zeros(bits.shape, np.int64)
@@ -24,9 +24,10 @@ def windows(bits: Bits, width: int) -> Any:
 
 
 def parse(book: Codebook, bits: Bits, final: bool) -> tuple[Any, int]:
-    """(rows, the bits that they use). Any coset's label comes from the stream, before its codeword.
+    """Return the rows that `bits` spell, and how many bits they use.
 
-    If `final`, zeros complete the last codeword; otherwise one that may be incomplete is left.
+    A coset's label comes before its codeword. If `final`, zeros complete the last codeword.
+    Otherwise a codeword that may be incomplete is left unread.
     """
     width = book.coset_bits + book.longest
     rows = book.rows_at(windows(bits, width))
@@ -40,9 +41,9 @@ def parse(book: Codebook, bits: Bits, final: bool) -> tuple[Any, int]:
 
 
 def parse_with_side(book: Codebook, side: Any, primary_bits: int, bits: Bits) -> tuple[Any, int]:
-    """One row for each of `side`, which holds {coset, the first `primary_bits` of the codeword}.
+    """Return a row for each value in `side`, and how many of `bits` the rows use.
 
-    The rest of each codeword comes from `bits`, and zeros after them. Returns (rows, bits used).
+    A value is {coset, the codeword's first `primary_bits`}. The rest comes from `bits`, then zeros.
     """
     width = book.longest - primary_bits
     following, lengths = windows(bits, width).tolist(), (book.lengths - primary_bits).tolist()
@@ -55,14 +56,13 @@ def parse_with_side(book: Codebook, side: Any, primary_bits: int, bits: Bits) ->
 
 
 def spell(words: Any, lengths: Any) -> Bits:
-    """The low `lengths` bits of each word, one after another."""
+    """Return the low `lengths` bits of each word, one word after another, highest bit first."""
     places = np.arange(int(lengths.max(initial=0)))[::-1]
     return np.asarray((words[:, None] >> places & 1)[places < lengths[:, None]], np.uint8)
 
 
 def flagged_words(lengths: Any, bad: Flags, word_bits: int) -> Flags:
-    """For each whole word, whether a bad symbol came after the last word was complete and by the
-    time it was."""
+    """Return whether a bad symbol starts in each word, including the unfinished last one."""
     ends = np.cumsum(lengths)
     flags = np.zeros(int(ends[-1]) // word_bits + 1, np.bool_)
     flags[(ends - lengths)[bad] // word_bits] = True
@@ -70,7 +70,7 @@ def flagged_words(lengths: Any, bad: Flags, word_bits: int) -> Flags:
 
 
 def labelled(book: Codebook, rows: Any) -> tuple[Any, Any]:
-    """(words, lengths) of the rows' codewords, each after its coset's label."""
+    """Return the bits and the lengths of the rows' codewords, each after its coset's label."""
     lengths = book.lengths[rows]
     return book.cosets[rows] << lengths | book.words[rows], book.coset_bits + lengths
 
@@ -87,11 +87,10 @@ def parse_chunks(book: Codebook, chunks: Iterable[Bits]) -> Iterator[Any]:
 
 
 def pack(words: Any, lengths: Any, bad: Flags, word_bits: int) -> tuple[Bits, Flags]:
-    """(words, valid) of a whole stream, from the bits that each symbol brings.
+    """Pack the bits that each symbol of a whole stream brings into words. Return (words, valid).
 
-    The last symbol completes the last word, and any bits beyond that are zeros, which are dropped.
-    Where that is not so, something is wrong: the last word, filled with zeros if need be, is
-    flagged.
+    The last symbol should complete the last word, and any bits beyond that should be zeros, which
+    are dropped. If not, the last word is flagged, and filled up with zeros if need be.
     """
     bits, flags = spell(words, lengths), flagged_words(lengths, bad, word_bits)
     whole, spare = divmod(len(bits), word_bits)
@@ -104,7 +103,7 @@ def pack(words: Any, lengths: Any, bad: Flags, word_bits: int) -> tuple[Bits, Fl
 def pack_chunks(
     book: Codebook, chunks: Iterable[Any], word_bits: int
 ) -> Iterator[tuple[Bits, Flags]]:
-    """`pack` for rows that come in pieces. A row of -1 counts as row 0."""
+    """Do as `pack` for rows that come in pieces. A row of -1 is read as row 0, and flagged."""
     words: Any = np.zeros(0, np.int64)
     lengths: Any = words
     bad: Any = np.zeros(0, np.bool_)
@@ -112,7 +111,8 @@ def pack_chunks(
         new_words, new_lengths = labelled(book, np.maximum(rows, 0))
         words, lengths = np.append(words, new_words), np.append(lengths, new_lengths)
         bad = np.append(bad, rows < 0)
-        if len(words) > 1:  # give the words before the last symbol; what is over becomes one symbol
+        if len(words) > 1:
+            # Yield the words before the last symbol. The bits left over carry on as one symbol.
             bits = spell(words[:-1], lengths[:-1])
             flags = flagged_words(lengths[:-1], bad[:-1], word_bits)
             whole, spare = divmod(len(bits), word_bits)

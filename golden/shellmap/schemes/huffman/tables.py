@@ -15,8 +15,7 @@ from .code import Codebook
 
 @dataclass(frozen=True)
 class Tables:
-    """A codeword leads by thresholds to a row, the row to its points' numbers, and those to
-    points."""
+    """The tables that lead from a codeword to a row, on to its points' numbers, and to points."""
 
     book: Codebook
     primary_bits: int
@@ -24,7 +23,7 @@ class Tables:
 
     @cached_property
     def tier(self) -> Tier:
-        """The point map: every point is a partition by itself."""
+        """The point map, as the leaf of a tree in which every point is a partition by itself."""
         points = self.book.constellation
         leaf = Leaf(points, tuple((point,) for point in points.points))
         return Tier(leaf, 0, self.book.product, 0)
@@ -62,8 +61,7 @@ class Tables:
 
     @property
     def inverse_fields(self) -> tuple[int, ...]:
-        """The widths of: invalid, the row (for frames), the fixed-rate bits, how many others, those
-        others."""
+        """The widths of a packer word's fields: invalid, row, side bits, length, stream bits."""
         rest = self.book.longest - self.primary_bits
         row_bits = self.row_bits if self.framed else 0
         return 1, row_bits, self.book.coset_bits + self.primary_bits, rest.bit_length(), rest
@@ -79,14 +77,17 @@ class Tables:
         return Rom("code", sum(widths), tuple(words), layout)
 
     def offset(self, coset: int, length: int) -> int:
-        """A codeword of this length, plus this, is its row."""
+        """Return the number to add to a codeword of this coset and length to get its row."""
         code = self.book.codes[coset]
         return self.book.first_rows[coset] + code.first(length) - code.threshold(length, length)
 
     @property
     def constant_bits(self) -> int:
-        """Each length that any code has costs the length itself, and for every coset an offset and,
-        unless it is the shortest, a threshold as wide as the length."""
+        """The bits in the parser's constants.
+
+        For each length in use it holds the length, and for every coset an offset and a threshold. A
+        threshold is as wide as its length, and the shortest length needs none.
+        """
         book, lengths = self.book, self.book.distinct_lengths
         by_coset = len(lengths) * self.row_bits + sum(lengths[1:])
         return len(lengths) * book.longest.bit_length() + len(book.codes) * by_coset

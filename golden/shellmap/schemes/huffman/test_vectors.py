@@ -15,8 +15,10 @@ from .tables import Tables
 
 
 def every_codeword(book: Codebook, random: Random) -> Bits:
-    """Each after its coset's label; and then those on both sides of each threshold, before ones and
-    zeros."""
+    """Return bits that spell each codeword after its coset's label, then each threshold's edges.
+
+    The codeword below a threshold is followed by ones, and the codeword above it by zeros.
+    """
     rows = random.sample(range(len(book.entries)), len(book.entries))
     for edge in np.flatnonzero(np.diff(book.lengths)).tolist():
         rows += [edge, len(book.entries) - 1, edge + 1, 0, 0]
@@ -24,7 +26,7 @@ def every_codeword(book: Codebook, random: Random) -> Bits:
 
 
 def frames(frame: Frame, random: Random) -> Bits:
-    """Frames that begin with those codewords, and frames whose zeros force a uniform end."""
+    """Return frames that start with those codewords, and some whose zeros force a uniform end."""
     book, size = frame.book, frame.bits
     bits = every_codeword(book, random)
     starts = np.cumsum([0, *book.lengths[stream.parse(book, bits, final=True)[0]]])[:-1]
@@ -35,8 +37,7 @@ def frames(frame: Frame, random: Random) -> Bits:
 
 
 def stray_symbols(tables: Tables, random: Random) -> Ints:
-    """Codewords' symbols with one point that is outside the constellation, or that is never
-    sent."""
+    """Return codewords' points of which one is outside the constellation, or is never sent."""
     book, leaf, points = tables.book, tables.tier.node, tables.book.constellation
     assert isinstance(leaf, Leaf)
     unsent = sorted(set(range(len(points.points))) - set(book.entries.ravel().tolist()))
