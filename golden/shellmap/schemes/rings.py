@@ -17,8 +17,7 @@ import numpy as np
 from shellmap.model.bits import Bits, Flags, Ints, is_power_of_two, random_bits, to_bits, width_of
 from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design, Stage
-from shellmap.model.errors import ShellmapError, located
-from shellmap.model.fields import Fields
+from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Option
 
 from .tree import merge, storage
@@ -59,12 +58,6 @@ def check_index_bits(leaf: Leaf, symbols: int, bits: int) -> int:
             f"shape; use more rings, or at least {inner + 1} bits"
         )
     return bits - inner
-
-
-def leaf_from_tables(tables: Fields, points: Constellation) -> Leaf:
-    """Read the rings that `RingDesign.leaf_tables` wrote to a design file."""
-    with located("leaf"):
-        return storage.read_leaf(tables.get("leaf"), points)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from shellmap.model.bits import Bits, Flags, Ints, is_power_of_two, to_bits, to_words
 from shellmap.model.constellation import Constellation
@@ -12,7 +12,8 @@ from shellmap.model.design import Rom, Stage
 from shellmap.model.errors import ShellmapError
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
-from shellmap.schemes.rings import RINGS, RingDesign, default_rings, equal_rings, leaf_from_tables
+from shellmap.schemes.rings import RINGS, RingDesign, default_rings, equal_rings
+from shellmap.schemes.tree.storage import read_leaf
 
 from . import probabilities, test_vectors
 from .codec import Codec
@@ -33,12 +34,12 @@ class BlockDesign(RingDesign):
 
     search: str
 
-    scheme: ClassVar[str] = "block"
-    options: ClassVar[Sequence[Option]] = (
+    scheme = "block"
+    options = (
         RINGS,
         Option("search", str, "how a plane's weight is found: table (default) or computed"),
     )
-    unmapped_keys: ClassVar[Sequence[str]] = ("search",)
+    unmapped_keys = ("search",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,7 +77,7 @@ class BlockDesign(RingDesign):
         cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
     ) -> Self:
         tables = Fields(tables.mapping, ("search", "max_cost", "sizes", "leaf"))
-        leaf = leaf_from_tables(tables, constellation)
+        leaf = read_leaf(tables, constellation)
         design = cls(name, constellation, symbols, bits, leaf, tables.choice("search", SEARCHES))
         if (cost := tables.integer("max_cost")) != design.planes.max_cost:
             raise ShellmapError(

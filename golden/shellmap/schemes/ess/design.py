@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from random import Random
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from shellmap.analysis.bounds import weight_distribution
 from shellmap.model.bits import Bits, Flags, Ints
@@ -15,14 +15,8 @@ from shellmap.model.design import Rom, Stage
 from shellmap.model.errors import ShellmapError
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
-from shellmap.schemes.rings import (
-    RINGS,
-    RingDesign,
-    check_index_bits,
-    default_rings,
-    equal_rings,
-    leaf_from_tables,
-)
+from shellmap.schemes.rings import RINGS, RingDesign, check_index_bits, default_rings, equal_rings
+from shellmap.schemes.tree.storage import read_leaf
 from shellmap.schemes.tree.structure import Leaf
 
 from . import test_vectors
@@ -65,8 +59,8 @@ class EssDesign(RingDesign):
     max_energy: int
     mantissa_bits: int
 
-    scheme: ClassVar[str] = "ess"
-    options: ClassVar[Sequence[Option]] = (
+    scheme = "ess"
+    options = (
         RINGS,
         Option("max_energy", int, "the sphere's bound, if not the smallest that holds the bits"),
         Option("mantissa_bits", int, "round the trellis to this precision, which shrinks the ROM"),
@@ -112,7 +106,7 @@ class EssDesign(RingDesign):
         cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
     ) -> Self:
         fields = Fields(tables.mapping, ("leaf", "costs", "max_energy", "mantissa_bits"))
-        leaf, costs = leaf_from_tables(fields, constellation), fields.integers("costs", 0, 2**31)
+        leaf, costs = read_leaf(fields, constellation), fields.integers("costs", 0, 2**31)
         energy, mantissa = fields.integer("max_energy"), fields.integer("mantissa_bits", 0, 64)
         return cls(name, constellation, symbols, bits, leaf, costs, energy, mantissa)
 

@@ -1,11 +1,11 @@
 """The design class of scheme `huffman`, which signals with a prefix code."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from random import Random
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,8 +68,8 @@ class HuffmanDesign(Design):
     arrangement: str
     coset_data_bits: int
 
-    scheme: ClassVar[str] = "huffman"
-    options: ClassVar[Sequence[Option]] = (
+    scheme = "huffman"
+    options = (
         Option("arrangement", str, "stream (default), channels, or framed (default with symbols)"),
         Option("product", int, "symbols to a codeword"),
         Option("cosets", int, "4, 8 or 16: one code for each coset that an outside encoder picks"),

@@ -8,7 +8,8 @@ from shellmap.model.counting import coarse_costs, reduced_costs
 from shellmap.model.errors import ShellmapError
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
-from shellmap.schemes.rings import RINGS, default_rings, equal_rings, leaf_from_tables
+from shellmap.schemes.rings import RINGS, default_rings, equal_rings
+from shellmap.schemes.tree.storage import read_leaf
 
 from .halving import HalvingDesign, merged_levels
 
@@ -60,7 +61,7 @@ class SvqDesign(HalvingDesign):
         cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
     ) -> Self:
         tables = Fields(tables.mapping, ("leaf", "costs", "merge", "counts"))
-        leaf = leaf_from_tables(tables, constellation)
+        leaf = read_leaf(tables, constellation)
         costs, merges = tables.integers("costs", 0, 2 * _LARGEST_COST), tables.integers("merge", 1)
         design = cls(name, constellation, symbols, bits, leaf, costs, merges)
         design.check_counts(tables)

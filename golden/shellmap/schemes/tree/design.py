@@ -1,11 +1,10 @@
 """The design class of scheme `tree`, the ROM tree."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from random import Random
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from shellmap.model.bits import Bits, Flags, Ints
 from shellmap.model.constellation import Constellation
@@ -41,8 +40,8 @@ class TreeDesign(Design):
 
     root: Node = field(repr=False)
 
-    scheme: ClassVar[str] = "tree"
-    options: ClassVar[Sequence[Option]] = (
+    scheme = "tree"
+    options = (
         Option("budget_bits", int, "the cap on rom_bits + threshold_bits (default: the knee)"),
         Option("fixed_width", bool, "equal partitions only: no compares or shifters"),
         Option(

@@ -1,6 +1,7 @@
 """Building a tree from a spec that lists its levels one by one."""
 
 import math
+from collections.abc import Sequence
 
 from shellmap.model.bits import is_power_of_two, width_of
 from shellmap.model.constellation import Constellation
@@ -28,16 +29,19 @@ def unit_of(points: Constellation, fields: Fields) -> Constellation:
     return points.axis
 
 
+def level_tables(fields: Fields) -> Sequence[object]:
+    if len(tables := fields.items("levels")) > MAX_LEVELS:
+        raise ShellmapError(f"a tree has at most {MAX_LEVELS} levels, not {len(tables)}")
+    return tables
+
+
 def build_tree(spec: Spec) -> Node:
     """Build the tree that the spec's `leaf` and `levels` describe, and return its root."""
     bits, points = spec.bits, spec.constellation
     with located("leaf"):
         node: Node = _leaf(points, Fields(spec.fields.get("leaf", {}), _LEAF_KEYS))
-    tables = spec.fields.items("levels")
-    if len(tables) > MAX_LEVELS:
-        raise ShellmapError(f"a tree has at most {MAX_LEVELS} levels, not {len(tables)}")
     levels = []
-    for height, table in enumerate(tables, 1):
+    for height, table in enumerate(level_tables(spec.fields), 1):
         with located(f"level {height}"):
             fields = Fields(table, _LEVEL_KEYS)
             levels.append((fields, fields.integer("fan_out", 1, MAX_SYMBOLS, default=2)))

@@ -7,8 +7,8 @@ from shellmap.model.errors import ShellmapError, located
 from shellmap.model.fields import Fields, as_integers
 from shellmap.model.spec import MAX_SYMBOLS
 
-from .explicit import unit_of
-from .structure import MAX_LEVELS, Leaf, Level, Node, product, tiers
+from .explicit import level_tables, unit_of
+from .structure import Leaf, Level, Node, product, tiers
 
 
 def leaf_table(leaf: Leaf, points: Constellation) -> dict[str, Any]:
@@ -18,11 +18,13 @@ def leaf_table(leaf: Leaf, points: Constellation) -> dict[str, Any]:
     }
 
 
-def read_leaf(table: object, points: Constellation) -> Leaf:
-    fields = Fields(table, ("per", "partitions"))
-    rings = (Fields(ring, ["points"]).items("points") for ring in fields.items("partitions"))
-    partitions = tuple(tuple(as_integers(p, "a point", -(2**15)) for p in ring) for ring in rings)
-    return Leaf(unit_of(points, fields), partitions)
+def read_leaf(tables: Fields, points: Constellation) -> Leaf:
+    """Read the key `leaf` of a design file's tables, which `leaf_table` wrote."""
+    with located("leaf"):
+        fields = Fields(tables.get("leaf"), ("per", "partitions"))
+        rows = (Fields(ring, ["points"]).items("points") for ring in fields.items("partitions"))
+        rings = tuple(tuple(as_integers(p, "a point", -(2**15)) for p in row) for row in rows)
+        return Leaf(unit_of(points, fields), rings)
 
 
 def to_tables(root: Node, points: Constellation) -> dict[str, Any]:
@@ -56,11 +58,8 @@ def _level_table(level: Level) -> dict[str, Any]:
 
 def from_tables(tables: Fields, points: Constellation) -> Node:
     tables = Fields(tables.mapping, ("leaf", "levels"))
-    with located("leaf"):
-        node: Node = read_leaf(tables.get("leaf"), points)
-    if len(levels := tables.items("levels")) > MAX_LEVELS:
-        raise ShellmapError(f"a tree has at most {MAX_LEVELS} levels, not {len(levels)}")
-    for height, table in enumerate(levels, 1):
+    node: Node = read_leaf(tables, points)
+    for height, table in enumerate(level_tables(tables), 1):
         with located(f"level {height}"):
             node = _read_level(node, Fields(table, ("fan_out", "fold", "table", "partitions")))
     return node

@@ -208,11 +208,8 @@ class LeafTables:
         for partition, ring in enumerate(self._stored):
             for label, point in enumerate(ring):
                 place = join_fields((x >> fine for x in point), widths)
-                cells[place] = (
-                    join_fields(point, [fine] * count),
-                    partition,
-                    label << self.sign_bits,
-                )
+                check = join_fields(point, [fine] * count)
+                cells[place] = check, partition, label << self.sign_bits
         address = self._fields + (f", without the low {fine} bits" if fine else "")
         depth = 1 << sum(widths)
         return _inverse(self.name, self.leaf, address, depth, self.sign_bits, cells, fine * count)

@@ -6,8 +6,9 @@ from typing import Any, Self
 from shellmap.model.constellation import Constellation
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
-from shellmap.schemes.rings import RINGS, default_rings, equal_rings, leaf_from_tables
+from shellmap.schemes.rings import RINGS, default_rings, equal_rings
 from shellmap.schemes.svq.halving import HalvingDesign, merged_levels
+from shellmap.schemes.tree.storage import read_leaf
 from shellmap.schemes.tree.structure import Leaf
 
 BIT_ORDERS = ("msb", "lsb")
@@ -43,7 +44,7 @@ class V34Design(HalvingDesign):
         cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
     ) -> Self:
         tables = Fields(tables.mapping, ("leaf", "bit_order", "counts"))
-        leaf = leaf_from_tables(tables, constellation)
+        leaf = read_leaf(tables, constellation)
         design = cls._of(name, constellation, symbols, bits, leaf, tables)
         design.check_counts(tables)
         return design
