@@ -78,9 +78,8 @@ def main(argv: Sequence[str]) -> int:
     """Run the command line `argv`, without the program's name, and return the exit status."""
     if not argv or argv[0] in ("-h", "--help", "help"):
         listing = "\n".join(f"  {name:9} {job}" for name, job in COMMANDS.items())
-        print(
-            _OVERVIEW.format(commands=listing), file=sys.stdout if argv else sys.stderr, flush=True
-        )
+        stream = sys.stdout if argv else sys.stderr
+        print(_OVERVIEW.format(commands=listing), file=stream, flush=True)
         return 0 if argv else 2
     try:
         return _dispatch(argv[0], argv[1:])

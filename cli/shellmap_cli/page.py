@@ -80,13 +80,6 @@ def _gain_bars(design: Design, report: Mapping[str, Any]) -> list[tuple[str, flo
 
 
 def as_html(design: Design, report: Mapping[str, Any]) -> str:
-    return render(
-        "report.html",
-        "shellmap_cli",
-        report=report,
-        text=text,
-        bars=_gain_bars(design, report),
-        picture=_points(design),
-        stages=text.all_stages(report),
-        version=__version__,
-    )
+    words = {"report": report, "text": text, "stages": text.all_stages(report)}
+    charts = {"bars": _gain_bars(design, report), "picture": _points(design)}
+    return render("report.html", "shellmap_cli", version=__version__, **words, **charts)

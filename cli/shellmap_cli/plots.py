@@ -77,9 +77,7 @@ def plot_sweep(rows: Sequence[Row], path: Path) -> None:
     """Plot net gain and its bound against table size, and with several schemes, throughput too."""
     schemes = list(dict.fromkeys(row["scheme"] for row in rows))
     specs = sorted({_key(row)[:2] for row in rows})
-    names: dict[
-        tuple[float, float], list[str]
-    ] = {}  # the labels at each spot, which may be several
+    names: dict[tuple[float, float], list[str]] = {}  # several schemes may share one spot
     figure, (axes, *more) = new_figure(2 if len(schemes) > 1 else 1)
     for (symbols, bits, scheme), group in itertools.groupby(sorted(rows, key=_key), _key):
         series = sorted(group, key=lambda row: row["total_bits"])

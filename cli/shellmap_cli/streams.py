@@ -21,28 +21,27 @@ from .console import say
 
 #: Converts a source stream to a sink, and returns the number of invalid blocks if it counts them.
 Job = Callable[[Design, Mapper, IO[bytes], IO[bytes]], int | None]
+#: Does the same in the model alone, with the path of the secondary channel's file.
+ChannelJob = Callable[[Design, IO[bytes], IO[bytes], Path], int | None]
 
 
 def configure(parser: argparse.ArgumentParser, verb: str) -> None:
     arguments.add_design(parser)
-    parser.add_argument(
-        "input", metavar="IN", nargs="?", default="-", help="default: standard input"
-    )
-    parser.add_argument(
-        "-o", "--output", metavar="OUT", default="-", help="default: standard output"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("input", metavar="IN", nargs="?", default="-", help="default: standard input")
+    add("-o", "--output", metavar="OUT", default="-", help="default: standard output")
+    add(
         "--format",
         choices=("hex", "bytes"),
         default="hex",
         help="hex: text, one block to a line (the default); bytes: any file, and binary points",
     )
-    parser.add_argument(
+    add(
         "--sim",
         choices=SIMULATORS,
         help="go through the Verilog in this simulator; DESIGN is then a bundle's folder",
     )
-    parser.add_argument(
+    add(
         "--secondary",
         type=Path,
         metavar="FILE",
@@ -51,19 +50,10 @@ def configure(parser: argparse.ArgumentParser, verb: str) -> None:
     )
 
 
-def _two_channel_job(args: argparse.Namespace, job: Callable[..., int | None]) -> Job:
-    if args.format != "hex" or args.sim:
-        raise ShellmapError("--secondary works with the model and --format hex only")
-    return lambda design, _, source, sink: job(design, source, sink, args.secondary)
-
-
-def convert(
-    args: argparse.Namespace, on_hex: Job, on_bytes: Job, on_two_channels: Callable[..., int | None]
-) -> int:
+def convert(args: argparse.Namespace, on_hex: Job, on_bytes: Job, on_channels: ChannelJob) -> int:
     """Run the job that the flags select, from IN to OUT, and return the exit status."""
-    job = on_bytes if args.format == "bytes" else on_hex
-    if args.secondary:
-        job = _two_channel_job(args, on_two_channels)
+    if args.secondary and (args.format != "hex" or args.sim):
+        raise ShellmapError("--secondary works with the model and --format hex only")
     try:
         with ExitStack() as stack:
             if args.input == "-":
@@ -81,7 +71,11 @@ def convert(
             else:
                 sink = stack.enter_context(replacing(Path(args.output)))
             with located("standard input" if args.input == "-" else args.input):
-                invalid = job(design, mapper, source, sink)
+                if args.secondary:
+                    invalid = on_channels(design, source, sink, args.secondary)
+                else:
+                    job = on_bytes if args.format == "bytes" else on_hex
+                    invalid = job(design, mapper, source, sink)
     except Mismatch as error:
         say(f"shellmap: {error}")
         return 1

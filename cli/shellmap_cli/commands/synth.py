@@ -17,27 +17,15 @@ from ..stored import drop_stale_results, record_synthesis
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_bundle(parser)
-    parser.add_argument(
-        "--target", choices=list(TARGETS), required=True, help="xc7 is synthesised, not routed"
-    )
-    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    add = parser.add_argument
+    add("--target", choices=list(TARGETS), required=True, help="xc7 is synthesised, not routed")
+    add("--json", action="store_true", help="print JSON instead of a table")
     seeds = arguments.whole_number(1, 2**31 - 1)
-    parser.add_argument(
-        "--seed", type=seeds, default=1, metavar="S", help="of the placer (default: 1)"
-    )
-    parser.add_argument(
-        "--runs",
-        type=arguments.whole_number(1, 99),
-        default=1,
-        metavar="N",
-        help="route with this many seeds from S on, and give the median (default: 1)",
-    )
-    parser.add_argument(
-        "--only", metavar="MODULE", help="shaper, deshaper or a datapath module (default: all)"
-    )
-    parser.add_argument(
-        "--no-route", dest="route", action="store_false", help="area only, which is quicker"
-    )
+    add("--seed", type=seeds, default=1, metavar="S", help="of the placer (default: 1)")
+    median = "route with this many seeds from S on, and give the median (default: 1)"
+    add("--runs", type=arguments.whole_number(1, 99), default=1, metavar="N", help=median)
+    add("--only", metavar="MODULE", help="shaper, deshaper or a datapath module (default: all)")
+    add("--no-route", dest="route", action="store_false", help="area only, which is quicker")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -52,12 +40,10 @@ def run(args: argparse.Namespace) -> int:
     drop_stale_results(bundle)
     say(f"synthesising {bundle.design.name} for {args.target} ({FIRST_RUN})")
     seeds = range(args.seed, args.seed + args.runs) if args.route else ()
+    names = [args.only] if args.only else list(bundle.parts)
     with ThreadPoolExecutor(cores()) as pool:
-        names = [args.only] if args.only else list(bundle.parts)
-        jobs = {
-            d: pool.submit(synthesise, bundle, bundle.part(d), args.target, seeds) for d in names
-        }
-    for name, job in jobs.items():
+        jobs = [pool.submit(synthesise, bundle, bundle.part(n), args.target, seeds) for n in names]
+    for name, job in zip(names, jobs, strict=True):
         try:
             result[name] = job.result()
         except DoesNotFit as error:

@@ -19,10 +19,9 @@ from ..stored import drop_stale_results
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_bundle(parser)
-    parser.add_argument(
-        "--sim", choices=SIMULATORS, help="default: verilator, or icarus if Verilator cannot run"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("--sim", choices=SIMULATORS, help="default: verilator, or icarus if Verilator cannot run")
+    add(
         "--blocks",
         type=arguments.whole_number(1, 10**7),
         default=0,
@@ -30,17 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="random blocks in each direction, beside the directed ones (default: 1000, or fewer "
         "for a slow core)",
     )
-    parser.add_argument(
-        "--seed", type=arguments.whole_number(0), default=1, metavar="S", help="default: 1"
-    )
-    parser.add_argument("--junit", type=Path, metavar="FILE", help="default: DIR/verify/SIM.xml")
-    parser.add_argument("--waves", action="store_true", help="write waveforms to DIR/verify/")
-    parser.add_argument(
+    add("--seed", type=arguments.whole_number(0), default=1, metavar="S", help="default: 1")
+    add("--junit", type=Path, metavar="FILE", help="default: DIR/verify/SIM.xml")
+    add("--waves", action="store_true", help="write waveforms to DIR/verify/")
+    add(
         "--formal",
         action="store_true",
         help="prove the round trip, the handshakes and the clocking, in place of simulating",
     )
-    parser.add_argument(
+    add(
         "--timeout",
         type=arguments.real_number(0.001, 1e6),
         default=600,
