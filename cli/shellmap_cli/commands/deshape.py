@@ -2,7 +2,7 @@ import argparse
 
 from shellmap.io.bytestream import deshape_bytes
 from shellmap.io.hexstream import deshape_hex
-from shellmap.schemes.huffman.channels import deshape_files
+from shellmap.io.twochannels import deshape_files
 
 from .. import streams
 

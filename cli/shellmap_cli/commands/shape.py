@@ -2,7 +2,7 @@ import argparse
 
 from shellmap.io.bytestream import shape_bytes
 from shellmap.io.hexstream import shape_hex
-from shellmap.schemes.huffman.channels import shape_files
+from shellmap.io.twochannels import shape_files
 
 from .. import streams
 

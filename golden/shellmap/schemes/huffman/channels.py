@@ -1,16 +1,11 @@
 """Designs with two inputs: fixed-rate *side* bits for each codeword, and a stream of words."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from shellmap.io.files import open_input, replacing
-from shellmap.io.hexstream import read_points, read_words, write_points, write_words
 from shellmap.model.bits import Bits, Flags, Ints, to_bits, to_words
-from shellmap.model.design import Design
-from shellmap.model.errors import ShellmapError, located
 
 from . import secondary, stream
 from .design import HuffmanDesign
@@ -50,36 +45,3 @@ def drain_symbols(design: HuffmanDesign) -> int:
     Each is taken to carry only one. They must move a full buffer and an escaped word.
     """
     return 3 * design.bits + 2 * (design.book.longest - design.primary_bits)
-
-
-def _two_channels(design: Design) -> HuffmanDesign:
-    if not isinstance(design, HuffmanDesign) or not design.side_bits:
-        raise ShellmapError(
-            f"{design.name} has no secondary channel; that needs arrangement 'channels', or cosets"
-        )
-    return design
-
-
-def shape_files(design: Design, source: IO[bytes], sink: IO[bytes], words_path: Path) -> None:
-    design = _two_channels(design)
-    sides = [side for bits in read_words(source, design.side_bits) for side in to_words(bits)]
-    with open_input(words_path) as file, located(words_path):
-        words = [word for bits in read_words(file, design.bits) for word in to_words(bits)]
-    points, left = shape_with_side(design, np.array(sides, np.int64), words)
-    if left:
-        raise ShellmapError(
-            f"{left} secondary bits do not fit in {len(sides)} codewords; "
-            f"{left} more lines of {(1 << design.side_bits) - 1:x} are sure to carry them"
-        )
-    write_points(sink, points)
-
-
-def deshape_files(design: Design, source: IO[bytes], sink: IO[bytes], words_path: Path) -> int:
-    design = _two_channels(design)
-    empty = np.zeros((0, design.coordinates), np.int32)
-    points = np.concatenate([empty, *read_points(source, design.coordinates)])
-    sides, valid, *rest = split(design, points)
-    words = whole_words(design, *rest)
-    with replacing(words_path) as file:
-        write_words(file, to_bits(words, design.bits), np.ones(len(words), np.bool_))
-    return write_words(sink, to_bits(sides.tolist(), design.side_bits), valid)
