@@ -24,7 +24,7 @@ def _lane_for(bits: int) -> int:
 
 
 def _signed(pipe: Pipeline, x: Timed) -> Timed:
-    return pipe.step("signed", 0, Value.as_signed, x)
+    return pipe.step("word", 0, Value.as_signed, x)
 
 
 class ScalerPart(LanePart):
@@ -164,7 +164,7 @@ class SlicerPart(LanePart):
             "address: each coordinate's level, I highest; word: the point",
         )
         addresses = (
-            pipe.join("cell", *levels[at : at + self.dimensions][::-1])
+            pipe.join("address", *levels[at : at + self.dimensions][::-1])
             for at in range(0, len(levels), self.dimensions)
         )
         return [

@@ -153,7 +153,7 @@ class RingShaper(_RingCore):
         label = Timed("label", labels[inner - design.inner_bits :], 1)
         word = pipe.join("word", label, pipe.register(Timed("ring", ports["ring"])))
         last = pipe.step(
-            "last", 1, Value.__and__, Timed("marked", marked, 1), Timed("final", counter.at_end())
+            "last", 1, Value.__and__, Timed("marked", marked, 1), Timed("at_end", counter.at_end())
         )
         point = pipe.call(points, "points", {"in0": word})["out0"]
         self.latency = engine.delay + self.finish(Timed("valid", arrives, reset=True), point, last)

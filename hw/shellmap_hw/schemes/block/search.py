@@ -88,11 +88,11 @@ class Search:
 
     def _looked_up(self) -> Timed:
         pipe, starts = self.pipe, []
-        before = pipe.step("before", 2, lambda w: (w - 1)[: len(w)], self.weight)
+        before = pipe.step("entry_in_row", 2, lambda w: (w - 1)[: len(w)], self.weight)
         stored = pipe.step("stored", 1, lambda ok, w: ok & w.any(), self.offered, self.weight)
         for plane in self._each:
             inside = pipe.step(
-                "inside", 1, lambda ok, at, p=plane: ok & (at == p), stored, self._plane
+                "in_plane", 1, lambda ok, at, p=plane: ok & (at == p), stored, self._plane
             )
             known = self._at_most("known", self._above, len(self.planes.table_rows(plane)) - 1)
             offset = self._read(f"offsets{plane}", self._above, known)

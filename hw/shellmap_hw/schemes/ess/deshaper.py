@@ -81,10 +81,10 @@ class Summer(DeshaperEngine):
     def _accumulate(self, term: Timed, valid: Timed, ends: Timed) -> Timed:
         """The sum of the block's terms up to this one."""
         (value, moves, closes), stage, _ = self.pipe.align(WIDE_COST, term, valid, ends)
-        before = Signal(self.width)
-        total = add(self, "total", before, value, self.width)[: self.width]
+        so_far = Signal(self.width)
+        total = add(self, "total", so_far, value, self.width)[: self.width]
         with self.m.If(moves):
-            self.m.d.sync += before.eq(Mux(closes, 0, total))
+            self.m.d.sync += so_far.eq(Mux(closes, 0, total))
         return self.pipe.register(Timed("index", total, stage))
 
     def _past_a_rounded_count(self, index: Timed, limit: Timed, valid: Timed, ends: Timed) -> Timed:

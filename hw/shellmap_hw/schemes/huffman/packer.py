@@ -68,10 +68,10 @@ class _Packer(PartCore):
         (over, new, completes, moves, closes), stage, _ = pipe.align(
             1, *placed.split(2), total[-1], self.valid, ends
         )
-        before = Signal(width)
-        word = self.wire("word", before | new)
+        so_far = Signal(width)
+        word = self.wire("word", so_far | new)
         with m.If(self.enable & moves):
-            m.d.sync += before.eq(Mux(closes, 0, Mux(completes, over, word)))
+            m.d.sync += so_far.eq(Mux(closes, 0, Mux(completes, over, word)))
         results = (
             ("completes", completes & moves, True),
             ("word", word, False),
@@ -113,12 +113,12 @@ class FramePacker(_Packer):
         super().__init__(name, context, part)
         m, pipe, frame, width = self.m, self.pipe, self.design.frame, self.word_bits
         size, words = frame.uniform_bits, -(-frame.bits // width)
-        final = Timed(
-            "final", BeatCounter(self, [frame.codewords], self.valid.value).at_end(), 0, 2
+        at_end = Timed(
+            "at_end", BeatCounter(self, [frame.codewords], self.valid.value).at_end(), 0, 2
         )
-        ends = self.when_valid("ends", final)
+        ends = self.when_valid("ends", at_end)
 
-        (n, moves, closes), stage, _ = pipe.align(3, self.length, self.valid, final)
+        (n, moves, closes), stage, _ = pipe.align(3, self.length, self.valid, at_end)
         start = frame.slack
         slack = Signal(range(-2 * size - 1, frame.book.longest * frame.codewords + 1), init=start)
         with m.If(self.enable & moves):
@@ -143,7 +143,7 @@ class FramePacker(_Packer):
             self.row,
             self.bits,
         )
-        completes, word, over = self.close_up(length, bits, final, words * width - frame.bits)
+        completes, word, over = self.close_up(length, bits, at_end, words * width - frame.bits)
 
         (done, value, more, closes), stage, _ = pipe.align(2, completes, word, over, ends)
         left = Signal(range(words), init=words - 1)

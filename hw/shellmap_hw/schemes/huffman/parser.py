@@ -178,11 +178,11 @@ class FrameParser(_Parser):
         start = frame.slack
         slack = Signal(range(-2 * size - 1, self.book.longest * frame.codewords + 1), init=start)
         left = Signal(range(frame.codewords), init=frame.codewords - 1)
-        final = Signal(init=frame.codewords == 1)
+        at_end = Signal(init=frame.codewords == 1)
         ended = Signal()
         offered = self.wire("offered", self.has_word & ~ended)
         moves = self.wire("moves", buffer.has_codeword | ended)
-        closes = self.wire("closes", moves & final)
+        closes = self.wire("closes", moves & at_end)
         restarts = self.wire("restarts", closes & self.has_word)
         loads = self.wire("loads", offered & buffer.has_room | restarts)
         uniform = self.wire("uniform", moves & slack[-1])
@@ -207,10 +207,10 @@ class FrameParser(_Parser):
                 m.d.sync += marked.eq(word_marks)
             with m.If(moves):
                 m.d.sync += [
-                    slack.eq(Mux(final, start, after)),
-                    left.eq(Mux(final, left.init, left - 1)),
+                    slack.eq(Mux(at_end, start, after)),
+                    left.eq(Mux(at_end, left.init, left - 1)),
                 ]
-                m.d.sync += final.eq(Mux(final, final.init, left == 1))
+                m.d.sync += at_end.eq(Mux(at_end, at_end.init, left == 1))
         short_start = (
             words > 1 and first_bits < self.book.longest
         )  # then a second word must come first
@@ -218,7 +218,7 @@ class FrameParser(_Parser):
         self.latency = (
             2
             + short_start
-            + self.emit(moves, final & marked, buffer.window, Const(0, 0), takes, uniform)
+            + self.emit(moves, at_end & marked, buffer.window, Const(0, 0), takes, uniform)
         )
 
 
