@@ -87,7 +87,7 @@ class StreamCore(Unit):
         (arrives, *values), stage, _ = self.pipe.align(2, valid, *fields)
         beat = self.wire("beat", Cat(values))
         assert len(beat) == len(o.payload.as_value())
-        held = Signal(len(beat), name="held", reset_less=True)
+        held = Signal(len(beat), name="held")  # Its reset keeps the port from showing X.
         m.d.comb += o.payload.as_value().eq(held)
         if not self.context.options.back_pressure:
             m.d.sync += [o.valid.eq(arrives), held.eq(Mux(arrives, beat, held))]

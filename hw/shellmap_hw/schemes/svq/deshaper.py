@@ -90,10 +90,8 @@ class _Merge(_Step):
         name, rom, shift = f"cost{level.symbols}", roms.cost_rom(level), width_of(level.merge)
         super().__init__(engine, name, level, Run.signals(name, level.counts))
         m, self.start = engine.m, self.valid
-        address, scanning = (
-            register(f"{name}_at", rom.address_bits),
-            Signal(name=f"{name}_scanning"),
-        )
+        address = Signal(rom.address_bits, name=f"{name}_at")  # It counts down, so it is reset.
+        scanning = Signal(name=f"{name}_scanning")
         moves = engine.wire(f"{name}_moves", address[: min(shift, len(address))].any())
         m.d.sync += address.eq(Mux(self.start, self.run.cost, address - moves))
         m.d.sync += scanning.eq(moves & ~self.start)
