@@ -59,16 +59,15 @@ def assert_bench_passes(folder, standard="-g2005"):
 
 
 def assert_lint_clean(folder):
-    for path in set(folder.glob("*.v")) - set(folder.glob("*_tb.v")):
-        result = run(
-            "verilator",
-            "--lint-only",
-            "--quiet",
-            path.name,
-            cwd=folder,
-            env=environment("verilator", folder),
-        )
-        assert (result.returncode, result.stdout) == (0, "")
+    """Verilator's -Wall finds nothing, with no waiver, and the text is fit to be read."""
+    for path in folder.glob("*.v"):
+        text = path.read_text()
+        assert max(map(len, text.splitlines())) <= 200, f"{path.name} has a long line"
+        if not path.stem.endswith("_tb"):
+            assert not re.search(r"\\|lint_off|\b_\d+_\b", text)
+            lint = ("verilator", "--lint-only", "--quiet", "-Wall", "-Wno-DECLFILENAME", path.name)
+            result = run(*lint, cwd=folder, env=environment("verilator", folder))
+            assert (result.returncode, result.stdout) == (0, "")
 
 
 def flip_rom_bit(path, module, address, bit=0):

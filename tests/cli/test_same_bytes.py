@@ -18,7 +18,6 @@ import pytest
 import shellmap
 import shellmap_hw
 from shellmap_cli.commands.build import write
-from shellmap_hw.emit import verilog
 from shellmap_hw.lib.options import BuildOptions
 
 
@@ -58,8 +57,6 @@ def test_a_sum_of_floats_is_noticed(float_sums):
 def test_no_figure_depends_on_how_python_adds_floats(spec, float_sums, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.csv").write_text("i,q,cost\n1,1,1\n-1,1,2\n1,-1,4\n-1,-1,7\n")
-    # Yosys takes most of a build's time, and does not run in Python.
-    monkeypatch.setattr(verilog, "convert", lambda units: {unit.name: "" for unit in units})
     design = shellmap.create(**{"constellation": "qam16", "symbols": 2, "bits": 7} | spec)
     report = write(design, BuildOptions(dac_bits=8), tmp_path / "bundle")
     assert report["rate_loss"] > 0 and float_sums == []

@@ -67,18 +67,11 @@ def bundle_files(hardware: Hardware) -> dict[str, str]:
 
 
 def _verilog(parts: Sequence[Part], values: dict[str, Any]) -> dict[str, str]:
-    units = {
-        part.name: [part.wrapper(), *reversed(part.core.context.units.values())] for part in parts
-    }
-    modules = verilog.convert([unit for each in units.values() for unit in each])
     files = {}
     for part in parts:
-        if part.options.external_roms:
-            names = {
-                unit: f"{part.module}_{rom.name}.mem"
-                for unit, rom in part.core.context.roms.items()
-            }
-            modules = verilog.with_rom_files(modules, names, values["rom_macro"])
-        body = (modules[unit.name] for unit in units[part.name])
-        files[f"{part.module}.v"] = "\n".join([render("header.v", part=part, **values), *body])
+        units = [*part.core.context.units.values(), part.wrapper()]
+        macro = values["rom_macro"] if part.options.external_roms else ""
+        modules = verilog.convert(units, macro, initial=part.options.rom_style != "case")
+        header = render("header.v", part=part, **values)
+        files[f"{part.module}.v"] = "\n".join([header, *reversed(modules)])
     return files

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,7 @@ def write_bundle(folder: Path, name: str, options: BuildOptions, files: Mapping[
         raise ShellmapError(f"{folder} is a file; name a folder for the bundle")
     manifest = {
         "shellmap_version": __version__,
+        "tool_versions": {tool: metadata.version(tool) for tool in ("amaranth", "jinja2")},
         "name": name,
         "options": dataclasses.asdict(options),
         "files": sorted(files),

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def fit(value: Value, width: int) -> Value:
-    """`value` cut, or padded with zeros, to `width` bits."""
+    """Cut `value` to its low `width` bits, or pad it with zeros to that width."""
     return Cat(value, Const(0, max(width - len(value), 0)))[:width]
 
 
@@ -23,30 +23,27 @@ def sign_extend(value: Value, width: int) -> Value:
 
 
 def function_cost(inputs: int) -> float:
-    """The LUT levels of an arbitrary function of this many bits."""
+    """Estimate the levels of LUTs in an arbitrary function of this many bits."""
     return 0 if inputs == 0 else 1 + 0.5 * max(inputs - 4, 0)
 
 
 def carry_cost(width: int) -> float:
-    """The LUT levels that an addition or a comparison is worth."""
+    """Estimate the delay of an addition or a comparison, in levels of LUTs."""
     return 1 if width <= 2 else 1.5 + width / 16
 
 
 def lookup(pipe: Pipeline, name: str, table: Mapping[int, int], index: Timed, width: int) -> Timed:
-    """A small table of constants as plain logic. Indices that it lacks never occur."""
-    if len({value % (1 << width) for value in table.values()}) == 1:
-        return Timed(name, Const(next(iter(table.values())) % (1 << width), width), index.stage)
-    size = 1 << len(index)
-    values = _fill([table.get(at) for at in range(size)])
+    """Read a small table of constants in plain logic. An index that it lacks must never matter."""
+    words = {at: value % (1 << width) for at, value in table.items()}
+    if len(set(words.values())) == 1:
+        return Timed(name, Const(next(iter(words.values())), width), index.stage)
+    filled = _fill([words.get(at) for at in range(1 << len(index))])
+    columns = [sum((w >> bit & 1) << at for at, w in enumerate(filled)) for bit in range(width)]
 
+    # Each bit has a constant of its own. Yosys would make a ROM of a table of whole words, and
+    # then move the register before it to its output.
     def read(at: Value) -> Value:
-        columns = (sum((v >> bit & 1) << k for k, v in enumerate(values)) for bit in range(width))
-        return Cat(
-            Const(column & 1, 1)
-            if column in (0, (1 << size) - 1)
-            else (Const(column, size) >> at)[0]
-            for column in columns
-        )
+        return Cat(Const(column, len(filled)).bit_select(at, 1) for column in columns)
 
     return pipe.step(name, function_cost(len(index)), read, index)
 
@@ -64,14 +61,11 @@ def _fill(values: Sequence[int | None]) -> list[int]:
 def shift(
     pipe: Pipeline, name: str, x: Timed, amount: Timed, width: int, left: bool = False
 ) -> Timed:
-    """The low `width` bits of `x` shifted by `amount`."""
+    """Shift `x` right, or left, by `amount`, and return the low `width` bits."""
 
     def shifted(value: Value, by: Value) -> Value:
         if isinstance(by, Const):
-            return fit(
-                Cat(Const(0, by.value), value) if left else value[min(by.value, len(value)) :],
-                width,
-            )
+            return fit(value.shift_left(by.value) if left else value.shift_right(by.value), width)
         return fit(value << by if left else value >> by, width)
 
     if not len(x) or not width:
@@ -81,7 +75,7 @@ def shift(
 
 
 def select(pipe: Pipeline, name: str, choices: Sequence[Timed], index: Timed) -> Timed:
-    """choices[index]"""
+    """Return `choices[index]`, through a tree of multiplexers."""
 
     def tree(at: Value, *values: Value) -> Value:
         if len(values) == 1:
@@ -95,7 +89,7 @@ def select(pipe: Pipeline, name: str, choices: Sequence[Timed], index: Timed) ->
 
 
 def any_of(pipe: Pipeline, name: str, *flags: Timed) -> Timed:
-    """Whether any bit of any of the flags is set; empty if they all are."""
+    """Return whether any bit of any of the flags is set. It is empty if they have no bits."""
     bits = pipe.join(f"{name}_bits", *flags)
     while len(bits) > 1:
         cost = min(math.ceil(math.log(len(bits), 4)), 2)
@@ -114,8 +108,10 @@ def in_pairs(terms: Sequence[T], combine: Callable[[T, T], T]) -> T:
 
 
 def thermometer_count(*flags: Value) -> Value:
-    """How many flags are set, if those are the first: a bit of the count flips at every
-    2^bit-th."""
+    """Count the flags that are set, given that they all come before those that are clear.
+
+    Bit k of the count flips at every 2^k-th flag, so it is the parity of those flags.
+    """
     return Cat(
         Cat(flags[(1 << bit) - 1 :: 1 << bit]).xor() for bit in range(width_of(len(flags) + 1))
     )

@@ -12,7 +12,7 @@ from shellmap.model.fields import Fields
 
 GEARBOXES = (8, 32, 64)
 INTERLEAVERS = (32, 16384)  # the least and the most
-ROM_STYLES = ("auto", "block", "logic")
+ROM_STYLES = ("auto", "block", "logic", "case")
 
 #: The logic allowed between two registers, in levels of four-input LUTs.
 PIPELINES = {"normal": 4.0, "short": 10.0, "deep": 2.0}
@@ -45,6 +45,10 @@ class BuildOptions:
     def __post_init__(self) -> None:
         if self.back_off_db is not None and not (self.dac_bits or self.adc_bits):
             raise ShellmapError("--back-off-db needs --dac-bits or --adc-bits")
+        if self.external_roms and self.rom_style == "case":
+            raise ShellmapError(
+                "--rom-style case keeps the tables in the logic; leave out --external-roms"
+            )
         if self.gearbox not in (0, *GEARBOXES) or 1 in (self.dac_bits, self.adc_bits):
             raise ShellmapError("a gearbox has 8, 32 or 64 bits, and a converter 2 to 16")
 

@@ -3,8 +3,7 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Const, Elaboratable, Signal
-from amaranth.lib.memory import Memory
+from amaranth.hdl import Const, Signal
 
 from shellmap.model.design import Rom
 
@@ -15,6 +14,11 @@ from .unit import Context
 #: A block RAM takes most of a fast clock to answer, and its address has far to travel.
 _BLOCK_OUTPUT_DEPTH = 4
 _BLOCK_ADDRESS_COST = 1.5
+
+#: The attributes of Vivado and Yosys, of Quartus, and of Synplify. Yosys obeys the first that it
+#: finds. Quartus has no general word for block RAM, so M10K stands for it.
+_IN_BLOCK_RAM = {"rom_style": "block", "romstyle": "M10K", "syn_romstyle": "block_rom"}
+_IN_LOGIC = {"romstyle": "logic", "syn_romstyle": "logic"}
 
 
 def in_block_ram(context: Context, rom: Rom) -> bool:
@@ -36,28 +40,13 @@ class RomUnit(PipelineUnit):
         super().__init__(name, context)
         context.roms[name] = self.rom = rom
         self.block = in_block_ram(context, rom)
+        self.attributes = _IN_BLOCK_RAM if self.block else _IN_LOGIC
         self.readers = [
-            (self.input(f"address{k}", rom.address_bits), Signal(rom.width, name="word"))
+            (self.input(f"i{k}_address", rom.address_bits), Signal(rom.width, name="word"))
             for k in range(readers)
         ]
         for k, (_, word) in enumerate(self.readers):
-            self.give(f"word{k}", Timed("word", word, 1, _BLOCK_OUTPUT_DEPTH * self.block))
-
-    def elaboratable(self) -> Elaboratable:
-        """The contents go in only now, since a report needs none and they may be millions."""
-        rom, block = self.rom, self.block
-        # Yosys and Vivado read `rom_style`; Yosys and Quartus read `romstyle`.
-        attrs = {"rom_style": "block"} if block else {"romstyle": "logic"}
-        memory = Memory(shape=rom.width, depth=rom.depth, init=rom.words, attrs=attrs)
-        self.m.submodules.rom = memory
-        for address, word in self.readers:
-            port = memory.read_port()
-            self.m.d.comb += [
-                port.addr.eq(address),
-                port.en.eq(self.pipe.enable),
-                word.eq(port.data),
-            ]
-        return self.m
+            self.give(f"o{k}_word", Timed("word", word, 1, _BLOCK_OUTPUT_DEPTH * self.block))
 
 
 def read(pipe: Pipeline, rom: Rom, addresses: Sequence[Timed]) -> list[Timed]:
@@ -71,5 +60,5 @@ def read(pipe: Pipeline, rom: Rom, addresses: Sequence[Timed]) -> list[Timed]:
     )
     cost = _BLOCK_ADDRESS_COST if in_block_ram(context, rom) else function_cost(rom.address_bits)
     _, stage, _ = pipe.align(cost, *addresses)
-    inputs = {f"address{k}": pipe.at(address, stage) for k, address in enumerate(addresses)}
+    inputs = {f"i{k}_address": pipe.at(address, stage) for k, address in enumerate(addresses)}
     return list(pipe.call(unit, f"{rom.name}_rom", inputs).values())

@@ -42,14 +42,14 @@ def test_the_verilog_is_plain_and_says_what_it_is(classic_bundle, direction):
         name.startswith(f"classic32_{direction}")
         for name in re.findall(r"^module (\S+)", code, re.MULTILINE)
     )
-    assert not re.search(r" [*/%] |always @\*|lint_off|\\", code)
+    assert not re.search(r" [*/%] |always @\*", re.sub("//.*", "", code))
 
 
 def test_a_fixed_width_level_is_a_bare_rom(tmp_path):
     folder = rtl.build(shellmap.load("uniform122"), tmp_path)
     for path in folder.glob("*shaper.v"):
-        code = path.read_text().split("`timescale")[1]
-        assert "rom[" in code and not re.search(r" (>|<|>=|>>|<<|\+|-) ", code)
+        code = re.sub("//.*", "", path.read_text())
+        assert "rom[" in code and not re.search(r" (>|<|>=|>>|<<|\+|-|\+:) ", code)
 
 
 def test_two_designs_compile_together_in_pyslang(classic_bundle, tmp_path):

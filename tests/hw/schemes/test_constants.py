@@ -1,6 +1,6 @@
 """`threshold_bits` against the constants in the emitted Verilog.
 
-The Verilog holds a small table as one constant for each bit of its word, shifted by the index. Such
+The Verilog holds a small table as one constant for each bit of its word, read at the index. Such
 a *column* costs one bit for each entry of the table. A column that is the same in every entry is a
 wire, and costs nothing. A lone threshold, or a lone offset in a trellis, costs its width.
 
@@ -25,13 +25,14 @@ from trees import random_tree
 
 pytestmark = pytest.mark.icarus
 
-COLUMN = re.compile(r"^  assign \w+ = (\d+'[hd]\w+) >> (.+);$", re.MULTILINE)
-COMPARED = re.compile(r"^  assign beyond\w* = .+ >=? (\d+)'[hd]\w+;$", re.MULTILINE)
-NODE_OFFSET = re.compile(r"= \{ 1'h0, node \} - (\d+)'h0*[1-9a-f]")  # widened by a borrow bit
+TABLE = re.compile(r"localparam \S+ (\w+) =\s+([^;]+);")
+COLUMN = re.compile(r"(\w+_TABLE\w*)\[((?:[^][]|\[[^]]*\])+)\]")
+COMPARED = re.compile(r"^  wire beyond\w* = .+ >=? (\d+)'[bhd]\w+;$", re.MULTILINE)
+NODE_OFFSET = re.compile(r"= node - (\d+)'")
 MODULE = re.compile(r"^module \w+?_shaper_(\w+) \(.*?^(?=endmodule)", re.MULTILINE | re.DOTALL)
-DRIVER = re.compile(r"^ +(?:assign|always .* if \(\w+\)) (.+?) <?= (.+);$", re.MULTILINE)
+DRIVER = re.compile(r"(\w+) <?=\s([^;]+);")
 NET = re.compile(r"(?<![\w'])[a-z_]\w*")
-ROM_OUTPUT = re.compile(r"\.word0\((\w+)")
+ROM_OUTPUT = re.compile(r"\.o0_word\((\w+)")
 TREE_PRESETS = [name for name in shellmap.preset_names() if shellmap.load(name).scheme == "tree"]
 WATCHER = """
   reg [1023:0] seen{number} = 0;
@@ -43,6 +44,12 @@ WATCHER = """
 """
 
 
+def columns_in(module):
+    """The constant and the index of each column that a module reads."""
+    tables = dict(TABLE.findall(module))
+    return [(tables[name], " ".join(index.split())) for name, index in COLUMN.findall(module)]
+
+
 def read_bits(folder):
     """The constant bits that each module of the shaper reads, by the first word of its name."""
     (path,) = folder.glob("*_shaper.v")
@@ -51,8 +58,8 @@ def read_bits(folder):
     def watched(module):
         name, watchers = module[1].split("_")[0], []
         bits[name] += sum(map(int, COMPARED.findall(module[0])))
-        bits[name] += sum(int(width) - 1 for width in NODE_OFFSET.findall(module[0]))
-        for constant, index in COLUMN.findall(module[0]):
+        bits[name] += sum(map(int, NODE_OFFSET.findall(module[0])))
+        for constant, index in columns_in(module[0]):
             watchers.append(WATCHER.format(number=len(columns), index=index))
             columns.append((name, constant, index))
         return module[0] + "".join(watchers)
@@ -95,7 +102,7 @@ def held_bits(folder):
         module = modules.pop(f"{name}_node", "")
         row = set(ROM_OUTPUT.findall(module))
         bits[name] = sum(map(int, COMPARED.findall(module)))
-        for index, columns in Counter(index for _, index in COLUMN.findall(module)).items():
+        for index, columns in Counter(index for _, index in columns_in(module)).items():
             nets = sources(module, index)
             if below and (nets & row or stage["entries"] <= 1):
                 dealing += columns

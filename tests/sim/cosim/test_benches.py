@@ -53,7 +53,7 @@ def test_a_free_running_core_must_refuse_beats_in_reset(small_bundle, tmp_path):
     fault = FAULTS["ready in reset"]
     folder = fault.copy_of(source, tmp_path / "rtl")
     path = folder / "link_shaper.v"
-    text, count = re.subn(r"(\w+) & out_of_reset", r"\1", path.read_text())
+    text, count = re.subn(r"([&=]) out_of_reset", r"\1 1'b1", path.read_text())
     assert count == 2
     path.write_text(text)
     with compiled(open_bundle(folder), "icarus") as simulation:

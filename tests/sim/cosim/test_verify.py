@@ -61,14 +61,9 @@ def test_a_flipped_rom_bit_is_named(cli, bundle, simulator):
     [
         ("shaper", r"assign m_axis_tlast = .*;", "assign m_axis_tlast = 1'b0;", "expected tlast 1"),
         ("shaper", r"\.o_ready\(m_axis_tready\)", ".o_ready(1'b1)", "changed while it was stalled"),
-        ("shaper", r"assign rst = .*;", "assign rst = 1'b0;", "FAIL  shaper.reset_in_mid_stream"),
+        ("shaper", r"wire rst = .*;", "wire rst = 1'b0;", "FAIL  shaper.reset_in_mid_stream"),
         ("shaper", r"\.i_valid\(s_axis_tvalid\)", ".i_valid(1'b0)", "no output for"),
-        (
-            "shaper",
-            r"(?m)(reg \[\d+:0\] (?:held|o_+payload) = \d+'h)\w+",
-            r"\1x",
-            "m_axis: tdata is .*X",
-        ),
+        ("shaper", r"(held <= \d+'d)0", r"\1x", "m_axis: tdata is .*X"),
         (
             "deshaper",
             r"assign m_axis_tuser = .*;",
@@ -127,13 +122,13 @@ async def one_block(dut):
 
 @pytest.mark.slow
 @icarus
-@pytest.mark.parametrize(("padding", "flagged"), [("7'h00", False), ("7'h01", True)])
+@pytest.mark.parametrize(("padding", "flagged"), [("7'd0", False), ("7'd1", True)])
 def test_a_users_bench_sees_padding_that_is_not_zero(
     bundle, tmp_path, monkeypatch, padding, flagged
 ):
     (tmp_path / "my_bench.py").write_text(DESHAPER_BENCH)
     source = bundle.rename(tmp_path / "rtl") / "classic32_deshaper.v"
-    source.write_text(source.read_text().replace("tdata = { 7'h00", f"tdata = {{ {padding}"))
+    source.write_text(source.read_text().replace("tdata = {7'd0", f"tdata = {{{padding}"))
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delenv("PYTEST_CURRENT_TEST")  # or the runner exits on a failure
     runner, top = get_runner("icarus"), {"hdl_toplevel": source.stem, "build_dir": tmp_path}

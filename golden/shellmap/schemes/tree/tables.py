@@ -226,6 +226,8 @@ def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> in
         rows=[run.rows for run in every],
     )
     child_sizes, fan_out = (node.below.bits, node.fan_out) if isinstance(node, Level) else ((), 0)
+    if isinstance(node, Level) and len(node.rows) == 1 and len(node.orders(node.rows[0])) == 1:
+        fan_out = 0  # The children are always the same, so dealing to them needs no table.
     return constant_bits(node.bits, runs, sum(runs.rows), child_sizes, fan_out)
 
 
