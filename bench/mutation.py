@@ -61,39 +61,39 @@ class Mutant:
     verdict: str = "changes"
 
 
-def mutate(part, folder, count, seed):
+def mutate(top, folder, count, seed):
     """Put `count` mutations into one netlist, with an input that switches one of them on.
 
     Returns (the netlist, the Yosys command of each mutation). Mutations of a clock are left out,
     since a switch in a clock's path would upset the simulation even while it is off. So are those
     of the unused controls of a memory's read port, which Yosys cannot write as Verilog.
     """
-    prepare = [f"read_verilog {part.module}.v", f"prep -flatten -top {part.module}"]
+    prepare = [f"read_verilog {top.module}.v", f"prep -flatten -top {top.module}"]
     tools.yosys([*prepare, f"mutate -list {2 * count} -seed {seed} -o all.ys"], folder, "list")
     listed = (line.split(" -src ")[0] for line in (folder / "all.ys").read_text().splitlines())
     unfit = r"-port (\w*CLK|RD_EN|RD_[AS]RST) "
     commands = [line for line in listed if not re.search(unfit, line)][:count]
     switched = [f"{command} -ctrl mutant 8 {k}" for k, command in enumerate(commands, 1)]
-    write = [f"rename {part.module} {part.module}_mutants", "write_verilog -noattr mutants.v"]
+    write = [f"rename {top.module} {top.module}_mutants", "write_verilog -noattr mutants.v"]
     tools.yosys([*prepare, *switched, *write], folder, "mutate")
     return (folder / "mutants.v").read_text(), commands
 
 
-def wrapped(part, netlist, number=None):
+def wrapped(top, netlist, number=None):
     """The netlist with the module's own name and ports. Without a number, a plusarg gives it."""
     ports = ", ".join(
         f"{'input' if port.is_input else 'output'} wire [{port.width - 1}:0] {port.name}"
-        for port in part.ports
+        for port in top.ports
     )
     switch = (
-        f'reg [7:0] mutant; initial if (!$value$plusargs("{part.name}=%d", mutant)) mutant = 0;'
+        f'reg [7:0] mutant; initial if (!$value$plusargs("{top.name}=%d", mutant)) mutant = 0;'
         if number is None
         else f"wire [7:0] mutant = {number};"
     )
-    wires = "".join(f", .{port.name}({port.name})" for port in part.ports)
+    wires = "".join(f", .{port.name}({port.name})" for port in top.ports)
     return (
-        f"`timescale 1ns / 1ps\n{netlist}\nmodule {part.module}({ports});\n{switch}\n"
-        f"{part.module}_mutants core(.mutant(mutant){wires});\nendmodule\n"
+        f"`timescale 1ns / 1ps\n{netlist}\nmodule {top.module}({ports});\n{switch}\n"
+        f"{top.module}_mutants core(.mutant(mutant){wires});\nendmodule\n"
     )
 
 
@@ -113,11 +113,11 @@ def legal_offer(graph, stream, was_refused):
 
 def differs_at_the_ports(original, mutant, solver):
     """Whether any legal traffic after a reset gives another tready, tvalid or valid payload."""
-    graph, part = Graph(), original.part
+    graph, top = Graph(), original.top
     has_started = graph.delayed(TRUE)
-    aresetn, refused = graph.both(has_started, graph.variable()), graph.registers(len(part.inputs))
-    offers = list(map(partial(legal_offer, graph), part.inputs, refused))
-    readies, steps = graph.variables(len(part.outputs)), []
+    aresetn, refused = graph.both(has_started, graph.variable()), graph.registers(len(top.inputs))
+    offers = list(map(partial(legal_offer, graph), top.inputs, refused))
+    readies, steps = graph.variables(len(top.outputs)), []
     for machine in (original, mutant):
         flips = [FALSE if bit == UNKNOWN else bit for bit in machine.initial]
         stored, undefined = graph.registers(len(flips)), [FALSE] * len(machine.undefined)
@@ -151,14 +151,14 @@ def same_by_the_stream_proofs(original, mutant, timing, solver):
 
 def judge(mutant, bundle, netlist):
     """Ask the solver whether a mutant that neither bench caught changes anything."""
-    part, machines = bundle.part(mutant.module), []
-    solver = Solver(bundle.folder, f"{part.name}{mutant.number}", SOLVER_SECONDS)
+    top, machines = bundle.top(mutant.module), []
+    solver = Solver(bundle.folder, f"{top.name}{mutant.number}", SOLVER_SECONDS)
     try:
         for number in (0, mutant.number):
-            bundle.verilog(part).write_text(wrapped(part, netlist, number))
-            machines.append(read_machine(part, solver))
-        is_tree = bundle.hardware.provable and part.name in CORES
-        if is_tree and same_by_the_stream_proofs(*machines, bundle.timing(part), solver):
+            bundle.verilog(top).write_text(wrapped(top, netlist, number))
+            machines.append(read_machine(top, solver))
+        is_tree = bundle.hardware.scheme.provable and top.name in CORES
+        if is_tree and same_by_the_stream_proofs(*machines, bundle.timing(top), solver):
             return "harmless"
         return "changes" if differs_at_the_ports(*machines, solver) else "harmless"
     except NotProved:
@@ -169,7 +169,7 @@ def plain_bench(bundle):
     """Compile the plain bench in Verilator. Returns a function of plusargs: whether it passes."""
     run = partial(subprocess.run, cwd=bundle.folder, capture_output=True, text=True)
     name = f"{bundle.design.name}_tb"
-    sources = [f"{name}.v", *(bundle.verilog(part).name for part in bundle.parts.values())]
+    sources = [f"{name}.v", *(bundle.verilog(top).name for top in bundle.tops.values())]
     flags = ["--binary", "-Wno-fatal", "-CFLAGS", "-std=c++20", "-MAKEFLAGS", "OPT_FAST=-O1"]
     run(["verilator", *flags, "--top-module", name, "-o", "tb", *sources], check=True)
     return lambda *plusargs: "PASS" in run([bundle.folder / "obj_dir/tb", *plusargs]).stdout
@@ -182,10 +182,10 @@ def campaign(name, seed):
         with redirect_stdout(io.StringIO()):
             assert shellmap(["build", *design.split(), "-o", scratch]) == 0
         bundle = open_bundle(folder)
-        for part in map(bundle.part, modules):
-            netlists[part.name], commands = mutate(part, folder, count, seed)
-            bundle.verilog(part).write_text(wrapped(part, netlists[part.name]))
-            mutants += [Mutant(name, part.name, *each, {}) for each in enumerate(commands, 1)]
+        for top in map(bundle.top, modules):
+            netlists[top.name], commands = mutate(top, folder, count, seed)
+            bundle.verilog(top).write_text(wrapped(top, netlists[top.name]))
+            mutants += [Mutant(name, top.name, *each, {}) for each in enumerate(commands, 1)]
         with compiled(bundle, "verilator") as simulation:
 
             def verify_passes(module, *plusargs):

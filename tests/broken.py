@@ -27,10 +27,10 @@ class Fault:
     def copy_of(self, source, folder):
         """A copy of the bundle in `source`, with this fault."""
         bundle = open_bundle(shutil.copytree(source, folder))
-        part = bundle.part(self.module)
-        assert self.pins.keys() <= {port.name for port in part.ports}
+        top = bundle.top(self.module)
+        assert self.pins.keys() <= {port.name for port in top.ports}
         ports, lines, wires = [], [], []
-        for name, is_input, width, _ in part.ports:
+        for name, is_input, width, _ in top.ports:
             ports.append(f"{'input' if is_input else 'output'} wire [{width - 1}:0] {name}")
             wires.append(f".{name}({self.pins.get(name, name) if is_input else f'good_{name}'})")
             if not is_input:
@@ -38,9 +38,9 @@ class Fault:
                 lines.append(f"assign {name} = {self.pins.get(name, f'good_{name}')};")
         lines.insert(len(lines) // 2, f"reg [15:0] state = 0; {self.logic}")
         lines.append(f"always @(posedge aclk) state <= !aresetn ? 16'd0 : {self.next_state};")
-        lines.append(f"{part.module}_good good({', '.join(wires)});")
-        path, head = bundle.verilog(part), f"module {part.module} ("
-        text = path.read_text().replace(head, f"module {part.module}_good (")
+        lines.append(f"{top.module}_good good({', '.join(wires)});")
+        path, head = bundle.verilog(top), f"module {top.module} ("
+        text = path.read_text().replace(head, f"module {top.module}_good (")
         path.write_text("\n".join([text, f"{head}{', '.join(ports)});", *lines, "endmodule\n"]))
         return folder
 

@@ -124,7 +124,8 @@ def add_build_flags(parser: argparse.ArgumentParser) -> None:
         "--rom-style",
         choices=ROM_STYLES,
         default="auto",
-        help="block RAM, logic, or by each table's size (default: auto)",
+        help="block RAM, logic, or by each table's size; case is logic with no 'initial', for "
+        "ASICs and Synplify (default: auto)",
     )
     group.add_argument(
         "--rom-ports",

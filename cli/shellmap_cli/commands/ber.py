@@ -13,7 +13,6 @@ from shellmap.io.pointfile import constellation_from
 from shellmap.model.constellation import constellation
 from shellmap.schemes.tree.uniform import uniform_design
 from shellmap_hw.bundle.store import open_bundle
-from shellmap_hw.fec.turbo import Transmitter
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_sim.cosim.bulk import simulated
 from shellmap_sim.cosim.scoreboard import Mismatch
@@ -117,10 +116,8 @@ def _machinery(
         )
         with simulated(open_bundle(folder), args.sim) as mapper:
             settings: dict[str, Any] = {"pool": ThisProcess(), "mapper": mapper}
-            if isinstance(part := mapper.bundle.parts.get("transmitter"), Transmitter):
-                settings["transmit"] = lambda data: part.frames_of(
-                    mapper.through(part, part.beats_of(data))
-                )
+            if "transmitter" in mapper.bundle.tops:
+                settings["transmit"] = mapper.transmit
             yield settings
 
 

@@ -40,9 +40,9 @@ def run(args: argparse.Namespace) -> int:
     drop_stale_results(bundle)
     say(f"synthesising {bundle.design.name} for {args.target} ({FIRST_RUN})")
     seeds = range(args.seed, args.seed + args.runs) if args.route else ()
-    names = [args.only] if args.only else list(bundle.parts)
+    names = [args.only] if args.only else list(bundle.tops)
     with ThreadPoolExecutor(cores()) as pool:
-        jobs = [pool.submit(synthesise, bundle, bundle.part(n), args.target, seeds) for n in names]
+        jobs = [pool.submit(synthesise, bundle, bundle.top(n), args.target, seeds) for n in names]
     for name, job in zip(names, jobs, strict=True):
         try:
             result[name] = job.result()

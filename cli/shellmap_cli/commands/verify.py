@@ -53,7 +53,7 @@ def _check(args: argparse.Namespace, bundle: Bundle, stem: Path) -> list[Outcome
         waves = stem if args.waves else None
         return cosimulate(bundle, stem.name, args.blocks, args.seed, log, waves)
     say(f"proving {name} ({FIRST_RUN})")
-    if not bundle.hardware.provable:
+    if not bundle.hardware.scheme.provable:
         scheme = bundle.design.scheme
         print(f"The round trip of scheme {scheme} is beyond the solver, and is not proved.")
     return prove(bundle, args.timeout, log)
@@ -63,7 +63,7 @@ def _begin(bundle: Bundle, stem: Path, results: Path) -> dict[str, str]:
     """Remove the results that this run replaces, and return the digests of the files to check."""
     check_writable(results)
     drop_stale_results(bundle)
-    logic = (name for part in bundle.parts.values() for name in bundle.sources(part))
+    logic = (name for top in bundle.tops.values() for name in bundle.sources(top))
     sources = stamps.digests(bundle.folder, [MANIFEST, design_file(bundle.design.name), *logic])
     stamps.begin(stem, sources)
     if results.is_file():

@@ -51,9 +51,9 @@ def open_input(path: Path) -> IO[bytes]:
 
 def read_text(path: Path) -> str:
     """Return the text of a spec, design or table file, refusing one that is too large."""
-    with open_input(path) as stream:
+    with open_input(path) as stream, as_text(stream) as decoded:
         size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
-        text = "" if size > MAX_FILE_BYTES else as_text(stream).read(MAX_FILE_BYTES + 1)
+        text = "" if size > MAX_FILE_BYTES else decoded.read(MAX_FILE_BYTES + 1)
     if max(size, len(text)) > MAX_FILE_BYTES:
         raise ShellmapError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     return text

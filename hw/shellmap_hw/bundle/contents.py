@@ -1,6 +1,5 @@
 """The files of a bundle."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from shellmap import __version__
@@ -8,11 +7,11 @@ from shellmap.analysis.metrics import table_bits
 from shellmap.datapath.line import probabilities_csv
 from shellmap.io import designfile
 from shellmap.model.errors import ShellmapError
-from shellmap_hw.emit import romfiles, verilog
-from shellmap_hw.emit.render import render
-from shellmap_hw.flow.targets import constraints
+from shellmap_hw.emit import romfiles
+from shellmap_hw.emit.render import constraints, render
+from shellmap_hw.emit.verilog import VerilogExporter
+from shellmap_hw.top.axis import AxiWrapper
 from shellmap_hw.top.build import Hardware
-from shellmap_hw.top.toplevel import Part
 
 from .store import design_file
 from .vectors import vector_file, vector_places, vectors_of
@@ -21,38 +20,31 @@ MAX_ROM_BITS = 1 << 25
 
 
 def bundle_files(hardware: Hardware) -> dict[str, str]:
-    """Everything but the reports, by path within the bundle."""
-    design, name, parts = hardware.design, hardware.design.name, list(hardware.parts.values())
+    """Return the text of every file but the reports, by its path within the bundle."""
+    design, name, tops = hardware.design, hardware.design.name, list(hardware.tops.values())
     if (size := max(table_bits(design).values())) > MAX_ROM_BITS:
         raise ShellmapError(
             f"{name} has a ROM of {size} bits, and Verilog is written for up to {MAX_ROM_BITS}; "
             "use a shorter block, or a scheme or option with smaller tables"
         )
-    values = {
-        "design": design,
-        "name": name,
-        "version": __version__,
-        "fingerprint": designfile.fingerprint(design),
-        "command": " ".join(
-            ["shellmap build", design_file(name), "-o .", *hardware.options.flags()]
-        ),
-        "hardware": hardware,
-        "options": hardware.options,
-        "parts": parts,
-        "rom_macro": f"{name.upper()}_ROM_DIR",
-    }
-    files = {design_file(name): designfile.dumps(design), **_verilog(parts, values)}
-    vectors = {part.name: vectors_of(part) for part in parts}
-    for part in parts:
-        for rom in part.core.context.roms.values():
-            stem = f"{part.module}_{rom.name}"
-            files |= {
-                f"rom/{stem}.{kind}": write(stem, rom) for kind, write in romfiles.FORMATS.items()
-            }
-        for stream in part.streams:
-            files[f"vectors/{part.module}_{stream.name}.hex"] = vector_file(
-                stream, vectors[part.name].beats[stream.name]
-            )
+    rom_macro = f"{name.upper()}_ROM_DIR"
+    values: dict[str, Any] = {"design": design, "name": name, "tops": tops, "rom_macro": rom_macro}
+    values |= {"hardware": hardware, "options": hardware.options, "version": __version__}
+    command = ["shellmap build", design_file(name), "-o .", *hardware.options.flags()]
+    values |= {"command": " ".join(command), "fingerprint": designfile.fingerprint(design)}
+    files = {design_file(name): designfile.dumps(design)}
+    vectors = {top.name: vectors_of(top) for top in tops}
+    for top in tops:
+        exporter = VerilogExporter(top.module, top.options, rom_macro)
+        modules = exporter.modules(AxiWrapper(top))
+        files[f"{top.module}.v"] = "\n".join([render("header.v", top=top, **values), *modules])
+        for rom in top.core.roms.values():
+            stem = f"{top.module}_{rom.name}"
+            for kind, write in romfiles.FORMATS.items():
+                files[f"rom/{stem}.{kind}"] = write(stem, rom)
+        for stream in top.streams:
+            beats = vectors[top.name].beats[stream.name]
+            files[f"vectors/{top.module}_{stream.name}.hex"] = vector_file(stream, beats)
     values |= {"vectors": vectors, "vector_places": vector_places, "files": sorted(files)}
     return files | {
         f"{name}_tb.v": render("tb.v", **values),
@@ -64,14 +56,3 @@ def bundle_files(hardware: Hardware) -> dict[str, str]:
         "README.txt": render("README.txt", **values),
         "rebuild.sh": render("rebuild.sh", **values),
     }
-
-
-def _verilog(parts: Sequence[Part], values: dict[str, Any]) -> dict[str, str]:
-    files = {}
-    for part in parts:
-        units = [*part.core.context.units.values(), part.wrapper()]
-        macro = values["rom_macro"] if part.options.external_roms else ""
-        modules = verilog.convert(units, macro, initial=part.options.rom_style != "case")
-        header = render("header.v", part=part, **values)
-        files[f"{part.module}.v"] = "\n".join([header, *reversed(modules)])
-    return files

@@ -20,7 +20,7 @@ from shellmap.model.fields import Fields
 from shellmap.model.names import check_name
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.top.build import Hardware
-from shellmap_hw.top.toplevel import Part
+from shellmap_hw.top.toplevel import Toplevel
 
 from . import stamps
 
@@ -46,11 +46,8 @@ def _written_before(folder: Path) -> set[str]:
     with located(folder / MANIFEST):
         names = manifest.items("files")
     root = folder.resolve()
-    inside = (
-        n
-        for n in names
-        if isinstance(n, str) and n.isprintable() and root in (root / n).resolve().parents
-    )
+    plain = (name for name in names if isinstance(name, str) and name.isprintable())
+    inside = (name for name in plain if root in (root / name).resolve().parents)
     return {MANIFEST, *inside}
 
 
@@ -102,26 +99,26 @@ class Bundle:
         return self.hardware.design
 
     @property
-    def parts(self) -> Mapping[str, Part]:
-        return self.hardware.parts
+    def tops(self) -> Mapping[str, Toplevel]:
+        return self.hardware.tops
 
-    def part(self, name: str) -> Part:
-        if name not in self.parts:
-            raise unknown("module", name, self.parts)
-        return self.parts[name]
+    def top(self, name: str) -> Toplevel:
+        if name not in self.tops:
+            raise unknown("module", name, self.tops)
+        return self.tops[name]
 
-    def verilog(self, part: Part) -> Path:
-        return self.folder / f"{part.module}.v"
+    def verilog(self, top: Toplevel) -> Path:
+        return self.folder / f"{top.module}.v"
 
-    def sources(self, part: Part) -> list[str]:
+    def sources(self, top: Toplevel) -> list[str]:
         """The files that a module's logic is read from, by their paths within the bundle."""
-        roms = sorted(self.folder.glob(f"rom/{part.module}_*.mem"))
+        roms = sorted(self.folder.glob(f"rom/{top.module}_*.mem"))
         loaded = roms if self.hardware.options.external_roms else []
-        return [path.relative_to(self.folder).as_posix() for path in (self.verilog(part), *loaded)]
+        return [path.relative_to(self.folder).as_posix() for path in (self.verilog(top), *loaded)]
 
-    def timing(self, part: Part) -> tuple[int, int]:
+    def timing(self, top: Toplevel) -> tuple[int, int]:
         """The reported (latency, clocks per block)."""
-        return self.report["latency_cycles"][part.name], self.report["cycles_per_block"][part.name]
+        return self.report["latency_cycles"][top.name], self.report["cycles_per_block"][top.name]
 
 
 def open_bundle(folder: str | os.PathLike[str]) -> Bundle:
@@ -137,10 +134,10 @@ def open_bundle(folder: str | os.PathLike[str]) -> Bundle:
     with located(path / design_file(name)):
         design = dataclasses.replace(designfile.loads(text), name=name)
     bundle = Bundle(path, Hardware(design, options), report.mapping, built_by)
-    for part in bundle.parts.values():
+    for top in bundle.tops.values():
         with located(path / REPORT):
             for key in ("latency_cycles", "cycles_per_block"):
-                Fields(report.get(key)).integer(part.name, 1)
-        if not bundle.verilog(part).is_file():
-            raise ShellmapError(f"{bundle.verilog(part)} is missing; run rebuild.sh")
+                Fields(report.get(key)).integer(top.name, 1)
+        if not bundle.verilog(top).is_file():
+            raise ShellmapError(f"{bundle.verilog(top)} is missing; run rebuild.sh")
     return bundle

@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 
-from shellmap_hw.top.toplevel import Beat, Part, Stream, Traffic, joined
-from shellmap_hw.traffic import stimulus
+from shellmap_hw.top.ports import Stream
+from shellmap_hw.top.toplevel import Toplevel
+from shellmap_hw.traffic.beats import Beat, Traffic, joined
+from shellmap_hw.traffic.roles import affordable
+from shellmap_hw.traffic.table import stimulus_for
 
 _RANDOM_BLOCKS = 200
 
@@ -17,23 +20,22 @@ class Vectors:
     Attributes:
         beats: Every stream's beats, in and out.
         steady: How many of each stream's first beats can cross at the module's full rate.
+        cause: The beat of the first input from which the latency is counted.
     """
 
     beats: Traffic
     steady: Mapping[str, int]
+    cause: int
 
 
-def vectors_of(part: Part) -> Vectors:
-    random, cycles = Random(0), part.core.cycles_per_block
-    count = stimulus.affordable(_RANDOM_BLOCKS, cycles)
-    steady = part.steady_traffic(random, count)
-    sent = joined(
-        steady,
-        *(part.directed_traffic(name, random, cycles) for name in part.directed),
-        part.random_traffic(random, count),
-    )
-    lengths = {name: len(beats) for name, beats in {**steady, **part.expected(steady)}.items()}
-    return Vectors({**sent, **part.expected(sent)}, lengths)
+def vectors_of(top: Toplevel) -> Vectors:
+    stimulus, random, period = stimulus_for(top), Random(0), top.core.timing.period
+    reference, count = stimulus.reference, affordable(_RANDOM_BLOCKS, period)
+    steady = stimulus.steady_traffic(random, count)
+    directed = [stimulus.directed_traffic(name, random, period) for name in stimulus.directed]
+    sent = joined(steady, *directed, stimulus.random_traffic(random, count))
+    lengths = {name: len(beats) for name, beats in {**steady, **reference.expected(steady)}.items()}
+    return Vectors({**sent, **reference.expected(sent)}, lengths, reference.first_cause(sent))
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,6 @@ def vector_places(stream: Stream) -> Places:
 def vector_file(stream: Stream, beats: Sequence[Beat]) -> str:
     """One beat to a line. The leading 1 lets the bench tell a beat from a file that is missing."""
     fields = [(name, (width + 3) // 4) for name, width in reversed(stream.fields.items()) if width]
-    lines = (
-        "1" + "".join(f"_{getattr(beat, name):0{digits}x}" for name, digits in fields)
-        for beat in beats
-    )
-    return "\n".join(
-        [f"// One beat to a line: 1{''.join(f'_t{name}' for name, _ in fields)}", *lines, ""]
-    )
+    heading = "// One beat to a line: 1" + "".join(f"_t{name}" for name, _ in fields)
+    line = "1" + "".join(f"_{{0.{name}:0{digits}x}}" for name, digits in fields)
+    return "\n".join([heading, *map(line.format, beats), ""])

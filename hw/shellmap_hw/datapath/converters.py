@@ -1,174 +1,74 @@
-"""The scaler to DAC words, and the slicer from ADC words."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The scaler, which makes DAC words, and the slicer, which reads ADC words."""
 
 import numpy as np
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Cat, Const, Mux, Value, signed
 
-from shellmap.datapath.converters import Scaler, Slicer
-from shellmap.model.bits import Ints, join_fields, width_of
+from shellmap.datapath import converters as model
+from shellmap.model.bits import join_fields, width_of
 from shellmap.model.design import Rom
-from shellmap_hw.lib.core import PartCore
 from shellmap_hw.lib.logic import fit
-from shellmap_hw.lib.options import BuildOptions
-from shellmap_hw.lib.pipeline import Pipeline, Timed
+from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.rom import read
-from shellmap_hw.top.toplevel import Traffic
+from shellmap_hw.lib.unit import Context
 
-from .lanes import LanePart
-
-
-def _lane_for(bits: int) -> int:
-    return 8 if bits <= 8 else 16
+from .lanes import LaneCore
 
 
-def _signed(pipe: Pipeline, x: Timed) -> Timed:
-    return pipe.step("word", 0, Value.as_signed, x)
+class Scaler(LaneCore):
+    """It has a table of every coordinate's word, which is smaller than a multiplier."""
 
+    def __init__(self, context: Context, scaler: model.Scaler, lane_bits: int) -> None:
+        self.scaler, job = scaler, f"Looks up the {scaler.bits}-bit DAC word for each coordinate."
+        super().__init__(context, job, signed(scaler.points.lane_bits), signed(lane_bits))
 
-class ScalerPart(LanePart):
-    """A table of every coordinate's word, which is smaller than a multiplier."""
-
-    def __init__(self, scaler: Scaler, options: BuildOptions) -> None:
-        self.scaler = scaler
-        words = _lane_for(scaler.bits), f"{scaler.bits}-bit DAC words"
-        super().__init__(
-            "scaler", scaler.design, options, (scaler.points.lane_bits, "symbols"), words
-        )
-
-    def packing(self) -> list[str]:
-        rule = (
-            f"Each is multiplied by {self.scaler.gain}, rounded half away from zero, and "
-            f"saturated at +-{self.scaler.full_scale}."
-        )
-        return [*super().packing(), rule]
-
-    def figures(self) -> dict[str, Any]:
-        return {"scaler": self.scaler.figures()}
-
-    def domain(self) -> Sequence[Sequence[int]]:
-        return self.scaler.points.points
-
-    def model(self, lanes: Ints, sent: Traffic) -> Ints:
-        columns = lanes.reshape(-1, self.dimensions).T
-        return np.stack(
-            [self.scaler.words(column, axis) for axis, column in enumerate(columns)], axis=1
-        )
-
-    def circuit(self, core: PartCore, lanes: list[Timed], *others: Timed) -> list[Timed]:
+    def convert(self, lanes: list[Timed]) -> list[Timed]:
         scaler, points = self.scaler, self.scaler.points
         odd, width = int((points.array % 2).all()), points.coordinate_bits
-        values = (np.arange(odd, 1 << width, 1 + odd) + (1 << width - 1)) % (1 << width) - (
-            1 << width - 1
-        )
-        roms = [
-            Rom(
-                f"words{axis}",
-                scaler.bits,
-                tuple((scaler.words(values, axis) % (1 << scaler.bits)).tolist()),
-                "address: the coordinate" + " without its lowest bit" * odd,
-            )
-            for axis in range(1 + (points.q_scale != 1))
-        ]
-        return [
-            _signed(core.pipe, read(core.pipe, roms[k % len(roms)], [lane[odd:width]])[0])
-            for k, lane in enumerate(lanes)
-        ]
+        codes = np.arange(odd, 1 << width, 1 + odd)
+        values = np.where(codes >> width - 1, codes - (1 << width), codes)
+        layout = f"address: the coordinate{' without its lowest bit' if odd else ''}"
+        roms = []
+        for axis in range(1 if points.q_scale == 1 else 2):
+            words = scaler.words(values, axis) % (1 << scaler.bits)
+            roms.append(Rom(f"words{axis}", scaler.bits, tuple(words.tolist()), layout))
+        addresses = enumerate(lane[odd:width] for lane in lanes)
+        return [read(self.pipe, roms[k % len(roms)], [address])[0] for k, address in addresses]
 
 
-class SlicerPart(LanePart):
-    def __init__(self, slicer: Slicer, options: BuildOptions) -> None:
-        self.slicer = slicer
-        words = _lane_for(slicer.bits), f"{slicer.bits}-bit ADC words"
-        super().__init__(
-            "slicer", slicer.design, options, words, (slicer.points.lane_bits, "the nearest points")
-        )
+class Slicer(LaneCore):
+    """It rounds each word to a level. A table moves a cell outside the constellation to a point."""
 
-    def packing(self) -> list[str]:
-        return [
-            *super().packing(),
-            (
-                f"A coordinate of 1 is expected as {self.slicer.gain}. Only a lane's low "
-                f"{self.slicer.bits} bits are read."
-            ),
-        ]
+    def __init__(self, context: Context, slicer: model.Slicer, lane_bits: int) -> None:
+        self.slicer, job = slicer, f"Finds the nearest point to {slicer.bits}-bit ADC words."
+        super().__init__(context, job, signed(lane_bits), signed(slicer.points.lane_bits))
 
-    def figures(self) -> dict[str, Any]:
-        return {"slicer": {"bits": self.slicer.bits, "gain": self.slicer.gain}}
-
-    def domain(self) -> Sequence[Sequence[int]]:
-        """Both sides of each threshold, the ends of the range, and every cell."""
-        slicer, top = self.slicer, self.slicer.full_scale
-        edges = np.rint(
-            (slicer.lowest - 1 + 2 * np.arange(slicer.levels + 1)) * slicer.gain
-        ).astype(int)
-        words = np.unique(
-            np.clip([*edges - 1, *edges, *edges + 1, -top - 1, top], -top - 1, top)
-        ).tolist()
-        cells = np.clip(edges + round(slicer.gain), -top, top).tolist()
-        if self.dimensions == 1:
-            return [[word] for word in words]
-        return [*zip(words, reversed(words), strict=True), *([i, q] for i in cells for q in cells)]
-
-    def model(self, lanes: Ints, sent: Traffic) -> Ints:
-        return self.slicer.coordinates(lanes)
-
-    def circuit(self, core: PartCore, lanes: list[Timed], *others: Timed) -> list[Timed]:
-        slicer, pipe = self.slicer, core.pipe
-        (factor, offset, shift), top, width = (
-            slicer.constants,
-            slicer.levels - 1,
-            width_of(slicer.levels),
-        )
+    def _level(self, lane: Timed) -> Timed:
+        pipe, top, width = self.pipe, self.slicer.levels - 1, width_of(self.slicer.levels)
+        factor, offset, shift = self.slicer.constants
 
         def clipped(x: Value) -> Value:
             return fit(Mux(x < 0, 0, Mux(x > top, top, fit(x, width))), width)
 
-        levels = []
-        for lane in lanes:
-            product = pipe.register(
-                pipe.step(
-                    "product",
-                    4,
-                    lambda x: x.as_signed() * factor,
-                    pipe.register(lane[: slicer.bits]),
-                )
-            )
-            level = pipe.step("unclipped", 3, lambda x: (x + offset).shift_right(shift), product)
-            levels.append(pipe.step("level", 3, clipped, level))
-        bits = slicer.points.coordinate_bits
+        word = pipe.register(lane[: self.slicer.bits])
+        product = pipe.register(pipe.step("product", 4, lambda x: x.as_signed() * factor, word))
+        level = pipe.step("unclipped", 3, lambda x: (x + offset).shift_right(shift), product)
+        return pipe.step("level", 3, clipped, level)
+
+    def convert(self, lanes: list[Timed]) -> list[Timed]:
+        slicer, pipe, levels = self.slicer, self.pipe, [self._level(lane) for lane in lanes]
+        bits, dimensions = slicer.points.coordinate_bits, slicer.points.dimensions
+
+        def coordinate(level: Value) -> Value:
+            return fit(Cat(Const(0, 1), level) + slicer.lowest % (1 << bits), bits)
+
         if slicer.nearest is None:
-            return [
-                pipe.step(
-                    "point",
-                    2,
-                    lambda x: fit(
-                        Cat(Const(0, 1), x) + slicer.lowest % (1 << bits), bits
-                    ).as_signed(),
-                    x,
-                )
-                for x in levels
-            ]
-        cells = np.pad(
-            slicer.nearest, [(0, (1 << width) - slicer.levels)] * self.dimensions + [(0, 0)], "edge"
-        )
-        fields = (bits,) * self.dimensions
-        words = tuple(
-            join_fields(point, fields) for point in cells.reshape(-1, self.dimensions).tolist()
-        )
-        rom = Rom(
-            "nearest",
-            sum(fields),
-            words,
-            "address: each coordinate's level, I highest; word: the point",
-        )
-        addresses = (
-            pipe.join("address", *levels[at : at + self.dimensions][::-1])
-            for at in range(0, len(levels), self.dimensions)
-        )
-        return [
-            _signed(pipe, x)
-            for address in addresses
-            for x in pipe.register(read(pipe, rom, [address])[0]).fields(fields)
-        ]
+            return [pipe.step("point", 2, coordinate, level) for level in levels]
+        spare, fields = (1 << len(levels[0])) - slicer.levels, (bits,) * dimensions
+        cells = np.pad(slicer.nearest, [(0, spare)] * dimensions + [(0, 0)], "edge")
+        words = tuple(join_fields(x, fields) for x in cells.reshape(-1, dimensions).tolist())
+        layout = "address: each coordinate's level, I highest; word: the point"
+        rom, results = Rom("nearest", sum(fields), words, layout), []
+        for at in range(0, len(levels), dimensions):
+            address = pipe.join("address", *levels[at : at + dimensions][::-1])
+            results += pipe.register(read(pipe, rom, [address])[0]).fields(fields)
+        return results

@@ -12,23 +12,11 @@ _WIDTH = 100
 
 #: Words that address a comment to a tool, each with a hyphen where it is split.
 _ADDRESSEES = (
-    "al-tera",
-    "am-bit",
-    "ca-dence",
-    "cover-age",
-    "exem-plar",
-    "prag-ma",
-    "spy-glass",
-    "syn-opsys",
-    "syn-plify",
-    "syn-thesis",
-    "veri-ble",
-    "veri-lator",
-    "xi-linx",
+    "al-tera am-bit ca-dence cover-age exem-plar prag-ma spy-glass syn-opsys syn-plify syn-thesis "
+    "veri-ble veri-lator xi-linx"
 )
-_ADDRESSEE = re.compile(
-    "|".join("(?<={})(?={})".format(*word.split("-")) for word in _ADDRESSEES), re.IGNORECASE
-)
+_SPLITS = ("(?<={})(?={})".format(*word.split("-")) for word in _ADDRESSEES.split())
+_ADDRESSEE = re.compile("|".join(_SPLITS), re.IGNORECASE)
 #: How orders such as translate_off and full_case begin. Their underscore becomes a hyphen.
 _ORDERS = ("translate", "lint", "message", "full", "parallel", "syn", "dc", "verilog")
 _ORDER = re.compile("|".join(f"(?<={word})_" for word in _ORDERS), re.IGNORECASE)
@@ -44,9 +32,5 @@ def inert(text: str) -> str:
 
 def comment(text: str, lead: str) -> str:
     """`text` as comment lines that each begin with `lead`, such as "// Note:"."""
-    return textwrap.fill(
-        inert(text),
-        _WIDTH,
-        initial_indent=f"{lead} ",
-        subsequent_indent=f"{lead} ",
-    )
+    indent = f"{lead} "
+    return textwrap.fill(inert(text), _WIDTH, initial_indent=indent, subsequent_indent=indent)

@@ -123,6 +123,9 @@ def inverted(a: Bits) -> Bits:
 def mux(select: Bits, yes: Bits, no: Bits) -> Bits:
     if is_constant(select) or yes == no:
         return yes if select == (1,) else no
+    inner = next(runs(yes)).cell
+    if inner and inner.kind == "?" and inner.operands[0] == select and yes == inner.bits:
+        yes = inner.operands[1]  # An enable that is applied twice needs only one multiplexer.
     cell = Cell("?", len(yes), [select, yes, no])
     rows = zip(yes, no, cell.bits, strict=True)
     return cell.bits if cell.is_reset else tuple(x if x == y in (0, 1) else z for x, y, z in rows)

@@ -5,6 +5,7 @@ extension. All logic is in continuous assignments, since some simulators do not 
 until one of its inputs changes. Memories start undefined, and so do registers without a reset.
 """
 
+import re
 import textwrap
 from collections import Counter, defaultdict
 
@@ -78,7 +79,8 @@ class Printer:
         cells = {run.cell for run in runs(bits) if run.cell and run.cell.high}
         for cell in cells:
             if len(cells) == 1 and bits[cell.low : cell.high] == cell.live:
-                cell.name = cell.name or name
+                is_flag = cell.kind == "pin" and cell.width == 1  # such as a core's enable
+                cell.name = name if is_flag else cell.name or name
                 return
         while cells and not isinstance(bits[-1], int) and bits[-1][1] >= bits[-1][0].high:
             bits = bits[:-1]  # Nothing needs this bit.
@@ -100,7 +102,7 @@ class Printer:
         return "\n".join(["(", ",\n".join(ports), ");", *self._lines, "endmodule\n"])
 
     def _add(self, *lines: str) -> None:
-        self._lines += [wrapped(f"  {line}") for line in lines]
+        self._lines += [wrapped(f"  {line}".rstrip()) for line in lines]
 
     def _unique(self, stem: str) -> str:
         name, count = stem, 1
@@ -198,11 +200,12 @@ class Printer:
 
     def _table(self, bits: Bits, reader: str) -> str:
         """Return the name of a constant."""
-        if bits not in self._declared:
-            name = self._declared[bits] = self._unique(f"{reader}_table".upper())
+        key = *bits, re.sub(r"_\d+$", "", reader)  # Copies of one lookup share their constants.
+        if key not in self._declared:
+            name = self._declared[key] = self._unique(f"{key[-1]}_table".upper())
             value = number(bounds(bits)[0], len(bits), "h")
             self._add(f"localparam {_range(0, len(bits))}{name} = {value};")
-        return self._declared[bits]
+        return self._declared[key]
 
     def _add_reg(self, cell: Cell) -> None:
         name, (clock, following) = self._net(cell, "state"), cell.needs()
@@ -265,7 +268,7 @@ class Printer:
             pin.widen(0, pin.width)
             ports.append(f".{port}({self._net(pin, '')})")
         self._add(f"{module} {cell.name} (", *(f"  {port}," for port in ports[:-1]))
-        self._add(f"  {ports[-1]}", ");")
+        self._add(f"  {ports[-1]}", ");", "")
 
     def _add_unused(self) -> None:
         """Gather the bits that nothing reads in wires called unused, which linters accept."""

@@ -1,6 +1,7 @@
 """Text files from the templates in a package's `templates` folder."""
 
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -26,3 +27,10 @@ def _environment(package: str) -> jinja2.Environment:
 
 def render(template: str, package: str = "shellmap_hw.emit", /, **values: Any) -> str:
     return _environment(package).get_template(f"{template}.jinja").render(**values)
+
+
+def constraints(name: str) -> str:
+    """Read a file of `constraints/`, which is inside an installed package and atop a checkout."""
+    package = Path(__file__).parents[1]
+    root = package if (package / "constraints").exists() else package.parents[1]
+    return (root / "constraints" / name).read_text()

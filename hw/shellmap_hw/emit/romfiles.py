@@ -22,12 +22,8 @@ def mem(name: str, rom: Rom) -> str:
 
 def mif(name: str, rom: Rom) -> str:
     """A Memory Initialization File, for Quartus."""
-    head = [
-        f"DEPTH = {rom.depth};",
-        f"WIDTH = {rom.width};",
-        "ADDRESS_RADIX = HEX;",
-        "DATA_RADIX = HEX;",
-    ]
+    head = [f"DEPTH = {rom.depth};", f"WIDTH = {rom.width};"]
+    head += ["ADDRESS_RADIX = HEX;", "DATA_RADIX = HEX;"]
     rows = [f"{address:X} : {word.upper()};" for address, word in enumerate(_words(rom))]
     return "\n".join([f"-- {_title(name, rom)}", *head, "CONTENT", "BEGIN", *rows, "END;", ""])
 
@@ -35,9 +31,8 @@ def mif(name: str, rom: Rom) -> str:
 def coe(name: str, rom: Rom) -> str:
     """A coefficient file, for Vivado's memory generators."""
     head = ["memory_initialization_radix=16;", "memory_initialization_vector="]
-    return "\n".join(
-        [f"; {_title(name, rom).replace(';', ',')}", *head, ",\n".join(_words(rom)) + ";", ""]
-    )
+    title = _title(name, rom).replace(";", ",")
+    return "\n".join([f"; {title}", *head, ",\n".join(_words(rom)) + ";", ""])
 
 
 FORMATS: dict[str, Callable[[str, Rom], str]] = {"mem": mem, "mif": mif, "coe": coe}

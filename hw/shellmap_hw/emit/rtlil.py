@@ -71,6 +71,7 @@ class _Reader:
         self._wires: dict[str, Bits] = {}
         self._memories: dict[str, Cell] = {}
         self._instances: list[Cell] = []
+        self._their_ports: set[str] = set()
         self._late: list[tuple[Cell, list[str], slice]] = []  # operands that may close a loop
 
     def read(self, body: list[_Statement], fields: Mapping[str, Mapping[str, slice]]) -> Netlist:
@@ -93,9 +94,8 @@ class _Reader:
                     outputs |= {name: (wire, at) for name, at in parts}
             elif keyword == "memory":
                 details = {"width": int(words[1]), "depth": int(words[3]), "attributes": attributes}
-                self._memories[words[-1][1:]] = Cell(
-                    "memory", 1, (), words[-1][1:], details=details
-                )
+                name = words[-1][1:]
+                self._memories[name] = Cell("memory", 1, name=name, details=details)
             elif keyword == "connect":
                 logic[words[0]] = statement
             elif keyword == "process":
@@ -115,7 +115,9 @@ class _Reader:
             cell.operands = [*cell.operands, self._value(words)[part]]
         chosen = ((_CHOSEN_NAME.fullmatch(wire), wire) for wire in self._widths)
         names = [(match[1], self._wires[wire]) for match, wire in chosen if match]
+        names = [(name, bits) for name, bits in names if name not in self._their_ports]
         values = {name: self._wires[wire][at] for name, (wire, at) in outputs.items()}
+        inputs.sort(key=lambda cell: cell.name not in ("clk", "rst"))
         return Netlist(inputs, values, names, self._instances)
 
     def _value(self, words: Sequence[str]) -> Bits:
@@ -159,6 +161,7 @@ class _Reader:
         details = {"module": module, "inputs": list(interface.inputs), "pins": pins}
         instance = Cell("instance", 1, (), name, details=details)
         self._instances.append(instance)
+        self._their_ports |= ports.keys() - {"rst"}
         self._late += [(instance, ports[port], at) for port, at in interface.inputs.items()]
         for port, constant in interface.outputs.items():
             if constant:

@@ -1,50 +1,106 @@
-"""From units to Verilog-2005 text."""
+"""Turns a hierarchy of units into Verilog-2005 modules, with one module for all equal units."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator
+from itertools import count
+from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
+from amaranth.hdl import ClockSignal, Instance, ResetSignal, Signal, Value
+from amaranth.lib.data import View
+from amaranth.lib.wiring import In
 
+from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.lib.rom import RomUnit
-from shellmap_hw.lib.unit import Unit
+from shellmap_hw.lib.unit import Exporter, Unit
 
+from .comments import comment
 from .printer import Printer, number, wrapped
 from .render import render
 from .rtlil import Interface, read
 
 
-def convert(units: Sequence[Unit], macro: str, initial: bool) -> list[str]:
-    """Return each unit's module. A unit must come after those inside it, and the top one last.
+class _Port(NamedTuple):
+    """One signal of a unit's signature. Each of its `fields` becomes a port in the Verilog."""
 
-    ROMs load their words from the folder in `macro`, unless that is empty.
+    signal: Signal
+    is_input: bool
+    fields: dict[str, slice]
+
+
+def _ports(unit: Unit[Any]) -> Iterator[_Port]:
+    """A stream `i` gives ports such as i_data and i_valid, and an array `o` gives o0_word."""
+    for path, member, value in unit.signature.flatten(unit):
+        signal = Value.cast(value)
+        name = re.sub(r"_(?=\d)|_payload", "", "_".join(map(str, path)))
+        fields = {name: slice(0, len(signal))}
+        if isinstance(value, View):
+            spans = ((key, x.offset, x.width) for key, x in value.shape())
+            fields = {f"{name}_{key}": slice(at, at + width) for key, at, width in spans if width}
+        if isinstance(signal, Signal) and len(signal):
+            yield _Port(signal, member.flow == In, fields)
+
+
+class VerilogExporter(Exporter):
+    """Writes one file's modules. Their names all begin with that of the top one, `prefix`.
+
+    Args:
+        rom_macro: The macro that names the folder of the ROMs' files, if they are external.
     """
-    interfaces: dict[str, Interface] = {}
-    texts: dict[str, str] = {}
-    used = {units[-1].name}
-    for unit in units:
-        outputs = dict.fromkeys(name for name in unit.outputs if name in unit.ports)
-        if isinstance(unit, RomUnit):
-            context = unit.pipe.context
-            interfaces[unit.name] = Interface(dict.fromkeys(unit.inputs, slice(None)), outputs)
-            text = render(
-                "rom.v",
-                rom=unit.rom,
-                readers=len(unit.readers),
-                style=context.options.rom_style,
-                attributes=unit.attributes,
-                macro=macro,
-                file=macro and f"{context.prefix}_{unit.rom.name}.mem",
-                number=number,
-                wrapped=wrapped,
-            )
-        else:
-            ports = [(name, signal, None) for name, signal in unit.ports.items()]
-            source = rtlil.convert(unit.elaboratable(), ports=ports, emit_src=False)
-            netlist = read(source, {}, interfaces)
-            printer = Printer(netlist, unit is units[-1], initial)
-            constants = {k: x for k, x in netlist.outputs.items() if k not in printer.outputs}
-            inputs = {cell.name: slice(cell.low, cell.high) for cell in printer.inputs}
-            interfaces[unit.name] = Interface(inputs, outputs | constants)
-            text = printer.text()
-            used |= {cell.details["module"] for cell in netlist.instances if cell.high}
-        texts[unit.name] = f"module {unit.name} {text}"
-    return [text for name, text in texts.items() if name in used]
+
+    def __init__(self, prefix: str, options: BuildOptions, rom_macro: str) -> None:
+        self._prefix, self._options, self._rom_macro = prefix, options, rom_macro
+        self._names: dict[Unit[Any] | tuple[str, str], str] = {}  # by prototype, and by text
+        self._texts: dict[str, str] = {}
+        self._interfaces: dict[str, Interface] = {}
+        self._children: dict[str, list[str]] = {}
+
+    def modules(self, top: Unit[Any]) -> list[str]:
+        """Return the text of `top` and of each module inside it, from the top down."""
+        names = [self._export(top)]
+        for name in names:
+            names += [child for child in self._children[name] if child not in names]
+        return [self._texts[name] for name in names]
+
+    def instance(self, unit: Unit[Any]) -> Instance:
+        pins = [("i", "clk", ClockSignal()), ("i", "rst", ResetSignal())]
+        for signal, is_input, fields in _ports(unit):
+            pins += [("i" if is_input else "o", key, signal[at]) for key, at in fields.items()]
+        return Instance(self._export(unit.prototype), *pins)
+
+    def _export(self, unit: Unit[Any]) -> str:
+        """Write the unit's module unless an equal one exists, and return its name."""
+        if unit in self._names:
+            return self._names[unit]
+        write = self._rom if isinstance(unit, RomUnit) else self._logic
+        text, interface, children = write(unit)
+        if (unit.name, text) not in self._names:
+            stem = f"{self._prefix}_{unit.name}" if unit.name else self._prefix
+            names = (f"{stem}_{k}" if k > 1 else stem for k in count(1))
+            name = self._names[unit.name, text] = next(x for x in names if x not in self._texts)
+            job = comment(unit.job, "//") + "\n" if unit.job else ""
+            self._texts[name] = f"{job}module {name} {text}"
+            self._interfaces[name], self._children[name] = interface, children
+        return self._names.setdefault(unit, self._names[unit.name, text])
+
+    def _logic(self, unit: Unit[Any]) -> tuple[str, Interface, list[str]]:
+        ports = {f"port__{k}": port for k, port in enumerate(_ports(unit))}
+        named = [(name, port.signal, None) for name, port in ports.items()]
+        source = rtlil.convert(unit.logic(), platform=self, ports=named, emit_src=False)
+        netlist = read(source, {name: x.fields for name, x in ports.items()}, self._interfaces)
+        printer = Printer(netlist, not unit.name, initial=self._options.rom_style != "case")
+        interface = Interface(
+            {cell.name: slice(cell.low, cell.high) for cell in printer.inputs},
+            {key: None if key in printer.outputs else x for key, x in netlist.outputs.items()},
+        )
+        children = {cell.details["module"]: None for cell in netlist.instances if cell.high}
+        return printer.text(), interface, list(children)
+
+    def _rom(self, unit: RomUnit) -> tuple[str, Interface, list[str]]:
+        """A template writes a ROM far sooner than Amaranth would, and in the chosen style."""
+        file = f"{self._prefix}_{unit.rom.name}.mem" if self._options.external_roms else ""
+        helpers = {"number": number, "wrapped": wrapped, "style": self._options.rom_style}
+        text = render("rom.v", unit=unit, rom=unit.rom, macro=self._rom_macro, file=file, **helpers)
+        readers = range(len(unit.i))
+        inputs = dict.fromkeys(["clk", "en", *(f"i{k}_address" for k in readers)], slice(None))
+        return text, Interface(inputs, {f"o{k}_word": None for k in readers}), []

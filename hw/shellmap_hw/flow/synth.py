@@ -12,11 +12,11 @@ from shellmap.io.files import write_text
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.bundle import stamps
 from shellmap_hw.bundle.store import Bundle
-from shellmap_hw.emit.render import render
-from shellmap_hw.top.toplevel import Part
+from shellmap_hw.emit.render import constraints, render
+from shellmap_hw.top.toplevel import Toplevel
 
 from . import tools
-from .targets import TARGETS, Family, Target, constraints
+from .targets import TARGETS, Family, Target
 
 _HARNESS = "shellmap_harness"
 _FLOW_FILES = ("synth.py", "targets.py", "tools.py", "../emit/templates/harness.v.jinja")
@@ -48,21 +48,20 @@ def flow_digest(target: str) -> str:
     return hashlib.sha256(json.dumps(flow).encode()).hexdigest()[:16]
 
 
-def synthesise(bundle: Bundle, part: Part, target: str, seeds: Sequence[int]) -> dict[str, Any]:
+def synthesise(bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int]) -> dict[str, Any]:
     """One core's figures, routed once for each seed. The netlist and logs go to the `synth` folder.
 
     The harness feeds every input from a register and takes every output to one, so those paths are
     timed. The core stays a module of its own until it is mapped, so nothing outside can simplify
     it, and only its own cells are counted.
     """
-    device, core = TARGETS[target], part.module
+    device, core = TARGETS[target], top.module
     family, kept = device.family, bundle.folder / stamps.SYNTH / target
-    sources = stamps.digests(bundle.folder, bundle.sources(part))
-    stamps.begin(kept / part.name, sources)
+    sources = stamps.digests(bundle.folder, bundle.sources(top))
+    stamps.begin(kept / top.name, sources)
     with tools.workspace(bundle) as (folder, _):
-        (folder / "harness.v").write_text(
-            render("harness.v", top=_HARNESS, core=core, ports=part.ports)
-        )
+        harness = render("harness.v", name=_HARNESS, core=core, ports=top.ports)
+        (folder / "harness.v").write_text(harness)
         script = [
             f"read_verilog {core}.v harness.v",
             f"setattr -mod -set keep_hierarchy 1 {core}",
@@ -77,15 +76,14 @@ def synthesise(bundle: Bundle, part: Part, target: str, seeds: Sequence[int]) ->
             f"hierarchy -top {_HARNESS} -purge_lib",
             "write_json netlist.json",
         ]
-        write_text(kept / f"{part.name}.yosys.log", tools.yosys(script, folder, "synth"))
+        write_text(kept / f"{top.name}.yosys.log", tools.yosys(script, folder, "synth"))
         write_text(kept / f"{core}.v", (folder / "netlist.v").read_text())
-        cells = json.loads((folder / "cells.json").read_text())["modules"][f"\\{core}"][
-            "num_cells_by_type"
-        ]
-        log, misfit = kept / f"{part.name}.nextpnr.log", f"the {part.name} does not fit {target}"
+        modules = json.loads((folder / "cells.json").read_text())["modules"]
+        cells = modules[f"\\{core}"]["num_cells_by_type"]
+        log, misfit = kept / f"{top.name}.nextpnr.log", f"the {top.name} does not fit {target}"
         runs = [_route(device, folder, seed, log, misfit) for seed in seeds if family.router]
     fmax = statistics.median_low(runs) if runs else None
-    bits_per_clock = part.data_bits / bundle.timing(part)[1]
+    bits_per_clock = top.data_bits / bundle.timing(top)[1]
     return _count(family, cells) | {
         "fmax_mhz": fmax and round(fmax, 1),
         "fmax_runs_mhz": [round(each, 1) for each in runs],
@@ -97,12 +95,7 @@ def synthesise(bundle: Bundle, part: Part, target: str, seeds: Sequence[int]) ->
 def _count(family: Family, cells: Mapping[str, int]) -> dict[str, Any]:
     kinds = {"luts": family.luts, "ffs": family.ffs, "brams": family.brams, "dsps": family.dsps}
     return {
-        key: sum(
-            n * weight
-            for cell, n in cells.items()
-            for start, weight in weights.items()
-            if cell.startswith(start)
-        )
+        key: sum(n * weights[x] for cell, n in cells.items() for x in weights if cell.startswith(x))
         for key, weights in kinds.items()
     }
 
@@ -111,29 +104,16 @@ def _route(device: Target, folder: Path, seed: int, log: Path, misfit: str) -> f
     assert device.family.router
     (folder / device.constraints).write_text(constraints(device.constraints))
     flags = [*device.router_flags, f"--{Path(device.constraints).suffix[1:]}", device.constraints]
-    flags += [
-        "--json",
-        "netlist.json",
-        "--seed",
-        str(seed),
-        "--timing-allow-fail",
-        "--report",
-        "timing.json",
-    ]
+    flags += ["--json", "netlist.json", "--report", "timing.json"]
+    flags += ["--seed", str(seed), "--timing-allow-fail"]
     result = tools.run_tool(device.family.router, flags, folder)
     write_text(log, result.stdout)
     if result.returncode:
         usage = re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", result.stdout)
-        over = {
-            _RESOURCES.get(name, name): (used, there)
-            for name, used, there in usage
-            if int(used) > int(there)
-        }
+        over = {_RESOURCES.get(x, x): (n, most) for x, n, most in usage if int(n) > int(most)}
         if over:
-            needs = " and ".join(
-                f"{used} {name} of its {there}" for name, (used, there) in over.items()
-            )
-            hint = ", --rom-style logic," * ("block RAMs" in over)
+            needs = " and ".join(f"{n} {name} of its {most}" for name, (n, most) in over.items())
+            hint = ", --rom-style logic," if "block RAMs" in over else ""
             raise DoesNotFit(
                 f"{misfit}: it needs {needs}; try fewer --symbols-per-clock{hint} or a larger "
                 "target"

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -40,16 +39,8 @@ ICE40 = Family(
 XC7 = Family(
     "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
     None,
-    luts={
-        "LUT": 1,
-        "INV": 1,
-        "SRL": 1,
-        "RAM32M": 4,
-        "RAM64M": 4,
-        "RAM64X1": 2,
-        "RAM128X1": 4,
-        "RAM256X1": 4,
-    },
+    luts={"LUT": 1, "INV": 1, "SRL": 1, "RAM64X1": 2}
+    | dict.fromkeys(("RAM32M", "RAM64M", "RAM128X1", "RAM256X1"), 4),
     ffs={"FD": 1},
     brams={"RAMB18": 1, "RAMB36": 2},
     dsps={"DSP48": 1},
@@ -72,12 +63,3 @@ TARGETS = {
     "ice40-up5k": Target(ICE40, "ice40-up5k.pcf", ("--up5k", "--package", "sg48")),
     "xc7": Target(XC7, "xc7.xdc"),
 }
-
-
-def constraints(name: str) -> str:
-    """A file of `constraints/`, which a wheel has inside this package and a checkout at its top."""
-    package = Path(__file__).parents[1]
-    installed = package / "constraints" / name
-    return (
-        installed if installed.exists() else package.parents[1] / "constraints" / name
-    ).read_text()

@@ -79,4 +79,4 @@ def workspace(bundle: Bundle) -> Iterator[tuple[Path, list[Path]]]:
             if not (bundle.folder / "rom").is_dir():
                 raise ShellmapError(f"{bundle.folder / 'rom'} is missing; run rebuild.sh")
             shutil.copytree(bundle.folder / "rom", folder / "rom")
-        yield folder, [Path(shutil.copy(bundle.verilog(p), folder)) for p in bundle.parts.values()]
+        yield folder, [Path(shutil.copy(bundle.verilog(p), folder)) for p in bundle.tops.values()]

@@ -1,8 +1,10 @@
 """Wide arithmetic for the exact schemes. No carry chain is longer than `CARRY_BITS`."""
 
 import operator
+from typing import Any
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
+from amaranth.lib.wiring import In, Out
 
 from .logic import fit, in_pairs
 from .pipeline import Pipeline, Timed
@@ -11,14 +13,15 @@ from .unit import Unit
 CARRY_BITS = 48
 _LIMB_BITS = 17  # an unsigned operand of the 18-bit multiplier that FPGAs have
 
-#: What a wide addition counts for in a pipeline: it gets a stage to itself.
+#: The depth of a wide addition in levels of LUTs, which gives it a pipeline stage to itself.
 WIDE_COST = 4
 
 
-def add(unit: Unit, name: str, a: Value, b: Value, width: int, carry: int = 0) -> Signal:
-    """a + b + carry, in `width` bits and a carry out on top.
+def add(unit: Unit[Any], name: str, a: Value, b: Value, width: int, carry: int = 0) -> Signal:
+    """Return a + b + carry in `width` bits, with the carry out as one more bit on top.
 
-    Each higher part is added for both values of the carry into it, which then only selects.
+    A wide sum is split into parts. Each higher part is added for both values of the carry into it,
+    so the carry only has to select one of the two results.
     """
     a, b = unit.wire(f"{name}_a", fit(a, width)), unit.wire(f"{name}_b", fit(b, width))
     step = -(-width // -(-width // CARRY_BITS))
@@ -32,15 +35,14 @@ def add(unit: Unit, name: str, a: Value, b: Value, width: int, carry: int = 0) -
     return unit.wire(name, Cat(parts, incoming))
 
 
-def subtract(unit: Unit, name: str, a: Value, b: Value, width: int) -> tuple[Value, Value]:
-    """(a - b in `width` bits, whether a >= b)"""
+def subtract(unit: Unit[Any], name: str, a: Value, b: Value, width: int) -> tuple[Value, Value]:
+    """Return a - b in `width` bits, and whether a >= b."""
     result = add(unit, name, a, ~fit(b, width), width, carry=1)
     return result[:width], result[width]
 
 
 def multiply(pipe: Pipeline, name: str, a: Timed, b: Timed, width: int) -> Timed:
-    """The low `width` bits of a × b, a new one on every clock, from multipliers of one limb
-    each."""
+    """Return the low `width` bits of a × b, from a pipeline of 17-bit multipliers."""
     _, stage, _ = pipe.align(WIDE_COST, a, b)
     a, b = pipe.at(a, stage), pipe.at(b, stage)
     rows: dict[tuple[int, int], list[Timed]] = {}  # products that do not overlap make one row
@@ -59,22 +61,27 @@ def multiply(pipe: Pipeline, name: str, a: Timed, b: Timed, width: int) -> Timed
     return pipe.step(name, 0, lambda x: fit(x, width), total)
 
 
-class Divider:
-    """Shift-and-subtract division, one bit of the quotient on each clock with `step` set.
+class Divider(Unit[None]):
+    """Divides by shifting and subtracting, at one bit of the quotient for each clock.
 
-    The caller assigns `remainder` and `quotient` to load it: for a quotient of n bits, the
-    dividend's low n bits go to the top of `quotient` with zeros below, and the rest, which is then
-    less than the divisor, to `remainder`. After n steps the two hold the result. A caller's
-    assignment that comes after the constructor overrides a step.
+    A clock with `load` high takes the `dividend`. After `quotient_bits` clocks with `step` high,
+    `quotient` and `remainder` hold the result. The quotient must fit, and `divisor` must hold still
+    meanwhile. Nothing happens on a clock with `en` low.
     """
 
-    def __init__(
-        self, unit: Unit, name: str, divisor: Value, quotient_bits: int, step: Value
-    ) -> None:
-        self.remainder = Signal(len(divisor), name=f"{name}_remainder", reset_less=True)
-        self.quotient = Signal(quotient_bits, name=f"{name}_quotient", reset_less=True)
-        doubled = Cat(self.quotient[-1], self.remainder)
-        less, fits = subtract(unit, f"{name}_trial", doubled, divisor, len(doubled))
-        with unit.m.If(step):
-            unit.m.d.sync += self.remainder.eq(Mux(fits, less, doubled))
-            unit.m.d.sync += self.quotient.eq(Cat(fits, self.quotient))
+    def __init__(self, divisor_bits: int, quotient_bits: int) -> None:
+        ports = {"en": In(1), "load": In(1), "dividend": In(divisor_bits + quotient_bits)}
+        ports |= {"step": In(1), "divisor": In(divisor_bits)}
+        ports |= {"quotient": Out(quotient_bits), "remainder": Out(divisor_bits)}
+        super().__init__("divider", "Divides, at one bit of the quotient for each clock.", ports)
+
+    def build(self) -> None:
+        m, bits = self.m, len(self.quotient)
+        state = Signal(len(self.dividend), reset_less=True)  # the remainder above the quotient
+        doubled = state[bits - 1 :]
+        less, fits = subtract(self, "trial", doubled, self.divisor, len(doubled))
+        m.d.comb += Cat(self.quotient, self.remainder).eq(state)
+        with m.If(self.en & self.load):
+            m.d.sync += state.eq(self.dividend)
+        with m.Elif(self.en & self.step):
+            m.d.sync += state.eq(Cat(fits, state[: bits - 1], Mux(fits, less, doubled)))

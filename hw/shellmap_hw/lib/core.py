@@ -1,146 +1,162 @@
-"""Logic between streams, and stalling, solved once."""
+"""Cores: pipelined logic between streams, with the stalling that all of them share."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from amaranth.hdl import Cat, Const, Mux, Signal, Value
-from amaranth.lib import data, stream
+from amaranth.hdl import Cat, Const, Mux, Signal, Value, signed
+from amaranth.lib.data import ArrayLayout
+from amaranth.lib.wiring import In, Out
 
-from shellmap_hw.top.toplevel import Part
+from shellmap.model.design import Direction, Rom
 
+from .buffers import OutputBuffer
+from .logic import fit, sign_extend
 from .pipeline import NOTHING, Pipeline, Timed
-from .unit import Context, Unit
+from .rom import RomUnit
+from .unit import Context, Unit, stream_of
 
 
-class StreamCore(Unit):
-    """A core with Amaranth streams, which all its logic serves in step.
+class Timing(NamedTuple):
+    """A core's timing when nothing stalls, in clocks.
 
     Attributes:
-        latency: Clocks from the first beat in to the first beat out, without stalls.
-        cycles_per_block: The most clocks from one block to the next, without stalls.
-        copies: How many of each stage's logic there are, by the stage's name.
-        enable: High on the clocks when the core moves on. It comes from the outputs' flip-flops.
+        latency: From the first beat in to the first beat out.
+        period: The longest time from the start of one block to the start of the next.
     """
 
     latency: int
-    cycles_per_block: int
+    period: int
+
+
+def symbol_fields(context: Context, blocks: int = 1) -> dict[str, Any]:
+    """Return the fields of a beat of symbols. `points` has the first coordinate at index 0."""
+    lane = signed(context.design.constellation.lane_bits)
+    return {"points": ArrayLayout(lane, blocks * context.lanes), "last": 1}
+
+
+class Core(Unit[Timing]):
+    """Logic between streams, all of which stalls together.
+
+    Args:
+        inputs, outputs: The fields of each stream's payload, by the stream's name.
+
+    Attributes:
+        enable: It is high on the clocks when the logic moves on, and comes from flip-flops.
+    """
 
     def __init__(
         self,
-        name: str,
         context: Context,
-        sources: Mapping[str, Mapping[str, int]],
-        sinks: Mapping[str, Mapping[str, int]],
+        job: str,
+        inputs: Mapping[str, Mapping[str, Any]],
+        outputs: Mapping[str, Mapping[str, Any]],
+        name: str = "core",
     ) -> None:
-        super().__init__(name, reset=True)
-        self.context = context
-        self.copies: dict[str, int] = {}
-        self.streams: dict[str, Any] = {}
-        for key, fields in (*sources.items(), *sinks.items()):
-            signature = stream.Signature(data.StructLayout(dict(fields)))
-            port = self.streams[key] = (signature.flip() if key in sources else signature).create(
-                path=(key,)
-            )
-            forward = self.inputs if key in sources else self.outputs
-            forward |= {f"{key}_payload": port.payload.as_value(), f"{key}_valid": port.valid}
-        for key, port in self.streams.items():
-            (self.outputs if key in sources else self.inputs)[f"{key}_ready"] = port.ready
-        self.enable = Signal(name="enable") if context.options.back_pressure else Const(1, 1)
-        self._rooms = dict.fromkeys(sinks, self.enable)
-        if len(sinks) > 1 and context.options.back_pressure:
-            self._rooms = {key: Signal(name=f"{key}_room") for key in sinks}
-            self.m.d.comb += self.enable.eq(Cat(self._rooms.values()).all())
+        self.context, self._stalls = context, context.options.back_pressure
+        ports = {key: In(stream_of(fields)) for key, fields in inputs.items()}
+        for key, fields in outputs.items():
+            ports[key] = Out(stream_of(fields, always_ready=not self._stalls))
+        super().__init__(name, job, ports, context)
+        self.inputs = [getattr(self, key) for key in inputs]
+        self.outputs = [getattr(self, key) for key in outputs]
+        self.enable = Signal(name="enable") if self._stalls else Const(1, 1)
         self.pipe = Pipeline(self, context, self.enable)
+        self._buffers: list[OutputBuffer] = []
 
-    def take_together(self, *sources: str) -> tuple[Value, list[Any]]:
-        """Take one beat from each of the inputs at once. Returns (valid, each input's payload).
+    @property
+    def roms(self) -> dict[str, Rom]:
+        """The tables of all the ROMs inside it, by their names."""
+        _ = self.timing  # The ROMs are placed as the logic is built.
+        units = self.context.prototypes.values()
+        return {unit.rom.name: unit.rom for unit in units if isinstance(unit, RomUnit)}
 
-        A beat that comes before its partners waits in a register, so that no input's `ready`
-        depends on another's `valid`.
+    def copies(self, stage: str) -> int:
+        """Return how many copies there are of the logic of one of the design's stages."""
+        return 1
+
+    def send(self, o: Any, valid: Timed, *fields: Timed) -> int:
+        """Drive the output stream `o` from the end of the pipeline, and return its stage.
+
+        The lanes of an array may be narrower than in `o`. They are widened after the registers.
         """
-        m, streams = self.m, [self.streams[source] for source in sources]
-        if len(streams) == 1:
-            m.d.comb += streams[0].ready.eq(self.enable)
-            return streams[0].valid & self.enable, [streams[0].payload]
-        waits = [Signal(name=f"{source}_waits") for source in sources]
-        present = [waiting | i.valid for waiting, i in zip(waits, streams, strict=True)]
-        complete = self.wire("complete", Cat(present).all() & self.enable)
-        payloads = []
-        for source, i, waiting, is_present in zip(sources, streams, waits, present, strict=True):
-            offered = i.payload.as_value()
-            early = Signal(len(offered), name=f"{source}_early", reset_less=True)
-            beat = self.wire(f"{source}_beat", Mux(waiting, early, offered))
-            m.d.comb += i.ready.eq(self.enable & ~waiting)
-            m.d.sync += early.eq(beat)
-            m.d.sync += waiting.eq(Mux(self.enable, is_present & ~complete, waiting))
-            payloads.append(i.payload.shape()(beat))
-        return complete, payloads
-
-    def send(self, sink: str, valid: Timed, *fields: Timed) -> int:
-        """Drive an output from the end of the pipeline. Returns the stage at which the output is.
-
-        The output register loads only valid beats, so an X in the pipeline's idle slots never
-        shows. One more register catches the beat that is under way when the output stalls, so that
-        `enable` comes from a flip-flop, and no path leads from one `ready` to another.
-        """
-        m, o, room = self.m, self.streams[sink], self._rooms[sink]
+        m, layout = self.m, o.payload.shape().members
         (arrives, *values), stage, _ = self.pipe.align(2, valid, *fields)
-        beat = self.wire("beat", Cat(values))
-        assert len(beat) == len(o.payload.as_value())
-        held = Signal(len(beat), name="held")  # Its reset keeps the port from showing X.
-        m.d.comb += o.payload.as_value().eq(held)
-        if not self.context.options.back_pressure:
-            m.d.sync += [o.valid.eq(arrives), held.eq(Mux(arrives, beat, held))]
-            return stage + 1
-        spare, full = Signal(len(beat), name="spare", reset_less=True), Signal(name="full")
-        # While the core is held up, the pipeline's last beat must not count as a new one. Behind a
-        # register, with one output, that happens only while `full` is set anyway.
-        is_new = arrives if stage and room is self.enable else arrives & self.enable
-        waiting = self.wire("waiting", full | is_new)
-        free = self.wire("free", o.ready | ~o.valid)
-        m.d.sync += [
-            spare.eq(Mux(room, beat, spare)),
-            held.eq(Mux(waiting & free, Mux(full, spare, beat), held)),
-            o.valid.eq(waiting | ~free),
-            full.eq(waiting & ~free),
-            room.eq(~waiting | free),
-        ]
+        widths = dict(zip(layout, map(len, values), strict=True))
+        buffer = self.place("output_buffer", OutputBuffer(widths, self._stalls))
+        # While the core is held up, the pipeline's last beat must not count as a new one. If it
+        # comes from a register and there is one output, the buffer is full then and ignores it.
+        is_new = arrives if stage and len(self.outputs) == 1 else arrives & self.enable
+        m.d.comb += [buffer.i.valid.eq(is_new), buffer.i.payload.eq(Cat(values))]
+        m.d.comb += o.valid.eq(buffer.o.valid)
+        for key, shape in layout.items():
+            m.d.comb += o.payload[key].eq(_widened(buffer.o.payload[key], shape))
+        self._buffers.append(buffer)
+        if self._stalls:
+            m.d.comb += buffer.o.ready.eq(o.ready)
+            if len(self._buffers) == len(self.outputs):
+                m.d.comb += self.enable.eq(Cat(each.i.ready for each in self._buffers).all())
         return stage + 1
 
 
-class PartCore(StreamCore):
-    """A core whose streams are its part's own, with the fields of a `Beat`."""
+def _widened(value: Value, shape: Any) -> Value:
+    if not isinstance(shape, ArrayLayout):
+        return value
+    lane, width = shape.elem_shape, len(value) // shape.length
+    extend = sign_extend if lane.signed else fit
+    return Cat(extend(value.word_select(k, width), lane.width) for k in range(shape.length))
 
-    def __init__(self, name: str, context: Context, part: Part) -> None:
-        sides = ({each.name: each.fields for each in side} for side in (part.inputs, part.outputs))
-        super().__init__(name, context, *sides)
 
+class BlockCore(Core):
+    """A shaper or a deshaper of whole blocks, from the stream `i` to the stream `o`.
 
-class Core(StreamCore):
-    """A shaper or a deshaper of whole blocks, between two streams, `i` and `o`.
-
-    Data is a whole block to a beat, with the stream's first bit highest. Symbols are
-    `symbols_per_clock` to a beat, the first coordinate lowest: as narrow as the constellation
-    allows from a shaper, and in whole lanes into a deshaper, which has to judge every bit.
+    A beat of data is one block, with the stream's first bit highest. A beat of symbols has
+    `symbols_per_clock` of them, so a block takes `beats` beats on that side. A core for several
+    `blocks` at once has the first block in the lowest bits of every field.
     """
 
-    def __init__(self, name: str, context: Context) -> None:
-        points = context.design.constellation
-        self.lanes = context.options.symbols_per_clock * points.dimensions
-        self.beats = context.design.symbols // context.options.symbols_per_clock
-        if context.part != "deshaper":
-            source = {"data": context.design.bits, "last": 1}
-            sink = {"data": self.lanes * points.coordinate_bits, "last": 1, "invalid": 0}
+    def __init__(
+        self, context: Context, direction: Direction, blocks: int = 1, name: str = "core"
+    ) -> None:
+        design = context.design
+        self.beats = design.symbols // context.options.symbols_per_clock
+        data, symbols = {"data": blocks * design.bits, "last": 1}, symbol_fields(context, blocks)
+        if direction == "shaper":
+            i, o, verb = data, symbols, "Maps {} bits to {} symbols"
         else:
-            source = {"data": self.lanes * points.lane_bits, "last": 1}
-            sink = {"data": context.design.bits, "last": 1, "invalid": 1}
-        super().__init__(name, context, {"i": source}, {"o": sink})
-        self.i, self.o = self.streams.values()
+            i, o, verb = symbols, data | {"invalid": blocks}, "Recovers {} bits from {} symbols"
+        job = verb.format(design.bits, design.symbols)
+        job += f", for {blocks} blocks at once." if blocks > 1 else "."
+        super().__init__(context, job, {"i": i}, {"o": o}, name)
 
-    def finish(self, valid: Timed, result: Timed, last: Timed, invalid: Timed = NOTHING) -> int:
-        """`send` to `o`, with zeros for the data of an invalid block."""
-        if self.context.part == "deshaper":
-            invalid = invalid if len(invalid) else Timed("invalid", Const(0, 1))
-            # Directly before a register, this is a flip-flop's own reset and needs no logic.
-            result = self.pipe.step("cleared", 3, lambda x, bad: Mux(bad, 0, x), result, invalid)
-        return self.send("o", valid, result, last, invalid)
+    def finish(self, valid: Timed, data: Timed, last: Timed, invalid: Timed = NOTHING) -> int:
+        """Send a deshaper's block to `o`, with zeros for its data if it is invalid."""
+        invalid = invalid if len(invalid) else Timed("invalid", Const(0, 1))
+        # Directly before a register, this is a flip-flop's own reset and needs no logic.
+        data = self.pipe.step("cleared", 3, lambda x, bad: Mux(bad, 0, x), data, invalid)
+        return self.send(self.o, valid, data, last, invalid)
+
+
+class SideBySide(BlockCore):
+    """Equal cores that each take one block of a beat. They share handshakes, and so keep step."""
+
+    def __init__(self, cores: list[Core], direction: Direction) -> None:
+        super().__init__(cores[0].context, direction, len(cores), "blocks")
+        self.cores = cores
+
+    def copies(self, stage: str) -> int:
+        return len(self.cores) * self.cores[0].copies(stage)
+
+    def build(self) -> Timing:
+        m, i, o, first = self.m, self.i, self.o, self.cores[0]
+        blocks = Timed("blocks", i.payload.as_value()[:-1]).split(len(self.cores))
+        for k, (core, block) in enumerate(zip(self.cores, blocks, strict=True)):
+            self.place(f"core{k}", core)
+            m.d.comb += [core.i.payload.eq(Cat(block.value, i.payload.last))]
+            m.d.comb += [core.i.valid.eq(i.valid)]
+            if self._stalls:
+                m.d.comb += core.o.ready.eq(o.ready)
+        m.d.comb += [i.ready.eq(first.i.ready), o.valid.eq(first.o.valid)]
+        for key in o.payload.shape().members:
+            sources = [first] if key == "last" else self.cores
+            m.d.comb += o.payload[key].eq(Cat(core.o.payload[key] for core in sources))
+        return first.timing

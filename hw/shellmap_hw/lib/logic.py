@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Cat, Const, Mux, Value, unsigned
 
 from shellmap.model.bits import width_of
 
@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 def fit(value: Value, width: int) -> Value:
     """Cut `value` to its low `width` bits, or pad it with zeros to that width."""
+    if value.shape() == unsigned(width):
+        return value
     return Cat(value, Const(0, max(width - len(value), 0)))[:width]
 
 
@@ -88,14 +90,16 @@ def select(pipe: Pipeline, name: str, choices: Sequence[Timed], index: Timed) ->
     return pipe.step(name, width_of(len(choices)), tree, index, *choices)
 
 
+def _any_of_sixteens(bits: Value) -> Value:
+    return Cat(bits[at : at + 16].any() for at in range(0, len(bits), 16))
+
+
 def any_of(pipe: Pipeline, name: str, *flags: Timed) -> Timed:
     """Return whether any bit of any of the flags is set. It is empty if they have no bits."""
     bits = pipe.join(f"{name}_bits", *flags)
     while len(bits) > 1:
         cost = min(math.ceil(math.log(len(bits), 4)), 2)
-        bits = pipe.step(
-            name, cost, lambda v: Cat(v[k : k + 16].any() for k in range(0, len(v), 16)), bits
-        )
+        bits = pipe.step(name, cost, _any_of_sixteens, bits)
     return bits
 
 
@@ -112,6 +116,5 @@ def thermometer_count(*flags: Value) -> Value:
 
     Bit k of the count flips at every 2^k-th flag, so it is the parity of those flags.
     """
-    return Cat(
-        Cat(flags[(1 << bit) - 1 :: 1 << bit]).xor() for bit in range(width_of(len(flags) + 1))
-    )
+    bits = range(width_of(len(flags) + 1))
+    return Cat(Cat(flags[(1 << bit) - 1 :: 1 << bit]).xor() for bit in bits)

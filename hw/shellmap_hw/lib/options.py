@@ -1,5 +1,4 @@
-"""Choices that change area and timing, and never the mapping; and the blocks to put beside the
-shaper."""
+"""The options of a build. They change area and timing, or add blocks, but never the mapping."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -55,6 +54,7 @@ class BuildOptions:
     @classmethod
     def from_json(cls, data: object) -> Self:
         fields = Fields(data, (field.name for field in dataclasses.fields(cls)))
+        has_back_off = fields.mapping.get("back_off_db") is not None
         return cls(
             fields.integer("symbols_per_clock", default=0),
             fields.choice("rom_style", ROM_STYLES),
@@ -67,22 +67,18 @@ class BuildOptions:
             fields.flag("pas"),
             fields.integer("dac_bits", 0, 16, default=0),
             fields.integer("adc_bits", 0, 16, default=0),
-            None
-            if fields.mapping.get("back_off_db") is None
-            else fields.number("back_off_db", 0, 60),
+            fields.number("back_off_db", 0, 60) if has_back_off else None,
             fields.choice("turbo", ("", *RATES)),
             fields.integer("interleaver", *INTERLEAVERS, default=DEFAULT_LENGTH),
         )
 
     def flags(self) -> list[str]:
-        """The command-line flags that give these options."""
+        """Return the command-line flags that give these options."""
         flags = []
         for field in dataclasses.fields(self):
             value, flag = getattr(self, field.name), field.name.replace("_", "-")
-            if value != field.default:
-                flags += (
-                    [f"--{'' if value else 'no-'}{flag}"]
-                    if isinstance(value, bool)
-                    else [f"--{flag}", str(value)]
-                )
+            if value != field.default and isinstance(value, bool):
+                flags.append(f"--{flag}" if value else f"--no-{flag}")
+            elif value != field.default:
+                flags += [f"--{flag}", str(value)]
         return flags

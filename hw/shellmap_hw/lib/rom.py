@@ -3,15 +3,17 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Const, Signal
+from amaranth.hdl import Const, Elaboratable, Module
+from amaranth.lib.memory import Memory
 
 from shellmap.model.design import Rom
 
 from .logic import function_cost
-from .pipeline import Pipeline, PipelineUnit, Timed
+from .pipeline import Pipeline, Record, Section, Timed
 from .unit import Context
 
-#: A block RAM takes most of a fast clock to answer, and its address has far to travel.
+#: In levels of LUTs. A block RAM takes most of a fast clock to answer, and its address has far to
+#: travel.
 _BLOCK_OUTPUT_DEPTH = 4
 _BLOCK_ADDRESS_COST = 1.5
 
@@ -35,30 +37,45 @@ def _is_table(rom: Rom) -> bool:
     return rom.depth > 1 and rom.width > 0
 
 
-class RomUnit(PipelineUnit):
-    def __init__(self, name: str, context: Context, rom: Rom, readers: int) -> None:
-        super().__init__(name, context)
-        context.roms[name] = self.rom = rom
-        self.block = in_block_ram(context, rom)
-        self.attributes = _IN_BLOCK_RAM if self.block else _IN_LOGIC
-        self.readers = [
-            (self.input(f"i{k}_address", rom.address_bits), Signal(rom.width, name="word"))
-            for k in range(readers)
-        ]
-        for k, (_, word) in enumerate(self.readers):
-            self.give(f"o{k}_word", Timed("word", word, 1, _BLOCK_OUTPUT_DEPTH * self.block))
+class RomUnit(Section):
+    """One copy of a table. `o[k].word` is the word at `i[k].address`, one clock later."""
+
+    def __init__(self, context: Context, rom: Rom, readers: int) -> None:
+        name = f"{rom.name}_{'dual_rom' if readers > 1 else 'rom'}"
+        job = f"A ROM of {rom.depth} words of {rom.width} bits; {rom.layout}."
+        ports = {"address": rom.address_bits}, {"word": rom.width}
+        super().__init__(context, name, job, *ports, readers)
+        self.rom, self.is_block = rom, in_block_ram(context, rom)
+        self.attributes = _IN_BLOCK_RAM if self.is_block else _IN_LOGIC
+
+    def build(self) -> Sequence[Record]:
+        depth = _BLOCK_OUTPUT_DEPTH if self.is_block else 0
+        return [{"word": Timed("word", port.word, 1, depth)} for port in self.o]
+
+    def logic(self) -> Elaboratable:
+        """Put the words in only now, since a report needs none and there may be millions."""
+        m, rom = Module(), self.rom
+        if self.pipe.context.options.rom_style == "case":
+            for i, o in zip(self.i, self.o, strict=True):
+                with m.If(self.en), m.Switch(i.address):
+                    for address, word in enumerate(rom.words):
+                        with m.Case(address):
+                            m.d.sync += o.word.eq(word)
+            return m
+        memory = Memory(shape=rom.width, depth=rom.depth, init=rom.words, attrs=self.attributes)
+        m.submodules.rom = memory
+        for i, o in zip(self.i, self.o, strict=True):
+            port = memory.read_port()
+            m.d.comb += [port.addr.eq(i.address), port.en.eq(self.en), o.word.eq(port.data)]
+        return m
 
 
 def read(pipe: Pipeline, rom: Rom, addresses: Sequence[Timed]) -> list[Timed]:
-    """The words at the addresses, from one copy of the ROM."""
+    """Return the words at the addresses, all read from one copy of the ROM."""
     if not _is_table(rom):
         return [Timed("word", Const(rom.words[0], rom.width), a.stage) for a in addresses]
-    context, readers = pipe.context, len(addresses)
-    unit = context.shared(
-        f"{rom.name}_{'dual_rom' if readers > 1 else 'rom'}",
-        lambda name: RomUnit(name, context, rom, readers),
-    )
-    cost = _BLOCK_ADDRESS_COST if in_block_ram(context, rom) else function_cost(rom.address_bits)
+    unit = RomUnit(pipe.context, rom, len(addresses))
+    cost = _BLOCK_ADDRESS_COST if unit.is_block else function_cost(rom.address_bits)
     _, stage, _ = pipe.align(cost, *addresses)
-    inputs = {f"i{k}_address": pipe.at(address, stage) for k, address in enumerate(addresses)}
-    return list(pipe.call(unit, f"{rom.name}_rom", inputs).values())
+    inputs = ({"address": pipe.at(address, stage)} for address in addresses)
+    return [output["word"] for output in pipe.call(f"{rom.name}_rom", unit, *inputs)]

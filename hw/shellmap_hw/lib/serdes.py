@@ -1,77 +1,85 @@
-"""Blocks that take several beats: counting them, spreading data over them, gathering it again."""
+"""Blocks that take several beats: counting the beats, holding data for them, and gathering it."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
+from amaranth.lib.wiring import In, Out
 
-from .core import Core
-from .pipeline import NOTHING, Pipeline, Timed
-from .unit import Unit
+from .pipeline import Pipeline, Timed
+from .unit import Unit, stream_of
 
 
-class BeatCounter:
-    """Counts a block's beats in mixed radix; the first digit changes slowest."""
+class BeatCounter(Unit[None]):
+    """Counts the clocks with `advance` high, and wraps round at the product of the radices.
 
-    def __init__(self, unit: Unit, radices: Sequence[int], advance: Value) -> None:
-        self.radices = radices
-        self.digits = [
-            Signal(range(radix), name=f"beat_digit{k}") for k, radix in enumerate(radices)
-        ]
-        for k, (digit, radix) in enumerate(zip(self.digits, radices, strict=True)):
-            if radix > 1:
-                after = Mux(digit == radix - 1, 0, digit + 1)
-                unit.m.d.sync += digit.eq(Mux(advance & self.at_end(k + 1), after, digit))
+    Attributes:
+        digits: One output for each radix. The first digit changes slowest.
+    """
+
+    def __init__(self, *radices: int) -> None:
+        digits = {f"digit{k}": Out(range(radix)) for k, radix in enumerate(radices)}
+        job = f"Counts from 0 to {math.prod(radices) - 1} and starts again."
+        super().__init__("counter", job, {"advance": In(1), **digits})
+        self.radices, self.digits = radices, [getattr(self, name) for name in digits]
+
+    def build(self) -> None:
+        for k, (digit, radix) in enumerate(zip(self.digits, self.radices, strict=True)):
+            with self.m.If(self.advance & self.at_end(k + 1)):
+                self.m.d.sync += digit.eq(Mux(digit == radix - 1, 0, digit + 1))
 
     def at_end(self, first: int = 0) -> Value:
-        """Whether the digits from `first` on are all at their highest."""
+        """Return whether the digits from number `first` on are all at their highest."""
         pairs = zip(self.digits[first:], self.radices[first:], strict=True)
         return Cat(Const(1, 1), *(digit == radix - 1 for digit, radix in pairs if radix > 1)).all()
 
-    def equals(self, beat: int) -> Value:
+    def equals(self, count: int) -> Value:
         tests = []
         for digit, radix in zip(reversed(self.digits), reversed(self.radices), strict=True):
-            beat, place = divmod(beat, radix)
-            tests += [digit == place] * (radix > 1)
+            count, place = divmod(count, radix)
+            if radix > 1:
+                tests.append(digit == place)
         return Cat(tests).all()
 
 
-def repeat_input(core: Core, radices: Sequence[int]) -> tuple[Timed, Timed, Timed, list[Timed]]:
-    """Hold each beat of `core.i` for as many clocks as the radices count.
+def count_beats(unit: Unit[Any], name: str, advance: Value, *radices: int) -> BeatCounter:
+    """Place a `BeatCounter` in `unit`."""
+    return unit.place(name, BeatCounter(*radices), advance=advance)
 
-    Returns (valid, data, last, the counter's digits); `last` shows on the final repeat only.
+
+class Repeater(Unit[None]):
+    """Gives each beat of `i` on `o` as often as the product of the radices, which is 2 or more.
+
+    The first repeat comes a clock after the beat is taken, and only the final one keeps its `last`.
+    `digits` number the repeats, as in a `BeatCounter`. Nothing happens on a clock with `en` low.
     """
-    i, m, enable = core.i, core.m, core.enable
-    if all(radix == 1 for radix in radices):
-        m.d.comb += i.ready.eq(enable)
-        valid = Timed("valid", i.valid, reset=True)
-        return (
-            valid,
-            Timed("data", i.payload.data),
-            Timed("last", i.payload.last),
-            [NOTHING] * len(radices),
-        )
-    block = Signal(len(i.payload.data), reset_less=True)
-    last = Signal(reset_less=True)
-    busy = Signal()
-    midway = Signal()  # the next clock belongs to the same block
-    counter = BeatCounter(core, radices, enable & busy)
-    m.d.comb += i.ready.eq(enable & ~midway)
-    m.d.sync += [
-        block.eq(Mux(i.ready, i.payload.data, block)),
-        last.eq(Mux(i.ready, i.payload.last, last)),
-        busy.eq(Mux(i.ready, i.valid, busy)),
-        midway.eq(
-            Mux(enable, Mux(midway, ~counter.equals(math.prod(radices) - 2), i.valid), midway)
-        ),
-    ]
-    digits = [Timed(digit.name, digit, 1) for digit in counter.digits]
-    valid = Timed("valid", busy, 1, reset=True)
-    return valid, Timed("block", block, 1), Timed("last", last & ~midway, 1, 1), digits
+
+    def __init__(self, bits: int, radices: Sequence[int]) -> None:
+        fields, self.radices = {"data": bits, "last": 1}, radices
+        ports = {"i": In(stream_of(fields)), "o": Out(stream_of(fields, always_ready=True))}
+        digits = {f"digit{k}": Out(range(radix)) for k, radix in enumerate(radices)}
+        job = f"Holds each block for its {math.prod(radices)} beats, and numbers them."
+        super().__init__("repeater", job, {"en": In(1), **ports, **digits})
+        self.digits = [getattr(self, name) for name in digits]
+
+    def build(self) -> None:
+        m, i, o = self.m, self.i, self.o
+        block = Signal(len(i.payload.data), reset_less=True)
+        last = Signal(reset_less=True)
+        midway = Signal()  # The next clock belongs to the same block.
+        counter = count_beats(self, "beat", self.en & o.valid, *self.radices)
+        m.d.comb += [o.payload.data.eq(block), o.payload.last.eq(last & ~midway)]
+        m.d.comb += [i.ready.eq(self.en & ~midway), Cat(self.digits).eq(Cat(counter.digits))]
+        with m.If(i.ready):
+            m.d.sync += [block.eq(i.payload.data), last.eq(i.payload.last), o.valid.eq(i.valid)]
+        with m.If(self.en):
+            next_is_final = counter.equals(math.prod(self.radices) - 2)
+            m.d.sync += midway.eq(Mux(midway, ~next_is_final, i.valid))
 
 
 def gather(pipe: Pipeline, name: str, x: Timed, when: Timed, count: int) -> list[Timed]:
-    """`x` on the last `count` clocks that had `when` set, this one included; the oldest first."""
+    """Return `x` as it is now, after its values on the last `count` - 1 clocks with `when` high."""
     if count == 1 or not len(x):
         return [x] * count
     (value, keep), stage, depth = pipe.align(0, x, when)
@@ -84,7 +92,7 @@ def gather(pipe: Pipeline, name: str, x: Timed, when: Timed, count: int) -> list
 
 
 def seen_in_block(pipe: Pipeline, name: str, flag: Timed, block_ends: Timed) -> Timed:
-    """Whether `flag` has been set since the last block ended. It must be low in idle slots."""
+    """Return whether `flag` has been high since the last block ended. It is low in idle slots."""
     (now, ends), stage, depth = pipe.align(1, flag, block_ends)
     before = Signal(name=f"{name}_before")
     seen = pipe.unit.wire(name, before | now)

@@ -1,101 +1,124 @@
 # amaranth: UnusedElaboratable=no
-"""Pieces of hardware that each become one Verilog module, however often they are used.
+"""The base class of all our Amaranth components."""
 
-Amaranth writes out every submodule separately, and a long block has a thousand equal nodes. A unit
-is elaborated once and placed by name instead. It is built in its constructor, so that its latency
-is a fact about the logic that is really there, known before any Verilog is written.
-"""
-
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar, cast
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
 
-from amaranth.hdl import ClockDomain, Elaboratable, Instance, Module, Signal, Value
+from amaranth.hdl import Const, Elaboratable, Instance, Module, Signal, Value
+from amaranth.lib import data, stream, wiring
 
-from shellmap.model.design import Design, Rom
+from shellmap.model.design import Design
 
 from .options import BuildOptions
 
-
-class Unit:
-    """A module with one clock, and a synchronous reset if it asks for one."""
-
-    def __init__(self, name: str, *, reset: bool = False) -> None:
-        self.name = name
-        self.m = Module()
-        self.m.domains.sync = self.domain = ClockDomain("sync", reset_less=not reset)
-        self.inputs: dict[str, Signal] = {"clk": self.domain.clk}
-        self.outputs: dict[str, Signal] = {}
-        self._placed: set[str] = set()
-        if reset:
-            self.inputs["rst"] = self.domain.rst
-
-    @property
-    def ports(self) -> dict[str, Signal]:
-        return {key: port for key, port in (self.inputs | self.outputs).items() if len(port)}
-
-    def elaboratable(self) -> Elaboratable:
-        return self.m
-
-    def input(self, name: str, width: int) -> Signal:
-        self.inputs[name] = Signal(width, name=name)
-        return self.inputs[name]
-
-    def output(self, name: str, value: Value) -> None:
-        self.outputs[name] = Signal(len(value), name=name)
-        self.m.d.comb += self.outputs[name].eq(value)
-
-    def wire(self, name: str, value: Value) -> Signal:
-        """`value` under a name that shows in the Verilog and in waveforms."""
-        signal = Signal(value.shape(), name=name)
-        self.m.d.comb += signal.eq(value)
-        return signal
-
-    def place(self, unit: "Unit", name: str, inputs: Mapping[str, Value]) -> dict[str, Signal]:
-        """Put a copy of `unit` inside this one, and return its outputs. Empty ports are left
-        out."""
-        while name in self._placed:
-            name += "x"
-        self._placed.add(name)
-        given = {"clk": self.domain.clk, "rst": self.domain.rst, **inputs}
-        outputs = {
-            key: Signal(len(port), name=f"{name}_{key}") for key, port in unit.outputs.items()
-        }
-        for key, port in unit.inputs.items():
-            assert len(given[key]) == len(port), f"{unit.name}.{key} has {len(port)} bits"
-        self.m.submodules[name] = Instance(
-            unit.name,
-            *(("i", key, given[key]) for key, port in unit.inputs.items() if len(port)),
-            *(("o", key, signal) for key, signal in outputs.items() if len(signal)),
-        )
-        return outputs
+T = TypeVar("T")
+U = TypeVar("U", bound="Unit[Any]")
 
 
-U = TypeVar("U", bound=Unit)
+def stream_of(fields: Mapping[str, Any], **always: bool) -> stream.Signature:
+    """Return the signature of a stream whose payload is a struct of these fields."""
+    return stream.Signature(data.StructLayout(dict(fields)), **always)
+
+
+def connect(m: Module, source: Any, sink: Any) -> None:
+    """Drive the stream `sink` from `source`.
+
+    Unlike `wiring.connect`, this lets a source that cannot wait feed a sink that has a `ready`. The
+    caller must know that the sink keeps up.
+    """
+    m.d.comb += [sink.payload.eq(source.payload), sink.valid.eq(source.valid)]
+    if not isinstance(source.ready, Const):
+        m.d.comb += source.ready.eq(sink.ready)
 
 
 @dataclass
 class Context:
-    """What the units of one Verilog file share.
+    """What the units of one core have in common.
 
     Attributes:
-        options: With `symbols_per_clock` filled in, and at most one block.
-        roms: The table in each ROM unit, by the unit's name.
+        options: The build options. `symbols_per_clock` is filled in, and is at most one block.
+        prototypes: The first unit of each name. Later units of that name must be equal to it.
     """
 
     design: Design
-    part: str
     options: BuildOptions
-    units: dict[str, Unit] = field(default_factory=dict)
-    roms: dict[str, Rom] = field(default_factory=dict)
+    prototypes: dict[str, "Unit[Any]"] = field(default_factory=dict)
 
     @property
-    def prefix(self) -> str:
-        return f"{self.design.name}_{self.part}"
+    def lanes(self) -> int:
+        """The coordinates in a beat of symbols."""
+        return self.options.symbols_per_clock * self.design.constellation.dimensions
 
-    def shared(self, name: str, make: Callable[[str], U]) -> U:
-        """The unit called `name`, made on first use from its full module name."""
-        module = f"{self.prefix}_{name}"
-        if module not in self.units:
-            self.units[module] = make(module)
-        return cast(U, self.units[module])
+
+class Exporter(ABC):
+    """A platform that writes each unit as a module of its own."""
+
+    @abstractmethod
+    def instance(self, unit: "Unit[Any]") -> Instance:
+        """Return an instance of the unit's module, to stand in for its logic."""
+
+
+class Unit(wiring.Component, Generic[T]):
+    """A component in the `sync` domain whose timing is known before it is elaborated.
+
+    A subclass declares its ports in its constructor, and adds its logic to `self.m` in `build`.
+    The pipeline places the registers, so only `build` can tell the timing. It runs once, when the
+    timing or the logic is first needed. A long block has a thousand equal nodes, and they all take
+    their timing from the first, so a report or an export builds only that one.
+
+    Attributes:
+        name: The end of its Verilog module's name.
+        job: A sentence on what it does, which becomes that module's comment.
+    """
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        # This file's first line then excuses every unit that is built only for its timing.
+        unit: Self = super().__new__(cls)
+        return unit
+
+    def __init__(
+        self, name: str, job: str, ports: Mapping[str, Any], context: Context | None = None
+    ) -> None:
+        super().__init__(dict(ports))
+        self.name, self.job, self.m = name, job, Module()
+        self.prototype: Unit[T] = context.prototypes.setdefault(name, self) if context else self
+        self._placed: Counter[str] = Counter()
+
+    def build(self) -> T:
+        """Add the logic to `self.m`, and return its timing if other units need that."""
+        raise NotImplementedError
+
+    @cached_property
+    def _built(self) -> T:
+        return self.build()
+
+    @property
+    def timing(self) -> T:
+        return self.prototype._built
+
+    def logic(self) -> Elaboratable:
+        """Return this unit's own logic, whatever the platform."""
+        _ = self._built
+        return self.m
+
+    def elaborate(self, platform: object) -> Elaboratable:
+        return platform.instance(self) if isinstance(platform, Exporter) else self.logic()
+
+    def wire(self, name: str, value: Value) -> Signal:
+        """Give `value` a name that shows in the Verilog and in waveforms, unless it has one."""
+        if isinstance(value, Signal):
+            return value
+        signal = Signal(value.shape(), name=name)
+        self.m.d.comb += signal.eq(value)
+        return signal
+
+    def place(self, name: str, unit: U, **inputs: Value) -> U:
+        """Add `unit` as a submodule, drive the named ports of it, and return it."""
+        self._placed[name] += 1
+        self.m.submodules[f"{name}_{self._placed[name]}" if self._placed[name] > 1 else name] = unit
+        self.m.d.comb += [getattr(unit, port).eq(value) for port, value in inputs.items()]
+        return unit

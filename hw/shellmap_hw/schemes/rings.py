@@ -1,103 +1,100 @@
-# amaranth: UnusedElaboratable=no
 """The cores of the exact schemes, around an engine that maps an index to rings or back.
 
-An engine keeps a fixed schedule, whatever the data, so that latency and rate are constants, and
-knows nothing of stalls: all its registers share one enable. The cores here add the handshakes, the
-point map, and the bits that pick a point inside each ring. They move one symbol per beat.
+An engine keeps a fixed schedule whatever the data, so its latency and its rate are constants. It
+knows nothing of stalls, since all its registers share one enable. The cores here add the
+handshakes, the point map, and the bits that pick a point inside each ring. They move one symbol
+per beat.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from amaranth.hdl import Cat, Elaboratable, EnableInserter, Mux, Signal, Value
-from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
 
-from shellmap.model.design import Design
+from shellmap.model.design import Design, Direction
 from shellmap.schemes.rings import RingDesign
 from shellmap.schemes.tree.structure import Tier
-from shellmap_hw.lib.core import Core
+from shellmap_hw.lib.buffers import Queue
+from shellmap_hw.lib.core import BlockCore, Core, Timing
 from shellmap_hw.lib.logic import any_of
-from shellmap_hw.lib.pipeline import Pipeline, PipelineUnit, Timed
-from shellmap_hw.lib.serdes import BeatCounter, gather, seen_in_block
-from shellmap_hw.lib.unit import Context, Unit
+from shellmap_hw.lib.pipeline import Pipeline, Timed
+from shellmap_hw.lib.serdes import count_beats, gather, seen_in_block
+from shellmap_hw.lib.unit import Context, Unit, stream_of
 
 from .tree.deshaper import DeshaperNodes
 from .tree.shaper import ShaperNodes
 
 
-def widths(design: Design) -> list[int]:
-    return [1]
+class Engine(Unit[Timing]):
+    """Nothing in an engine changes on a clock with `en` low, so its `build` can ignore stalls.
 
-
-class Engine(Unit):
-    """
-    Attributes:
-        period: The fewest clocks from one block's start to the next's; at least `symbols`.
-        delay: See the two kinds.
-        pipe: For reading ROMs, and for any pipelined arithmetic.
+    Its period is the fewest clocks from one block's start to the next's, and is at least the number
+    of symbols. A unit that it places must be given `en` too.
     """
 
-    period: int
-    delay: int
+    def __init__(self, context: Context, job: str, i: Any, o: Mapping[str, int]) -> None:
+        ports = {"en": In(1), "i": In(i), "o": Out(stream_of(o, always_ready=True))}
+        super().__init__("engine", job, ports, context)
+        self.context, self.pipe = context, Pipeline(self, context, self.en)
 
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, reset=True)
-        assert isinstance(context.design, RingDesign)
-        self.index_bits, self.ring_bits = context.design.index_bits, context.design.leaf.code_bits
-        self.pipe = Pipeline(self, context, self.input("en", 1))
-
-    def elaboratable(self) -> Elaboratable:
-        return EnableInserter(self.pipe.enable)(self.m)
+    def logic(self) -> Elaboratable:
+        return EnableInserter(self.en)(super().logic())
 
 
 class ShaperEngine(Engine):
-    """`index` is there only on the clock with `start` set.
+    """Turns an index into the rings of a block.
 
-    Drive `ring` and `ring_valid` from registers: the block's rings in order, the first exactly
-    `delay` clocks after `start`, the others at any pace, and all before the next block's first.
+    `index` is there only on the clock with `start` high. `build` drives `ring` and `ring_valid`
+    from registers, with the block's rings in order. The first comes exactly the latency after
+    `start`, and the others at any pace, but all before the next block's first. `build` may lower
+    `i.ready` if a block cannot start even though a period has passed.
     """
 
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        self.start, self.index = self.input("start", 1), self.input("index", self.index_bits)
-        self.ring = self.outputs["ring"] = Signal(self.ring_bits)
-        self.ring_valid = self.outputs["ring_valid"] = Signal()
-        #: Whether a block may start now, apart from `period`. Only an engine with slots needs this.
-        self.free = self.outputs["free"] = Signal()
-        self.m.d.comb += self.free.eq(1)
+    def __init__(self, context: Context) -> None:
+        design, job = context.design, "Turns a block's index into its rings, one after another."
+        assert isinstance(design, RingDesign)
+        self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
+        indices = stream_of({"index": self.index_bits})
+        super().__init__(context, job, indices, {"ring": self.ring_bits})
+        self.start = self.wire("start", self.i.valid & self.i.ready)
+        self.index = self.i.payload.index
+        self.ring, self.ring_valid = self.o.payload.ring, self.o.valid
+        self.m.d.comb += self.i.ready.eq(1)
 
 
 class DeshaperEngine(Engine):
-    """A block's rings come in order, each on a clock with `ring_valid` set, with any gaps between.
+    """Turns the rings of a block into its index.
 
-    `ring_last` marks the last, and is never set without `ring_valid`. After it come at least
-    `period - symbols` idle clocks. Exactly `delay` clocks after it, set `done` for one clock, with
-    `index` and `invalid`; drive them from registers. `ring` is always a ring of the design.
+    The rings come in order, each on a clock with `ring_valid` high, with any gaps between them.
+    `ring` is always a ring of the design. `ring_last` marks a block's last, and is high only with
+    `ring_valid`. At least `period - symbols` idle clocks follow it. Exactly the latency after it,
+    `build` raises `done` for one clock, with `index` and `invalid`, all from registers.
     """
 
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        self.ring, self.ring_valid = self.input("ring", self.ring_bits), self.input("ring_valid", 1)
-        self.ring_last = self.input("ring_last", 1)
-        self.index = self.outputs["index"] = Signal(self.index_bits, reset_less=True)
-        self.invalid = self.outputs["invalid"] = Signal()
-        self.done = self.outputs["done"] = Signal()
-
-
-class _RingCore(Core):
-    engine: Callable[[str, Context], Engine]
-
-    def _parts(self, nodes: type[PipelineUnit]) -> tuple[RingDesign, Engine, PipelineUnit]:
-        context, design = self.context, self.context.design
+    def __init__(self, context: Context) -> None:
+        design, job = context.design, "Turns a block's rings into its index, or flags them."
         assert isinstance(design, RingDesign)
-        tier = Tier(design.leaf, 0, design.symbols, design.index_bits)
-        engine = context.shared("engine", lambda name: self.engine(name, context))
-        points = context.shared("points_node", lambda name: nodes(name, context, tier, 1, 0))  # type: ignore[call-arg]
-        assert engine.period >= design.symbols
-        self.cycles_per_block = engine.period
-        return design, engine, points
+        self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
+        rings = stream_of({"ring": self.ring_bits, "last": 1}, always_ready=True)
+        super().__init__(context, job, rings, {"index": self.index_bits, "invalid": 1})
+        self.ring, self.ring_last = self.i.payload.ring, self.i.payload.last
+        self.ring_valid, self.done = self.i.valid, self.o.valid
+        self.index = Signal(self.index_bits, reset_less=True)
+        self.invalid = Signal()
+        self.m.d.comb += self.o.payload.eq(Cat(self.index, self.invalid))
+
+
+class _RingCore(BlockCore):
+    def __init__(self, context: Context, direction: Direction, engine: Engine) -> None:
+        super().__init__(context, direction)
+        assert isinstance(context.design, RingDesign)
+        self.design, self.engine = context.design, engine
+        self.tier = Tier(self.design.leaf, 0, self.design.symbols, self.design.index_bits)
 
     def _pause(self, begins: Value, clocks: int) -> Signal:
-        """Low for `clocks` moving clocks after each one with `begins` set, which needs it high."""
+        """Return a flag that is low for `clocks` moving clocks after each with `begins` high."""
         rested = Signal(init=1)
         left = Signal(range(clocks + 1))
         if clocks:
@@ -106,104 +103,93 @@ class _RingCore(Core):
                 self.m.d.sync += rested.eq(Mux(rested, ~begins, left == 1))
         return rested
 
-    def _queue(self, value: Value, push: Value, pop: Value, depth: int) -> Value:
-        """The oldest of the values pushed and not yet popped; at most `depth` of them wait."""
-        m, bits = self.m, (depth - 1).bit_length()
-        m.submodules.waiting = memory = Memory(shape=len(value), depth=max(1 << bits, 2), init=[])
-        write = memory.write_port()
-        read = memory.read_port(domain="comb")
-        head, tail = Signal(len(read.addr), name="head"), Signal(len(read.addr), name="tail")
-        m.d.comb += [
-            write.addr.eq(tail),
-            write.data.eq(value),
-            write.en.eq(push & self.enable),
-            read.addr.eq(head),
-        ]
-        m.d.sync += [
-            tail.eq(Mux(write.en, tail + 1, tail)),
-            head.eq(Mux(pop & self.enable, head + 1, head)),
-        ]
-        return read.data
+    def _bypass(self, fields: Mapping[str, Value], push: Value, pop: Value) -> Any:
+        """Keep the fields while their block is in the engine, and return those of the oldest."""
+        latency, period = self.engine.timing
+        assert period >= self.design.symbols
+        widths = {key: len(value) for key, value in fields.items()}
+        queue = self.place("bypass", Queue(widths, latency // period + 1))
+        self.m.d.comb += queue.i.payload.eq(Cat(fields.values()))
+        self.m.d.comb += queue.o.ready.eq(pop & self.enable)
+        self.m.d.comb += queue.i.valid.eq(push & self.enable)
+        return queue.o.payload
 
 
-class RingShaper(_RingCore):
-    """A scheme's shaper is this, with `engine` set to its `ShaperEngine`."""
-
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        design, engine, points = self._parts(ShaperNodes)
-        m, i, pipe, inner = self.m, self.i, self.pipe, design.bits - design.index_bits
+class _RingShaper(_RingCore):
+    def build(self) -> Timing:
+        m, i, pipe, design = self.m, self.i, self.pipe, self.design
+        engine = self.place("engine", self.engine, en=self.enable)
+        inner = design.bits - design.index_bits
         start = self.wire("start", i.valid & i.ready)
-        ports = self.place(
-            engine, "engine", {"en": self.enable, "start": start, "index": i.payload.data[inner:]}
-        )
-        m.d.comb += i.ready.eq(self.enable & self._pause(start, engine.period - 1) & ports["free"])
+        rested = self._pause(start, engine.timing.period - 1)
+        m.d.comb += engine.i.payload.index.eq(i.payload.data[inner:])
+        m.d.comb += engine.i.valid.eq(i.valid & rested)
+        m.d.comb += i.ready.eq(self.enable & rested & engine.i.ready)
 
-        arrives = ports["ring_valid"]
-        counter = BeatCounter(self, [design.symbols], arrives & self.enable)
+        arrives = engine.o.valid
+        counter = count_beats(self, "symbol", arrives & self.enable, design.symbols)
         is_first = self.wire("is_first", counter.digits[0] == 0)
-        rest = Cat(i.payload.last, i.payload.data[:inner])
-        waiting = self._queue(rest, start, arrives & is_first, engine.delay // engine.period + 1)
+        rest = {"last": i.payload.last, "labels": i.payload.data[:inner]}
+        waiting = self._bypass(rest, start, arrives & is_first)
         marked = Signal(reset_less=True)
         labels = Signal(inner, reset_less=True)
         with m.If(arrives & self.enable):
-            m.d.sync += labels.eq(Mux(is_first, waiting[1:], labels << design.inner_bits))
-            m.d.sync += marked.eq(Mux(is_first, waiting[0], marked))
+            m.d.sync += labels.eq(Mux(is_first, waiting.labels, labels << design.inner_bits))
+            m.d.sync += marked.eq(Mux(is_first, waiting.last, marked))
 
+        ring = pipe.register(Timed("ring", engine.o.payload.ring))
         label = Timed("label", labels[inner - design.inner_bits :], 1)
-        word = pipe.join("word", label, pipe.register(Timed("ring", ports["ring"])))
-        last = pipe.step(
-            "last", 1, Value.__and__, Timed("marked", marked, 1), Timed("at_end", counter.at_end())
-        )
-        point = pipe.call(points, "points", {"in0": word})["out0"]
-        self.latency = engine.delay + self.finish(Timed("valid", arrives, reset=True), point, last)
+        flags = Timed("marked", marked, 1), Timed("at_end", counter.at_end())
+        last = pipe.step("last", 1, Value.__and__, *flags)
+        points = ShaperNodes(self.context, self.tier)
+        (result,) = pipe.call("points", points, {"partition": ring, "word": label})
+        stage = self.send(self.o, Timed("valid", arrives, reset=True), result["point"], last)
+        return Timing(engine.timing.latency + stage, engine.timing.period)
 
 
-class RingDeshaper(_RingCore):
-    """A scheme's deshaper is this, with `engine` set to its `DeshaperEngine`."""
-
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        design, engine, points = self._parts(DeshaperNodes)
-        i, pipe = self.i, self.pipe
+class _RingDeshaper(_RingCore):
+    def build(self) -> Timing:
+        m, i, pipe, symbols = self.m, self.i, self.pipe, self.design.symbols
+        latency, period = self.engine.timing
         taken = self.wire("taken", i.valid & i.ready)
-        closes = self.wire("closes", taken & BeatCounter(self, [design.symbols], taken).at_end())
-        self.m.d.comb += i.ready.eq(
-            self.enable & self._pause(closes, engine.period - design.symbols)
-        )
+        closes = self.wire("closes", taken & count_beats(self, "symbol", taken, symbols).at_end())
+        m.d.comb += i.ready.eq(self.enable & self._pause(closes, period - symbols))
 
-        point = pipe.call(points, "points", {"in0": Timed("lanes", i.payload.data)})
+        lanes = {"point": Timed("point", i.payload.points.as_value())}
+        (point,) = pipe.call("points", DeshaperNodes(self.context, self.tier), lanes)
         stage = 1 + max(each.stage for each in point.values())
-        valid, ends = (
-            pipe.at(Timed(flag.name, flag, reset=True), stage) for flag in (taken, closes)
-        )
-        ring, label, outside = (
-            pipe.at(point[key], stage) for key in ("link0", "data0", "invalid0")
-        )
-        inputs = {
-            "en": self.enable,
-            "ring": ring.value,
-            "ring_valid": valid.value,
-            "ring_last": ends.value,
-        }
-        ports = self.place(engine, "engine", inputs)
+        valid, ends = (pipe.at(Timed(x.name, x, reset=True), stage) for x in (taken, closes))
+        ring, label, outside = (pipe.at(point[x], stage) for x in ("partition", "data", "invalid"))
+        engine = self.place("engine", self.engine, en=self.enable)
+        m.d.comb += engine.i.payload.eq(Cat(ring.value, ends.value))
+        m.d.comb += engine.i.valid.eq(valid.value)
 
-        def seen(name: str, flag: Timed) -> Timed:
+        rest = {}
+        for name, flag in (("last", Timed("marked", i.payload.last)), ("outside", outside)):
             flagged = pipe.step(f"{name}_now", 0, Value.__and__, flag, valid)
-            return seen_in_block(pipe, name, flagged, ends)
+            rest[name] = seen_in_block(pipe, name, flagged, ends).value
+        rest["labels"] = Cat(x.value for x in gather(pipe, "label", label, valid, symbols)[::-1])
+        waiting = self._bypass(rest, ends.value, engine.o.valid)
+        data = Timed("data", Cat(waiting.labels, engine.o.payload.index), 0, 2)
+        faults = Timed("faults", Cat(waiting.outside, engine.o.payload.invalid), 0, 2)
+        done, last = Timed("done", engine.o.valid, reset=True), Timed("last", waiting.last)
+        output_stage = self.finish(done, data, last, any_of(pipe, "invalid", faults))
+        return Timing(symbols - 1 + stage + latency + output_stage, period)
 
-        flags = seen("last", Timed("marked", i.payload.last)), seen("outside", outside)
-        rest = pipe.join("rest", *flags, *gather(pipe, "label", label, valid, design.symbols)[::-1])
-        waiting = self._queue(
-            pipe.at(rest, stage).value, ends.value, ports["done"], engine.delay // engine.period + 1
-        )
-        data = Timed("data", Cat(waiting[2:], ports["index"]), 0, 2)
-        invalid = any_of(pipe, "invalid", Timed("faults", Cat(waiting[1], ports["invalid"]), 0, 2))
-        done = Timed("done", ports["done"], reset=True)
-        self.latency = (
-            design.symbols
-            - 1
-            + stage
-            + engine.delay
-            + self.finish(done, data, Timed("last", waiting[0]), invalid)
-        )
+
+@dataclass
+class RingScheme:
+    """The hardware of an exact scheme, given its two engines."""
+
+    shaper: type[ShaperEngine]
+    deshaper: type[DeshaperEngine]
+    provable = False
+    whole_blocks = True
+
+    def widths(self, design: Design) -> list[int]:
+        return [1]
+
+    def core(self, context: Context, direction: Direction) -> Core:
+        if direction == "shaper":
+            return _RingShaper(context, direction, self.shaper(context))
+        return _RingDeshaper(context, direction, self.deshaper(context))

@@ -1,104 +1,65 @@
-"""The AXI4-Stream wrappers: the only place where a core meets AXI's signal names."""
+"""The AXI4-Stream wrapper, which is the only place where a core meets AXI's signal names."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import Any
 
-from amaranth.hdl import Cat, Const, Signal, Value
+from amaranth.hdl import Cat, ClockDomain, Signal, Value
+from amaranth.lib.wiring import In, Out
 
-from shellmap_hw.lib.core import Core
-from shellmap_hw.lib.logic import fit, sign_extend
+from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.unit import Unit
 
-from .toplevel import Part
+from .ports import Stream
+from .toplevel import Toplevel
+
+#: The fields of a core's payload that have other names in AXI.
+_SIGNALS = {"points": "tdata", "invalid": "tuser"}
 
 
-def _shell(part: Part) -> Unit:
-    top = Unit(part.module, reset=True)
-    top.inputs.clear()
-    for port in part.ports:
-        if port.is_input:
-            top.input(port.name, port.width)
-    top.m.d.comb += [
-        top.domain.clk.eq(top.inputs["aclk"]),
-        top.domain.rst.eq(~top.inputs["aresetn"]),
-    ]
-    return top
+class AxiWrapper(Unit[None]):
+    """A top-level module. It holds the core, pads its words, and has its own clock domain."""
+
+    def __init__(self, top: Toplevel) -> None:
+        ports = {port.name: (In if port.is_input else Out)(port.width) for port in top.ports}
+        order = [port.name for port in top.ports if port.is_input]
+        order += [f"{stream.name}_tready" for stream in top.inputs]
+        for stream in top.outputs:
+            order += [f"{stream.name}_{key}" for key in (*top.leading, "tlast", "tuser", "tkeep")]
+        super().__init__("", "", {name: ports[name] for name in order if name in ports})
+        self.top = top
+
+    def build(self) -> None:
+        m, top, core = self.m, self.top, self.place("core", self.top.core)
+        m.domains.sync = sync = ClockDomain(local=True)
+        m.d.comb += [sync.clk.eq(self.aclk), sync.rst.eq(~self.aresetn)]
+        # A core that can stall is not ready during a reset. A free-running one is always ready,
+        # and would seem to take the beats that the reset throws away.
+        out_of_reset = Signal(init=top.options.back_pressure)
+        if not top.options.back_pressure:
+            m.d.sync += out_of_reset.eq(1)
+        for stream, i in zip(top.inputs, core.inputs, strict=True):
+            m.d.comb += i.valid.eq(self._pin(stream, "tvalid") & out_of_reset)
+            m.d.comb += self._pin(stream, "tready").eq(i.ready & out_of_reset)
+            for field, pin, words in self._pairs(stream, i):
+                m.d.comb += field.eq(_repacked(pin, field, words))
+        for stream, o in zip(top.outputs, core.outputs, strict=True):
+            m.d.comb += self._pin(stream, "tvalid").eq(o.valid)
+            for field, pin, words in self._pairs(stream, o):
+                m.d.comb += pin.eq(_repacked(field, pin, words))
+            if top.options.back_pressure:
+                m.d.comb += o.ready.eq(self._pin(stream, "tready"))
+
+    def _pin(self, stream: Stream, signal: str) -> Signal:
+        return getattr(self, f"{stream.name}_{signal}")
+
+    def _pairs(self, stream: Stream, port: Any) -> Iterator[tuple[Value, Value, int]]:
+        """Yield each field of a core's stream, with its AXI signal and its number of words."""
+        for key in port.payload.shape().members:
+            pin = self._pin(stream, _SIGNALS.get(key, f"t{key}"))
+            yield Value.cast(port.payload[key]), pin, stream.words if key == "data" else 1
 
 
-def _reset_gate(top: Unit, part: Part) -> Callable[[Value], Value]:
-    """A function that holds an input's handshake signal low after each clock of reset.
-
-    A core that can stall does that by itself. A free-running one is always ready, and would seem
-    to take the beats that the reset throws away.
-    """
-    if part.options.back_pressure:
-        return lambda signal: signal
-    out_of_reset = Signal(name="out_of_reset")
-    top.m.d.sync += out_of_reset.eq(1)
-    return lambda signal: signal & out_of_reset
-
-
-def wrap(part: Part) -> Unit:
-    """Around a `PartCore`."""
-    top, core = _shell(part), part.core
-    gate = _reset_gate(top, part)
-    pins = top.inputs
-    given: dict[str, Value] = {}
-    for each in part.inputs:
-        fields = (pins[f"{each.name}_t{field}"] for field, width in each.fields.items() if width)
-        given |= {
-            f"{each.name}_payload": Cat(fields),
-            f"{each.name}_valid": gate(pins[f"{each.name}_tvalid"]),
-        }
-    for each in part.outputs:
-        given[f"{each.name}_ready"] = pins.get(f"{each.name}_tready", Const(1, 1))
-    results = top.place(core, "core", given)
-    for each in part.inputs:
-        top.output(f"{each.name}_tready", gate(results[f"{each.name}_ready"]))
-    for each in part.outputs:
-        top.output(f"{each.name}_tvalid", results[f"{each.name}_valid"])
-        payload = core.streams[each.name].payload.shape()(results[f"{each.name}_payload"])
-        for field in each.fields:
-            top.output(f"{each.name}_t{field}", payload[field])
-    return top
-
-
-def wrap_blocks(part: Part, count: int) -> Unit:
-    """Around one `Core` for each block of a beat. They see the same handshakes, and so move in
-    step."""
-    top, core = _shell(part), part.core
-    assert isinstance(core, Core)
-    pins, points = top.inputs, part.design.constellation
-    source, sink = (stream.width // count for stream in part.streams)
-    gate = _reset_gate(top, part)
-    offered = gate(pins["s_axis_tvalid"])
-    cores = [
-        top.place(
-            core,
-            f"core{k}",
-            {
-                "i_payload": Cat(
-                    pins["s_axis_tdata"][k * source :][: len(core.i.payload.data)],
-                    pins["s_axis_tlast"],
-                ),
-                "i_valid": offered,
-                "o_ready": pins.get("m_axis_tready", Const(1, 1)),
-            },
-        )
-        for k in range(count)
-    ]
-    results = [core.o.payload.shape()(outputs["o_payload"]) for outputs in cores]
-    if part.name == "shaper":
-        lanes = (
-            r.data.word_select(k, points.coordinate_bits)
-            for r in results
-            for k in range(core.lanes)
-        )
-        tdata = Cat(sign_extend(lane, points.lane_bits) for lane in lanes)
-    else:
-        tdata = Cat(fit(result.data, sink) for result in results)
-    top.output("s_axis_tready", gate(cores[0]["i_ready"]))
-    top.output("m_axis_tdata", tdata)
-    top.output("m_axis_tvalid", cores[0]["o_valid"])
-    top.output("m_axis_tlast", results[0].last)
-    top.output("m_axis_tuser", Cat(result.invalid for result in results))
-    return top
+def _repacked(source: Value, sink: Value, words: int) -> Value:
+    """Cut or pad each of the `words` equal parts of `source`, so that together they fill `sink`."""
+    parts = (source.word_select(k, len(source) // words) for k in range(words))
+    return Cat(fit(part, len(sink) // words) for part in parts)

@@ -1,55 +1,44 @@
-"""A design and build options, worked out into the parts of a bundle.
+"""Works out which top-level modules a design and its build options lead to."""
 
-A scheme's hardware is the subpackage with its name, which provides:
-
-    widths(design)   the symbols per clock that it can do, up to one block; the default first
-    PROVABLE         whether a solver can be expected to prove the round trip
-
-and either `Shaper(name, context)` and `Deshaper(name, context)`, two `Core`s, or, if its data side
-does not move whole blocks, `part(direction, design, options)`.
-"""
-
-import importlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import ModuleType
 from typing import Any
 
 from shellmap.model.design import DIRECTIONS, Design, Direction
 from shellmap.model.errors import ShellmapError
-from shellmap_hw.datapath import datapath_parts
+from shellmap.schemes.huffman import HuffmanDesign
 from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.schemes.table import SCHEMES, Scheme
 
-from .blocks import BlockPart
-from .toplevel import Part
+from .blocks import BlockTop
+from .datapath import GearboxInTop, GearboxOutTop, ScramblerTop
+from .huffman import SideTop, WordTop
+from .lanes import PasTop, ScalerTop, SlicerTop
+from .toplevel import Toplevel
+from .transmitter import TransmitterTop
 
 MAX_BLOCKS_PER_BEAT = 64
 
 
 @dataclass(frozen=True)
 class Hardware:
+    """All the hardware of one build."""
+
     design: Design
     options: BuildOptions
 
     @property
-    def _scheme(self) -> ModuleType:
-        return importlib.import_module(f"shellmap_hw.schemes.{self.design.scheme}")
-
-    @property
-    def provable(self) -> bool:
-        return bool(self._scheme.PROVABLE)
+    def scheme(self) -> Scheme:
+        return SCHEMES[self.design.scheme]
 
     @cached_property
     def symbols_per_clock(self) -> int:
-        widths, symbols = self._scheme.widths(self.design), self.design.symbols
-        width: int = self.options.symbols_per_clock or widths[0]
-        most = (
-            MAX_BLOCKS_PER_BEAT
-            * symbols
-            * (symbols in widths and not hasattr(self._scheme, "part"))
-        )
+        widths, symbols = self.scheme.widths(self.design), self.design.symbols
+        width = self.options.symbols_per_clock or widths[0]
+        takes_several = self.scheme.whole_blocks and symbols in widths
+        most = MAX_BLOCKS_PER_BEAT * symbols if takes_several else 0
         if width not in widths and (width % symbols or width > most):
-            several = f", or a multiple of {symbols} up to {most}" * bool(most)
+            several = f", or a multiple of {symbols} up to {most}" if most else ""
             raise ShellmapError(
                 f"{self.design.name} cannot do {width} symbols per clock; choose "
                 f"{', '.join(map(str, sorted(widths)))}{several}"
@@ -60,35 +49,42 @@ class Hardware:
     def blocks_per_beat(self) -> int:
         return max(self.symbols_per_clock // self.design.symbols, 1)
 
-    def _part(self, direction: Direction) -> Part:
-        options = replace(self.options, symbols_per_clock=self.symbols_per_clock)
-        if hasattr(self._scheme, "part"):
-            part: Part = self._scheme.part(direction, self.design, options)
-            return part
-        return BlockPart(
-            direction, self.design, options, getattr(self._scheme, direction.capitalize())
-        )
+    def _mapper(self, direction: Direction, options: BuildOptions) -> Toplevel:
+        if self.scheme.whole_blocks:
+            return BlockTop(direction, self.design, options)
+        assert isinstance(self.design, HuffmanDesign)
+        return (SideTop if self.design.side_bits else WordTop)(direction, self.design, options)
 
     @cached_property
-    def parts(self) -> dict[str, Part]:
-        cores = [self._part(direction) for direction in DIRECTIONS]
+    def tops(self) -> dict[str, Toplevel]:
+        """The shaper, the deshaper, and the blocks that the options ask for, by their names."""
         options = replace(self.options, symbols_per_clock=self.symbols_per_clock)
-        return {
-            part.name: part for part in (*cores, *datapath_parts(self.design, options, cores[0]))
-        }
+        tops = [self._mapper(direction, options) for direction in DIRECTIONS]
+        design, shaper = self.design, tops[0]
+        if options.gearbox:
+            tops += [GearboxInTop(shaper, options), GearboxOutTop(shaper, options)]
+        if options.scrambler:
+            tops += [ScramblerTop(name, shaper, options) for name in ("scrambler", "descrambler")]
+        if options.pas:
+            tops += [PasTop(name, design, options) for name in ("labeller", "signer", "unlabeller")]
+        if options.dac_bits:
+            tops.append(ScalerTop(design, options))
+        if options.adc_bits:
+            tops.append(SlicerTop(design, options))
+        if options.turbo:
+            tops.append(TransmitterTop(shaper, options))
+        return {top.name: top for top in tops}
 
     def copies(self, stage: str) -> int:
-        """How many of a stage the shaper has."""
-        return self.parts["shaper"].core.copies.get(stage, 1) * self.blocks_per_beat
+        """Return how many copies of one of the design's stages the shaper has."""
+        return self.tops["shaper"].core.copies(stage)
 
     def figures(self) -> dict[str, Any]:
-        """The report's keys that depend on the build."""
+        """Return the report's keys that depend on the build."""
         return {
             "symbols_per_clock": self.symbols_per_clock,
             "blocks_per_beat": self.blocks_per_beat,
-            **{key: value for part in self.parts.values() for key, value in part.figures().items()},
-            "latency_cycles": {name: part.core.latency for name, part in self.parts.items()},
-            "cycles_per_block": {
-                name: part.core.cycles_per_block for name, part in self.parts.items()
-            },
+            **{key: value for top in self.tops.values() for key, value in top.figures().items()},
+            "latency_cycles": {name: top.core.timing.latency for name, top in self.tops.items()},
+            "cycles_per_block": {name: top.core.timing.period for name, top in self.tops.items()},
         }

@@ -6,7 +6,8 @@ from typing import Any
 from cocotb.triggers import FallingEdge, RisingEdge
 
 from shellmap_hw.bundle.store import Bundle
-from shellmap_hw.top.toplevel import Part, Traffic
+from shellmap_hw.top.toplevel import Toplevel
+from shellmap_hw.traffic.beats import Traffic
 
 from .ends import BrokenRule, End, Manners, Sink, Source
 from .scoreboard import Mismatch
@@ -26,16 +27,16 @@ class Bench:
     """
 
     def __init__(
-        self, dut: Any, bundle: Bundle, part: Part, prefix: str, seed: int, *, strict: bool
+        self, dut: Any, bundle: Bundle, top: Toplevel, prefix: str, seed: int, *, strict: bool
     ) -> None:
-        self.part, self.where, self._strict = part, f"{part.name}, seed {seed}", strict
-        self.latency, self.cycles_per_block = bundle.timing(part)
-        pins = {port.name: getattr(dut, prefix + port.name) for port in part.ports}
+        self.top, self.where, self._strict = top, f"{top.name}, seed {seed}", strict
+        self.latency, self.cycles_per_block = bundle.timing(top)
+        pins = {port.name: getattr(dut, prefix + port.name) for port in top.ports}
         self.clock, self._aresetn = pins["aclk"], pins["aresetn"]
         self._rising, self._falling = RisingEdge(self.clock), FallingEdge(self.clock)
         shared = pins, Random(seed), min(2 * self.latency + 4, 100)
-        self._sources = [Source(stream, *shared) for stream in part.inputs]
-        self._sinks = [Sink(stream, *shared) for stream in part.outputs]
+        self._sources = [Source(stream, *shared) for stream in top.inputs]
+        self._sinks = [Sink(stream, *shared) for stream in top.outputs]
         self._ends: list[Source | Sink] = [*self._sources, *self._sinks]
         for sink in self._sinks:
             sink.attach_monitor(dut, prefix, self.clock)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.bundle.store import open_bundle
-from shellmap_hw.top.blocks import BlockPart
+from shellmap_hw.top.blocks import BlockTop
+from shellmap_hw.traffic.table import reference_for
 
 from .bench import Bench
 from .ends import Manners
@@ -38,8 +39,8 @@ class Driver:
     ) -> None:
         opened = open_bundle(bundle)
         self.design = opened.design
-        part = opened.part(check_direction(direction))
-        self._bench = Bench(dut, opened, part, prefix, seed, strict=False)
+        top = opened.top(check_direction(direction))
+        self._bench = Bench(dut, opened, top, prefix, seed, strict=False)
 
     async def reset(self, cycles: int = 1) -> None:
         """Reset the core, and forget whatever was under way."""
@@ -60,14 +61,15 @@ class Driver:
                 always set.
             gaps, stalls: The share of clocks on which the source, and the sink, pause.
         """
-        rows, bench, part = np.asarray(blocks), self._bench, self._bench.part
-        width = self.design.bits if part.name == "shaper" else self.design.coordinates
+        rows, bench, top = np.asarray(blocks), self._bench, self._bench.top
+        width = self.design.bits if top.name == "shaper" else self.design.coordinates
         if rows.ndim != 2 or rows.shape[1] != width or not len(rows):
             raise ShellmapError(f"blocks must have shape (blocks, {width}), not {rows.shape}")
-        sent = part.beats_of(rows, None if last is None else [bool(flag) for flag in last])
-        expected = part.expected(sent)
+        reference = reference_for(top)
+        sent = reference.beats_of(rows, None if last is None else [bool(flag) for flag in last])
+        expected = reference.expected(sent)
         received = await bench.transfer(sent, expected, Manners(gaps, stalls))
-        padding = part.padding if isinstance(part, BlockPart) and not part.shapes else 0
+        padding = top.padding if isinstance(top, BlockTop) and not top.shapes else 0
         for at, (wanted, got) in enumerate(
             zip(expected["m_axis"], received["m_axis"], strict=True)
         ):
@@ -77,10 +79,8 @@ class Driver:
                 )
             if got.data & padding:
                 raise Mismatch(f"{bench.where}, beat {at}: padding is not zero")
-        result, valid = part.blocks_of(received)
-        kept = slice(
-            len(rows) if self.design.fixed_length else None
-        )  # less any that filled the last beat
-        return Received(
-            result[kept], valid[kept], tuple(bench.cycles["s_axis"]), tuple(bench.cycles["m_axis"])
-        )
+        result, valid = reference.blocks_of(received)
+        # Blocks that only filled up the last beat are left out.
+        kept = slice(len(rows) if self.design.fixed_length else None)
+        cycles = tuple(bench.cycles["s_axis"]), tuple(bench.cycles["m_axis"])
+        return Received(result[kept], valid[kept], *cycles)

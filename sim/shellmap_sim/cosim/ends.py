@@ -13,7 +13,8 @@ from typing import Any
 
 from cocotbext.axi import AxiStreamBus, AxiStreamMonitor
 
-from shellmap_hw.top.toplevel import Beat, Stream
+from shellmap_hw.top.ports import Stream
+from shellmap_hw.traffic.beats import Beat
 
 #: Clocks. A timeout inside a core, with a counter of up to ten bits, expires in this time.
 LONG_PAUSE = 1100
@@ -92,11 +93,8 @@ class Source(End):
         self._waiting.extend(beats)
         may_pause, count = manners.starve or not self.stream.steady, len(self._waiting)
         long_pause = manners.long_pauses and may_pause and count > 1
-        self._begin(
-            manners,
-            manners.gaps if may_pause else 0,
-            self._random.randrange(count // 2, count) if long_pause else None,
-        )
+        at = self._random.randrange(count // 2, count) if long_pause else None
+        self._begin(manners, manners.gaps if may_pause else 0, at)
 
     def forget(self) -> None:
         self._waiting.clear()
@@ -151,9 +149,7 @@ class Sink(End):
 
     def attach_monitor(self, dut: Any, prefix: str, clock: Any) -> None:
         name = prefix + self.stream.name
-        logging.getLogger(f"cocotb.{dut._name}.{name}").setLevel(
-            logging.ERROR
-        )  # it logs each frame
+        logging.getLogger(f"cocotb.{dut._name}.{name}").setLevel("ERROR")  # It logs each frame.
         self.monitor = AxiStreamMonitor(_WordBus.from_prefix(dut, name), clock, byte_lanes=1)
 
     def begin(self, wanted: int, manners: Manners) -> None:

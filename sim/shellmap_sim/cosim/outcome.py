@@ -26,9 +26,8 @@ def junit(suite: str, outcomes: list[Outcome], properties: Mapping[str, str]) ->
     for outcome in outcomes:
         case = ElementTree.SubElement(cases, "testcase", classname=suite, name=outcome.name)
         if outcome.failure:
-            ElementTree.SubElement(
-                case, "failure", message=outcome.failure.splitlines()[0]
-            ).text = outcome.failure
+            message = outcome.failure.splitlines()[0]
+            ElementTree.SubElement(case, "failure", message=message).text = outcome.failure
         ElementTree.SubElement(case, "system-out").text = outcome.detail
     ElementTree.indent(root)
     return ElementTree.tostring(root, "unicode", xml_declaration=True) + "\n"

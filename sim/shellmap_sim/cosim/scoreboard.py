@@ -11,7 +11,7 @@ from shellmap import Design, load
 from shellmap.model.bits import Flags
 from shellmap.model.design import DIRECTIONS, Direction
 from shellmap.model.errors import unknown
-from shellmap_hw.traffic.stimulus import first_wrong_block
+from shellmap_hw.traffic.blocks import first_wrong_block
 
 
 class Mismatch(AssertionError):

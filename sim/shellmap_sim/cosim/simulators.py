@@ -33,14 +33,8 @@ def plain_alias(path: Path, folder: Path) -> Path:
 
 
 def _output(*command: str) -> str:
-    result = subprocess.run(
-        command,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-        check=False,
-    )
+    no_input = subprocess.DEVNULL
+    result = subprocess.run(command, stdin=no_input, capture_output=True, errors="replace")
     memory.check_exhaustion(Path(command[0]).name, result.returncode, result.stderr)
     return result.stdout.strip()
 

@@ -21,6 +21,8 @@ from .outcome import Outcome
 from .simulators import check_simulation, environment, plain_alias
 
 _TOP = "shellmap_cosim"
+#: Verilator then starts registers with random values, where Icarus starts them with X.
+_RANDOM_POWER_UP = ["+verilator+rand+reset+2"]
 
 
 @contextmanager
@@ -61,13 +63,12 @@ class Cosimulation:
         self._runner.log.setLevel(logging.CRITICAL)
         self._common = {"hdl_toplevel": _TOP, "build_dir": folder, "waves": waves}
         self._build_log, self._test_log = folder / "build.log", folder / "test.log"
-        top = folder / f"{_TOP}.v"
-        top.write_text(
-            render("cosim.v", "shellmap_sim.cosim", top=_TOP, parts=bundle.parts.values())
-        )
+        bench = folder / f"{_TOP}.v"
+        tops = bundle.tops.values()
+        bench.write_text(render("cosim.v", "shellmap_sim.cosim", name=_TOP, tops=tops))
         self._build_failure = _failure_of(
             self._runner.build,
-            sources=[*sources, top],
+            sources=[*sources, bench],
             timescale=("1ns", "1ps"),
             log_file=self._build_log,
             build_args=["--no-public-flat-rw", "-Wno-fatal"] if simulator == "verilator" else [],
@@ -87,14 +88,9 @@ class Cosimulation:
         counts, results = self.folder / "counts.txt", self.folder / "results.xml"
         for path in (counts, results):
             path.unlink(missing_ok=True)
-        settings = {
-            "bundle": str(self._bundle.folder.resolve()),
-            "modules": [first_fault_of] if first_fault_of else list(self._bundle.parts),
-            "simulator": self._simulator,
-            "seed": seed,
-            "blocks": blocks,
-            "counts": str(counts),
-        }
+        modules = [first_fault_of] if first_fault_of else list(self._bundle.tops)
+        settings = {"bundle": str(self._bundle.folder.resolve()), "modules": modules, "seed": seed}
+        settings |= {"simulator": self._simulator, "blocks": blocks, "counts": str(counts)}
         variables = {"SHELLMAP_VERIFY": json.dumps(settings)}
         if first_fault_of:
             variables["COCOTB_MAX_FAILURES"] = "1"
@@ -103,7 +99,7 @@ class Cosimulation:
             test_module=f"{__package__}.cases",
             hdl_toplevel_lang="verilog",
             seed=seed,
-            plusargs=list(plusargs),
+            plusargs=[*_RANDOM_POWER_UP, f"+verilator+seed+{seed % 2**30 + 1}", *plusargs],
             results_xml=str(results),
             log_file=self._test_log,
             extra_env=variables,

@@ -13,7 +13,7 @@ from shellmap.io.files import write_text
 from shellmap.model.design import DIRECTIONS
 from shellmap_hw.bundle.store import Bundle
 from shellmap_hw.flow import tools
-from shellmap_hw.top.toplevel import Part
+from shellmap_hw.top.toplevel import Toplevel
 from shellmap_sim.cosim.outcome import Outcome
 from shellmap_sim.workers.executors import cores
 
@@ -47,20 +47,20 @@ class _Proofs:
         return self._machines[name]
 
     def _core(self, name: str, solver: Solver) -> BlockCore:
-        return BlockCore(self._machine(name), *self._bundle.timing(self._bundle.part(name)), solver)
+        return BlockCore(self._machine(name), *self._bundle.timing(self._bundle.top(name)), solver)
 
-    def registers(self, part: Part, solver: Solver) -> str:
-        machine = self._machines[part.name] = read_machine(part, solver)
+    def registers(self, top: Toplevel, solver: Solver) -> str:
+        machine = self._machines[top.name] = read_machine(top, solver)
         machine.check_paths()
         return "all on aclk; no path from an input to an output"
 
-    def handshake(self, part: Part, solver: Solver) -> str:
-        machine, (latency, period) = self._machine(part.name), self._bundle.timing(part)
+    def handshake(self, top: Toplevel, solver: Solver) -> str:
+        machine, (latency, period) = self._machine(top.name), self._bundle.timing(top)
         prove_rules(machine, solver)
         prove_silence(machine, solver)
-        first_wait = latency + part.slack + _SPARE_CLOCKS
+        first_wait = latency + top.slack + _SPARE_CLOCKS
         patience, has_fixed_timing = first_wait + period, not timing_depends_on_data(machine)
-        is_simple = self._bundle.hardware.provable or part.name not in DIRECTIONS
+        is_simple = self._bundle.hardware.scheme.provable or top.name not in DIRECTIONS
         if has_fixed_timing and is_simple and patience <= _LONGEST_UNBOUNDED_WAIT:
             prove_progress(machine, patience, solver)
             return "rules and progress, for any inputs, for ever"
@@ -71,13 +71,13 @@ class _Proofs:
             prove_early_progress(machine, patience, bound, solver, stalled=False)
         return f"rules for ever; progress bounded to {bound} clocks after a reset"
 
-    def stream(self, part: Part, solver: Solver) -> str:
-        core = self._core(part.name, solver)
+    def stream(self, top: Toplevel, solver: Solver) -> str:
+        core = self._core(top.name, solver)
         core.prove_blocks_alike()
         core.prove_gaps_only_delay()
-        if part.options.back_pressure:
+        if top.options.back_pressure:
             core.prove_stalls_only_pause()
-        pauses = "gaps and stalls" if part.options.back_pressure else "gaps"
+        pauses = "gaps and stalls" if top.options.back_pressure else "gaps"
         return f"every block comes out, with any {pauses}, for ever"
 
     def round_trip(self, solver: Solver) -> str:
@@ -92,7 +92,7 @@ class _Proofs:
 def prove(bundle: Bundle, seconds: float, log: Path) -> list[Outcome]:
     """Attempt every proof that suits the bundle, each within `seconds`."""
     tools.version(tools.YOSYS, "verify --formal")
-    proofs, parts = _Proofs(bundle), bundle.parts
+    proofs, tops = _Proofs(bundle), bundle.tops
     with tools.workspace(bundle) as (folder, _), ThreadPoolExecutor(cores()) as pool:
 
         def attempt(name: str, proof: Callable[[Solver], str]) -> Outcome:
@@ -104,16 +104,16 @@ def prove(bundle: Bundle, seconds: float, log: Path) -> list[Outcome]:
         def attempt_all(jobs: dict[str, Callable[[Solver], str]]) -> dict[str, Outcome]:
             return dict(zip(jobs, pool.map(attempt, jobs, jobs.values()), strict=True))
 
-        first = attempt_all({f"{n}_registers": partial(proofs.registers, parts[n]) for n in parts})
+        first = attempt_all({f"{n}_registers": partial(proofs.registers, tops[n]) for n in tops})
         jobs: dict[str, Callable[[Solver], str]] = {}
-        if bundle.hardware.provable:
+        if bundle.hardware.scheme.provable:
             jobs |= {"round_trip": proofs.round_trip, "only_codewords": proofs.only_codewords}
-            jobs |= {f"{name}_stream": partial(proofs.stream, parts[name]) for name in DIRECTIONS}
-        jobs |= {f"{name}_handshake": partial(proofs.handshake, parts[name]) for name in parts}
+            jobs |= {f"{name}_stream": partial(proofs.stream, tops[name]) for name in DIRECTIONS}
+        jobs |= {f"{name}_handshake": partial(proofs.handshake, tops[name]) for name in tops}
         outcomes = attempt_all(jobs) | first
         logs = sorted(folder.glob("*.log"))
         write_text(log, "".join(path.read_text(errors="replace") for path in logs))
-    if bundle.hardware.provable:
+    if bundle.hardware.scheme.provable:
         _limit_to_first_block(outcomes)
     return list(outcomes.values())
 

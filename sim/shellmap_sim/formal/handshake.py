@@ -8,10 +8,10 @@ from .solver import FOR_EVER, MOSTLY_CONSTANT, NotProved, Solver, within
 
 
 class _Run:
-    """A module in a graph of its own, whose registers start as in `initial`."""
+    """A module in a graph of its own, which starts just after one clock of reset."""
 
-    def __init__(self, machine: Machine, initial: Word) -> None:
-        self._machine, self._initial = machine, initial
+    def __init__(self, machine: Machine) -> None:
+        self._machine, initial = machine, machine.after_reset
         graph = self.graph = Graph()
         self._stored, has_started = graph.registers(len(initial)), graph.delayed(TRUE)
         # A graph's registers start at 0, so one that starts at 1 is stored inverted.
@@ -22,33 +22,31 @@ class _Run:
             for bit, start in zip(self._stored, initial, strict=True)
         ]
         self._undefined = graph.variables(len(machine.undefined))
-        part = machine.part
+        top = machine.top
         #: Inputs that are free on every clock.
-        self.offers = [any_offer(graph, stream) for stream in part.inputs]
-        self.readies = [
-            graph.variable() if part.options.back_pressure else TRUE for _ in part.outputs
-        ]
+        self.offers = [any_offer(graph, stream) for stream in top.inputs]
+        stalls = top.options.back_pressure
+        self.readies = [graph.variable() if stalls else TRUE for _ in top.outputs]
 
     def drive(self, offers: list[Offer], readies: Word, aresetn: int = TRUE) -> Step:
-        step = self._machine.step(
-            self.graph, self._state, self._undefined, offers, readies, aresetn
-        )
-        pairs = zip(step.state, self._initial, strict=True)
+        machine = self._machine
+        step = machine.step(self.graph, self._state, self._undefined, offers, readies, aresetn)
+        pairs = zip(step.state, machine.after_reset, strict=True)
         self.graph.load(self._stored, [bit ^ 1 if start == TRUE else bit for bit, start in pairs])
         return step
 
 
 def _never(graph: Graph, faults: Mapping[str, int], solver: Solver) -> None:
     if found := solver.refute(graph, list(faults.values()), FOR_EVER):
-        raise NotProved(f"{list(faults)[found.output]}, {found.clock} clocks after power-up")
+        raise NotProved(f"{list(faults)[found.output]}, {found.clock} clocks after a reset")
 
 
 def prove_rules(machine: Machine, solver: Solver) -> None:
-    """Nothing crosses during a reset, and a stalled beat holds still."""
-    run = _Run(machine, machine.initial)
+    """Prove that nothing crosses during a reset, and that a stalled beat holds still."""
+    run = _Run(machine)
     graph, aresetn = run.graph, run.graph.variable()
     step = run.drive(run.offers, run.readies, aresetn)
-    was_reset, changes = graph.delayed(aresetn ^ 1), []
+    was_reset, changes = graph.delayed(aresetn) ^ 1, []
     for out, ready in zip(step.offers, run.readies, strict=True):
         now = [out.valid, *out.payload]
         stalled = graph.delayed(graph.all([aresetn, out.valid, ready ^ 1]))
@@ -63,8 +61,8 @@ def prove_rules(machine: Machine, solver: Solver) -> None:
 
 
 def prove_silence(machine: Machine, solver: Solver) -> None:
-    """After a reset, nothing comes out until a beat has been taken."""
-    run = _Run(machine, machine.after_reset)
+    """Prove that after a reset nothing comes out until a beat has been taken."""
+    run = _Run(machine)
     graph, readies = run.graph, run.drive(run.offers, run.readies).readies
     refused = [
         offer._replace(valid=graph.both(offer.valid, ready ^ 1))
@@ -76,7 +74,7 @@ def prove_silence(machine: Machine, solver: Solver) -> None:
 
 
 def _hangs(graph: Graph, step: Step, fed: int, readies: Word, clocks: int) -> dict[str, int]:
-    """The two ways to hang. The first output's tvalid must not wait for its own tready."""
+    """Return a fault for each way to hang. The first output must not wait for its own tready."""
     silent = graph.has_lasted(graph.all([fed, step.offers[0].valid ^ 1, *readies[1:]]), clocks)
     deaf = graph.has_lasted(graph.all([fed, step.readies[0] ^ 1, *readies]), clocks)
     return {
@@ -86,18 +84,17 @@ def _hangs(graph: Graph, step: Step, fed: int, readies: Word, clocks: int) -> di
 
 
 def timing_depends_on_data(machine: Machine) -> bool:
-    """Whether any logic, registers included, leads from a tdata to a tvalid or a tready."""
-    run = _Run(machine, machine.initial)
+    """Return whether any logic or register leads from a tdata to a tvalid or a tready."""
+    run = _Run(machine)
     step = run.drive(run.offers, run.readies)
     cone = run.graph.cone([*step.readies, *(out.valid for out in step.offers)])
-    sources = zip(machine.part.inputs, run.offers, strict=True)
+    sources = zip(machine.top.inputs, run.offers, strict=True)
     return any(not cone.isdisjoint(offer.payload[: stream.width]) for stream, offer in sources)
 
 
 def prove_progress(machine: Machine, patience: int, solver: Solver) -> None:
-    """Whatever went before, input that is on offer for `patience` clocks is taken, and gives
-    output."""
-    run = _Run(machine, machine.initial)
+    """Prove that input on offer for `patience` clocks is always taken, and gives output."""
+    run = _Run(machine)
     graph, aresetn = run.graph, run.graph.variable()
     step = run.drive(run.offers, run.readies, aresetn)
     fed = graph.all([aresetn, *(offer.valid for offer in run.offers)])
@@ -107,11 +104,11 @@ def prove_progress(machine: Machine, patience: int, solver: Solver) -> None:
 def prove_early_progress(
     machine: Machine, patience: int, clocks: int, solver: Solver, *, stalled: bool
 ) -> None:
-    """Progress in the first `clocks` after a reset, with input always on offer.
+    """Prove progress in the first `clocks` after a reset, with input always on offer.
 
     If `stalled`, the first output's tready stays low, and otherwise it stays high.
     """
-    run = _Run(machine, machine.after_reset)
+    run = _Run(machine)
     readies = [FALSE if stalled else TRUE, *(TRUE for _ in run.readies[1:])]
     step = run.drive([offer._replace(valid=TRUE) for offer in run.offers], readies)
     for message, fault in _hangs(run.graph, step, TRUE, readies, patience).items():

@@ -9,7 +9,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from shellmap.model.errors import ShellmapError
-from shellmap_hw.top.toplevel import Part, Stream
+from shellmap_hw.top.ports import Stream
+from shellmap_hw.top.toplevel import Toplevel
 
 from .graph import FALSE, TRUE, UNKNOWN, Graph, Word, is_unknown
 from .solver import NotProved, Solver
@@ -59,7 +60,7 @@ class Machine:
         initial: Each register's value at power-up, or UNKNOWN.
     """
 
-    part: Part
+    top: Toplevel
     inputs: Mapping[str, Word]
     outputs: Mapping[str, Word]
     undefined: Word
@@ -78,13 +79,11 @@ class Machine:
     ) -> Step:
         """One clock, with an offer for each input stream and a ready for each output stream."""
         pins = {"aresetn": [aresetn]}
-        for stream, offer in zip(self.part.inputs, offers, strict=True):
+        for stream, offer in zip(self.top.inputs, offers, strict=True):
             rest = iter(offer.payload)
-            pins |= {
-                port: [next(rest) for _ in self.inputs[port]] for port in _payload_ports(stream)
-            }
+            pins |= {x: [next(rest) for _ in self.inputs[x]] for x in _payload_ports(stream)}
             pins[f"{stream.name}_tvalid"] = [offer.valid]
-        for stream, ready in zip(self.part.outputs, readies, strict=True):
+        for stream, ready in zip(self.top.outputs, readies, strict=True):
             pins[f"{stream.name}_tready"] = [ready]
         given = dict(zip(self.undefined, undefined, strict=True))
         for port, literals in self.inputs.items():
@@ -100,21 +99,19 @@ class Machine:
         def read(*ports: str) -> list[int]:
             return [values[literal] for port in ports for literal in self.outputs[port]]
 
-        return Step(
-            read(*(f"{stream.name}_tready" for stream in self.part.inputs)),
-            [
-                Offer(read(f"{stream.name}_tvalid")[0], read(*_payload_ports(stream)))
-                for stream in self.part.outputs
-            ],
-            [values[literal] for literal in self.next_state],
-        )
+        takes = read(*(f"{stream.name}_tready" for stream in self.top.inputs))
+        gives = [
+            read(f"{stream.name}_tvalid", *_payload_ports(stream)) for stream in self.top.outputs
+        ]
+        following = [values[literal] for literal in self.next_state]
+        return Step(takes, [Offer(valid, payload) for valid, *payload in gives], following)
 
     @cached_property
     def after_reset(self) -> Word:
         """The constants that one clock of reset leaves in the registers, whatever they held."""
         state, undefined = [UNKNOWN] * len(self.initial), [UNKNOWN] * len(self.undefined)
-        offers = [Offer(UNKNOWN, [UNKNOWN] * payload_bits(stream)) for stream in self.part.inputs]
-        readies = [UNKNOWN] * len(self.part.outputs)
+        offers = [Offer(UNKNOWN, [UNKNOWN] * payload_bits(stream)) for stream in self.top.inputs]
+        readies = [UNKNOWN] * len(self.top.outputs)
         step = self.step(Graph(), state, undefined, offers, readies, aresetn=FALSE)
         return [UNKNOWN if is_unknown(bit) else bit for bit in step.state]
 
@@ -140,13 +137,13 @@ _PLAIN_CELLS = "t:$_AND_ t:$_NOT_ t:$anyseq t:$scopeinfo %u %u %u"
 _CLOCKED_CELLS = "t:$_DFF_P_ w:aclk %co1:+[C] %i"
 
 
-def read_machine(part: Part, solver: Solver) -> Machine:
+def read_machine(top: Toplevel, solver: Solver) -> Machine:
     """Read a module's file with Yosys. Every register must be on the rising edge of aclk."""
     name = solver.new_name()
     strays = solver.folder / f"{name}.strays"
     script = [
-        f"read_verilog {part.module}.v",
-        f"hierarchy -check -top {part.module}",
+        f"read_verilog {top.module}.v",
+        f"hierarchy -check -top {top.module}",
         "proc; check -assert; memory_collect; memory_map",
         "opt_expr -keepdc; opt_clean; techmap; opt_expr -keepdc; opt_merge -keepdc; opt_clean",
         "flatten; opt_expr -keepdc; opt_clean",
@@ -164,14 +161,14 @@ def read_machine(part: Part, solver: Solver) -> Machine:
         shown = next((each for each in names if "$" not in each), names[0])
         more = f" and {len(names) - 1} more registers are" if len(names) > 1 else " is"
         raise NotProved(f"{shown}{more} not clocked by the rising edge of aclk alone")
-    machine = _parse(part, (solver.folder / f"{name}.aag").read_text())
+    machine = _parse(top, (solver.folder / f"{name}.aag").read_text())
     driven = chain(machine.next_state, *machine.outputs.values())
     if not machine.reached_from("aclk").isdisjoint(driven):
         raise NotProved("aclk is used as data")
     return machine
 
 
-def _parse(part: Part, aiger: str) -> Machine:
+def _parse(top: Toplevel, aiger: str) -> Machine:
     head, *lines = aiger.splitlines()
     sizes = [int(word) for word in head.split()[2:6]]
     rows = ([int(word) for word in line.split()] for line in lines)
@@ -181,14 +178,14 @@ def _parse(part: Part, aiger: str) -> Machine:
         for port, bit in re.findall(r"([^\s\[]+)(?:\[(\d+)\])?", names):
             found[kind, port][int(bit or 0)] = (inputs if kind == "i" else outputs)[int(at)][0]
     ports: dict[bool, dict[str, Word]] = {True: {}, False: {}}
-    for port in part.ports:
+    for port in top.ports:
         bits = found["i" if port.is_input else "o", port.name]
         if len(bits) != port.width:
-            raise NotProved(f"{part.module} should have a port {port.name} of {port.width} bits")
+            raise NotProved(f"{top.module} should have a port {port.name} of {port.width} bits")
         ports[port.is_input][port.name] = [bits[bit] for bit in sorted(bits)]
     named = {literal for literals in ports[True].values() for literal in literals}
     return Machine(
-        part,
+        top,
         ports[True],
         ports[False],
         [literal for (literal,) in inputs if literal not in named],

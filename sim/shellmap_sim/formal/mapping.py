@@ -6,7 +6,8 @@
 from collections.abc import Sequence
 
 from shellmap.model.bits import to_words
-from shellmap_hw.top.toplevel import Beat
+from shellmap_hw.traffic.beats import Beat
+from shellmap_hw.traffic.blocks import BlockReference
 
 from .graph import FALSE, TRUE, Graph, Word, is_unknown
 from .solver import NotProved, Solver, by_merging
@@ -19,16 +20,16 @@ def _through(graph: Graph, core: BlockCore, block: Sequence[Word]) -> list[Word]
 
 def prove_round_trip(shaper: BlockCore, deshaper: BlockCore, solver: Solver) -> None:
     """Any data and its tlast come back unchanged, with zeros for padding, and are not flagged."""
-    graph, part = Graph(), shaper.part
+    graph, top = Graph(), shaper.top
     sent = graph.variables(shaper.width_in)
     symbols = _through(graph, shaper, [sent])
     (received,) = _through(graph, deshaper, symbols)
-    wanted = [FALSE if part.padding >> at & 1 else bit for at, bit in enumerate(sent)]
-    wrong = graph.differ(received, wanted + [FALSE] * part.blocks_per_beat)
+    wanted = [FALSE if top.padding >> at & 1 else bit for at, bit in enumerate(sent)]
+    wrong = graph.differ(received, wanted + [FALSE] * top.blocks_per_beat)
     early_last = graph.any(beat[-1] for beat in symbols[:-1])
     if found := solver.refute(graph, [graph.any([wrong, early_last])], by_merging()):
-        words = to_words(part.bits_of([Beat(found.value(sent[:-1]))]))
-        shown = " ".join(f"{word:0{(part.design.bits + 3) // 4}x}" for word in words)
+        words = to_words(BlockReference(top).bits_of([Beat(found.value(sent[:-1]))]))
+        shown = " ".join(f"{word:0{(top.design.bits + 3) // 4}x}" for word in words)
         raise NotProved(f"this data does not come back as it went in: {shown}")
 
 
@@ -64,7 +65,7 @@ def _stepping_stones(
 def prove_only_codewords(shaper: BlockCore, deshaper: BlockCore, solver: Solver) -> None:
     """Whatever is on the lanes, the deshaper flags it and gives zeros, or gives data that the
     shaper turns into exactly those lanes."""
-    graph, part = Graph(), shaper.part
+    graph, top = Graph(), shaper.top
     undefined = graph.variables(len(deshaper.machine.undefined))
     beats = [graph.variables(deshaper.width_in) for _ in range(deshaper.beats_in)]
     (result,) = deshaper.first_block(graph, undefined, beats).result
@@ -72,13 +73,13 @@ def prove_only_codewords(shaper: BlockCore, deshaper: BlockCore, solver: Solver)
     stones = _stepping_stones(graph, shaper, deshaper, undefined, beats, flags)
     shaped = _through(graph, shaper, [data])
     lanes, lanes_again = ([bit for beat in each for bit in beat[:-1]] for each in (beats, shaped))
-    size, wrong = len(lanes) // part.blocks_per_beat, []
+    size, wrong = len(lanes) // top.blocks_per_beat, []
     for j, flag in enumerate(flags):
         differs = graph.differ(*(each[j * size :][:size] for each in (lanes, lanes_again)))
-        is_not_zero = graph.any(data[j * part.word_bits :][: part.word_bits])
+        is_not_zero = graph.any(data[j * top.word_bits :][: top.word_bits])
         wrong += graph.choose(flag, [is_not_zero], [differs])
     if found := solver.refute(graph, [*stones, graph.any(wrong)], by_merging(len(stones))):
-        points = part.points_of([Beat(found.value(beat[:-1])) for beat in beats])
+        points = BlockReference(top).points_of([Beat(found.value(beat[:-1])) for beat in beats])
         raise NotProved(
             "these points neither shape back from their data, nor come out flagged and as zeros: "
             + " ".join(map(str, points.ravel()))

@@ -93,9 +93,8 @@ class Solver:
             f"write_blif {name}.blif; read_aiger {name}.aig; {commands}; "
             f"write_status {name}.status; read_blif {name}.blif; strash; map\n"
         )
-        (self.folder / f"{name}.v").write_text(
-            "module gate(input a, b, output y); assign y = a & b; endmodule\n"
-        )
+        gate = "module gate(input a, b, output y); assign y = a & b; endmodule\n"
+        (self.folder / f"{name}.v").write_text(gate)
         self.yosys(name, [f"read_verilog {name}.v", "techmap", f"abc -script {name}.abc"])
         verdict, *rest = (self.folder / f"{name}.status").read_text().split()
         if verdict == "snl_UNSAT":

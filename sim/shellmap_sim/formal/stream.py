@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
-from shellmap_hw.top.blocks import BlockPart
+from shellmap_hw.top.blocks import BlockTop
 
 from .graph import FALSE, TRUE, UNKNOWN, Graph, Word, is_unknown
 from .machine import Machine, Offer, Step, any_offer, offers_differ, payload_bits
@@ -55,13 +55,13 @@ class BlockCore:
     """
 
     def __init__(self, machine: Machine, latency: int, period: int, solver: Solver) -> None:
-        part = machine.part
-        assert isinstance(part, BlockPart)
-        self.part = part
+        top = machine.top
+        assert isinstance(top, BlockTop)
+        self.top = top
         self.machine, self.latency, self.period, self._solver = machine, latency, period, solver
-        self.beats_in = 1 if part.shapes else part.beats_per_block
-        self.beats_out = part.beats_per_block if part.shapes else 1
-        self.width_in = payload_bits(part.inputs[0])
+        self.beats_in = 1 if top.shapes else top.beats_per_block
+        self.beats_out = top.beats_per_block if top.shapes else 1
+        self.width_in = payload_bits(top.inputs[0])
         self._nothing_known = Offer(UNKNOWN, [UNKNOWN] * self.width_in)
 
     def _step(self, graph: Graph, state: Word, undefined: Word, offer: Offer) -> Step:
@@ -136,7 +136,7 @@ class BlockCore:
         passage = self._block(graph, self._first_ready, undefined, block)
         if any(is_unknown(bit) for payload in passage.result for bit in payload):
             raise NotProved(
-                f"what the {self.part.name} gives after its reported latency depends on "
+                f"what the {self.top.name} gives after its reported latency depends on "
                 "more than the block that went in"
             )
         return passage
@@ -150,10 +150,8 @@ class BlockCore:
         """
         graph, machine = Graph(), self.machine
         undefined, ready = graph.variables(len(machine.undefined)), graph.variable()
-        offer, ours = (
-            any_offer(graph, machine.part.inputs[0]),
-            graph.registers(len(machine.initial)),
-        )
+        offer = any_offer(graph, machine.top.inputs[0])
+        ours = graph.registers(len(machine.initial))
         core = machine.step(graph, ours, undefined, [offer], [ready])
         unstalled = self._step(graph, ours, undefined, offer).state
         pipeline = {at for at, bit in enumerate(core.state) if bit == unstalled[at]}
@@ -170,9 +168,8 @@ class BlockCore:
         was_stalled = graph.delayed(graph.all([has_started, out.valid, ready ^ 1]))
         twin_runs = graph.both(was_stalled, twins_out.valid) ^ 1
         start = _chosen(graph, machine.after_reset)
-        graph.load(
-            twins, graph.choose(has_started, graph.choose(twin_runs, twin.state, twins), start)
-        )
+        twins_next = graph.choose(twin_runs, twin.state, twins)
+        graph.load(twins, graph.choose(has_started, twins_next, start))
         graph.load(ours, graph.choose(has_started, core.state, start))
         wanted = [graph.both(twin_runs, twins[at]) for at in enables]
         changes = {
@@ -190,10 +187,7 @@ class BlockCore:
     def _gap_matters(self, graph: Graph, state: Word) -> int:
         """Run two copies from `state`, of which only the first has a gap there. Once the gap has
         left the pipeline, both must have given the same beats and be in the same state."""
-        stream, undefined = (
-            self.part.inputs[0],
-            graph.variables(len(self.machine.undefined)),
-        )
+        stream, undefined = self.top.inputs[0], graph.variables(len(self.machine.undefined))
         depth = self.latency - self.beats_in + 1
         plain: Word = _chosen(graph, state)
         gap = any_offer(graph, stream)._replace(valid=FALSE)

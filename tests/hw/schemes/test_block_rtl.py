@@ -50,7 +50,7 @@ def test_the_reported_roms_are_the_ones_built(search):
     design = block("disc256", 32, 237, search)
     hardware, figures = Hardware(design, BuildOptions()), shellmap.figures(design)
     for direction, prefix in zip(DIRECTIONS, ("", "deshaper_"), strict=True):
-        core = hardware.parts[direction].core
-        built = sum(rom.size for rom in core.context.roms.values())
+        core = hardware.tops[direction].core
+        built = sum(rom.size for rom in core.roms.values())
         assert built == figures[f"{prefix}rom_bits"] + figures[f"{prefix}point_map_bits"]
-        assert core.cycles_per_block <= 64 * design.symbols
+        assert core.timing.period <= 64 * design.symbols

@@ -36,6 +36,6 @@ def test_verify_passes_and_sees_a_flipped_bit(cli, tmp_path):
 @pytest.mark.parametrize("name", ["svq64", "svq64_merged"])
 def test_presets_are_fast_enough_and_hold_the_reported_tables(name):
     design = shellmap.load(name)
-    cores = {name: part.core for name, part in Hardware(design, BuildOptions()).parts.items()}
-    assert all(core.cycles_per_block <= 64 * design.symbols for core in cores.values())
+    cores = {name: top.core for name, top in Hardware(design, BuildOptions()).tops.items()}
+    assert all(core.timing.period <= 64 * design.symbols for core in cores.values())
     assert set(cores["shaper"].context.roms.values()) == {s.rom for s in design.stages()} - {None}

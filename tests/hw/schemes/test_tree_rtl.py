@@ -6,7 +6,7 @@ import pytest
 
 import rtl
 import shellmap
-from shellmap_hw.schemes.tree import widths
+from shellmap_hw.schemes.tree.schedule import widths
 from trees import random_tree
 
 pytestmark = pytest.mark.icarus

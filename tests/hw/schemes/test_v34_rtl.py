@@ -26,5 +26,5 @@ def test_plain_bench_and_lint(rings, bits, bit_order, tmp_path):
 
 @pytest.mark.parametrize(("rings", "bits"), [(18, 31), (15, 31), (8, 24)])
 def test_sixteen_clocks_per_symbol(rings, bits):
-    parts = Hardware(v34(rings, bits), BuildOptions()).parts
-    assert all(part.core.cycles_per_block <= 16 * 8 for part in parts.values())
+    tops = Hardware(v34(rings, bits), BuildOptions()).tops
+    assert all(top.core.timing.period <= 16 * 8 for top in tops.values())

@@ -65,7 +65,7 @@ def test_a_free_running_core_must_refuse_beats_in_reset(small_bundle, tmp_path):
 def test_the_signer_joins_its_inputs_without_a_path(tmp_path, flags):
     design = shellmap.create(scheme="ess", constellation="amp4", symbols=4, bits=6)
     bundle = open_bundle(rtl.build(design, tmp_path, "--pas", *flags.split()))
-    assert bundle.timing(bundle.part("signer")) == (1, 1)
+    assert bundle.timing(bundle.top("signer")) == (1, 1)
     with compiled(bundle, "icarus") as simulation:
         outcomes = simulation.run(100, 1, first_fault_of="signer")
     assert [outcome.failure for outcome in outcomes] == [""] * 4

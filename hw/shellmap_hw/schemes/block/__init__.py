@@ -1,10 +1,8 @@
 """Binary-weight blocks in hardware: one datapath, which takes the bit planes in turn."""
 
-from shellmap_hw.schemes.rings import widths
+from shellmap_hw.schemes.rings import RingScheme
 
-from .deshaper import Deshaper
-from .shaper import Shaper
+from .deshaper import BlockDeshaperEngine
+from .shaper import BlockShaperEngine
 
-PROVABLE = False
-
-__all__ = ["PROVABLE", "Deshaper", "Shaper", "widths"]
+SCHEME = RingScheme(BlockShaperEngine, BlockDeshaperEngine)

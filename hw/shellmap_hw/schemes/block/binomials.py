@@ -1,4 +1,4 @@
-"""Reading the half of Pascal's triangle that is stored."""
+"""Reads the half of Pascal's triangle that is stored."""
 
 from amaranth.hdl import Mux, Value
 
@@ -11,12 +11,12 @@ from shellmap_hw.lib.pipeline import Pipeline, Timed
 
 
 def label_bits(planes: Planes) -> int:
-    """The width of a row's label among the rows of its weight."""
+    """Return the width of a row's label among the rows of its weight."""
     return max(width_of(max(planes.rows)), 1)
 
 
 def stored_length(planes: Planes, m: Value) -> Value:
-    """How many words the triangle has for `m`."""
+    """Return how many words the ROM has for row `m` of the triangle."""
     half = m >> 1
     if planes.max_weight >= planes.symbols // 2:
         return half + 1
@@ -26,26 +26,24 @@ def stored_length(planes: Planes, m: Value) -> Value:
 def binomial(
     pipe: Pipeline, design: BlockDesign, m: Timed, offset: Timed, weight: Timed, wanted: Timed
 ) -> Timed:
-    """C(m, weight) from a register; 0 unless it is `wanted`, and the design has such a weight.
+    """Return C(m, weight) from a register.
 
-    `offset` is the address of C(m, 0).
+    It is 0 unless it is `wanted` and the design has such a weight. `offset` is the address of
+    C(m, 0).
     """
     table, most = design.roms["binomials"], design.planes.max_weight
     cost = carry_cost(len(weight))
 
     def possible(zeros: Value, ones: Value, ok: Value) -> Value:
-        return ok & ~zeros[-1] & (ones <= most if most + 1 < 1 << len(ones) else 1)
+        return ok & ~zeros[-1] & (ones <= most)
+
+    def entry(first: Value, ones: Value, ok: Value) -> Value:
+        return fit(Mux(ok, first + ones, 0), table.address_bits)
 
     zeros = pipe.step("zeros", cost, lambda a, b: (a - b).as_unsigned(), m, weight)
     inside = pipe.step("possible", cost, possible, zeros, weight, wanted)
     fewer = pipe.step("fewer", cost + 1, lambda z, w: Mux(z < w, z, w), zeros, weight)
-    address = pipe.step(
-        "binomial_address",
-        carry_cost(table.address_bits) + 1,
-        lambda first, w, ok: fit(Mux(ok, first + w, 0), table.address_bits),
-        offset,
-        fewer,
-        inside,
-    )
+    cost = carry_cost(table.address_bits) + 1
+    address = pipe.step("binomial_address", cost, entry, offset, fewer, inside)
     (word,) = rom.read(pipe, table, [address])
     return pipe.register(pipe.step("binomial", 1, lambda ok, x: Mux(ok, x, 0), inside, word))

@@ -1,14 +1,13 @@
-# amaranth: UnusedElaboratable=no
 """The deshaper: the index is the sum, over the planes, of start + label × size."""
 
 from amaranth.hdl import Cat, Mux, Signal, Value
 
 from shellmap.schemes.block import BlockDesign
 from shellmap_hw.lib.arithmetic import add
+from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.logic import carry_cost
 from shellmap_hw.lib.pipeline import Timed
-from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.rings import DeshaperEngine, Engine, RingDeshaper
+from shellmap_hw.schemes.rings import DeshaperEngine
 
 from .binomials import binomial, label_bits, stored_length
 from .schedule import Schedule
@@ -16,10 +15,9 @@ from .search import Search
 
 
 class BlockDeshaperEngine(DeshaperEngine):
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        assert isinstance(context.design, BlockDesign)
-        self.design, self.planes = context.design, context.design.planes
+    def build(self) -> Timing:
+        assert isinstance(self.context.design, BlockDesign)
+        self.design, self.planes = self.context.design, self.context.design.planes
         m, pipe, planes = self.m, self.pipe, self.planes
         schedule = Schedule(self, "plane", planes.count)
         reading = schedule.during("reading", 1, planes.symbols)
@@ -27,13 +25,8 @@ class BlockDeshaperEngine(DeshaperEngine):
         label, labelled = self._label(reading, bit)
 
         search = Search(pipe, self.design, schedule)
-        taken = pipe.step(
-            "taken",
-            carry_cost(len(weight)) + 1,
-            lambda ok, offer: ok & (offer <= weight),
-            search.offered,
-            search.weight,
-        )
+        cost, offers = carry_cost(len(weight)) + 1, (search.offered, search.weight)
+        taken = pipe.step("taken", cost, lambda ok, offer: ok & (offer <= weight), *offers)
         taken = pipe.at(taken, max(taken.stage + 1, search.start.stage))
         start = pipe.at(search.start, taken.stage)
         settled, sized = search.take(taken)
@@ -70,11 +63,11 @@ class BlockDeshaperEngine(DeshaperEngine):
             self.invalid.eq(too_dear | total[self.index_bits :].any()),
         ]
         m.d.comb += self.index.eq(total)
-        self.delay = planes.count * ticks + 2
-        self.period = self.delay + planes.symbols - 1
+        latency = planes.count * ticks + 2
+        return Timing(latency, latency + planes.symbols - 1)
 
     def _store_rows(self, reading: Value, advance: Value) -> tuple[Value, Value]:
-        """(the next bit of the plane in hand, from the last symbol back; that plane's weight)"""
+        """Return the current plane's next bit, from its last symbol back, and its weight."""
         m, planes = self.m, self.planes
         rows = [Signal(planes.symbols, name=f"row{p}", reset_less=True) for p in planes.downwards]
         weights = [Signal(range(planes.symbols + 1), name=f"weight{p}") for p in planes.downwards]
@@ -89,7 +82,7 @@ class BlockDeshaperEngine(DeshaperEngine):
         return rows[0][0], weights[0]
 
     def _label(self, reading: Value, bit: Value) -> tuple[Signal, int]:
-        """A register that sums the row's binomials, and the tick from which it has them all."""
+        """Return a register that sums the row's binomials, and the tick when it has them all."""
         m, planes = self.m, self.planes
         after = Signal(range(planes.symbols + 1))
         ones = Signal(range(planes.symbols + 1))
@@ -99,19 +92,10 @@ class BlockDeshaperEngine(DeshaperEngine):
             ones.eq(Mux(reading, ones + bit, 0)),
             offset.eq(Mux(reading, offset + stored_length(planes, after), 0)),
         ]
-        step = binomial(
-            self.pipe,
-            self.design,
-            Timed("after", after),
-            Timed("offset", offset),
-            Timed("ones", (ones + 1)[: len(ones)], depth=2),
-            Timed("one", reading & bit, depth=1, reset=True),
-        )
+        place = Timed("after", after), Timed("offset", offset)
+        weight = Timed("ones", (ones + 1)[: len(ones)], depth=2)
+        is_one = Timed("one", reading & bit, depth=1, reset=True)
+        step = binomial(self.pipe, self.design, *place, weight, is_one)
         label = Signal(label_bits(planes), reset_less=True)
         m.d.sync += label.eq(add(self, "labelled", label, step.value, len(label)))
         return label, planes.symbols + 1 + step.stage
-
-
-class Deshaper(RingDeshaper):
-    def engine(self, name: str, context: Context) -> Engine:
-        return BlockDeshaperEngine(name, context)

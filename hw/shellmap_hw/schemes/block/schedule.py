@@ -1,20 +1,24 @@
 """A fixed schedule: some rounds, each of the same number of ticks."""
 
+from typing import Any
+
 from amaranth.hdl import Mux, Signal, Value
 
 from shellmap_hw.lib.unit import Unit
 
 
 class Schedule:
-    """Its signals can be used at once; `run` then says how long a round turned out to be.
+    """Adds the counters of a schedule to `unit`. A tick is a clock on which the unit moves.
+
+    Its signals can be used before a round's length is known. `run` sets that length at the end.
 
     Attributes:
-        round: Counts down to 0, and rests at the first.
-        last: Set on the last tick of each round.
-        done: Set on the last tick of the last round.
+        round: The number of rounds after this one. Between runs it rests at its highest value.
+        last: It is high on the last tick of each round.
+        done: It is high on the last tick of the last round.
     """
 
-    def __init__(self, unit: Unit, name: str, rounds: int) -> None:
+    def __init__(self, unit: Unit[Any], name: str, rounds: int) -> None:
         self.m, self.name, self.rounds = unit.m, name, rounds
         self.running, self.last = Signal(name=f"{name}_running"), Signal(name=f"{name}_last")
         self.round = Signal(range(max(rounds, 2)), init=rounds - 1, name=f"{name}_round")
@@ -22,13 +26,13 @@ class Schedule:
         self._spans: list[tuple[Signal, int, int]] = []
 
     def during(self, name: str, first: int, ticks: int = 1) -> Signal:
-        """A register that is set for some ticks of each round, from tick 1 at the earliest."""
+        """Return a register that is high for `ticks` of each round, from tick `first` >= 1 on."""
         flag = Signal(name=name)
         self._spans.append((flag, first, ticks))
         return flag
 
     def run(self, start: Value, ticks: int) -> None:
-        """Tick 0 follows the clock with `start` set, which may be the one with `done` set."""
+        """Finish the logic. Tick 0 follows a clock with `start` high, even if `done` is too."""
         m, tick = self.m, Signal(range(ticks), name=f"{self.name}_tick")
         m.d.sync += self.running.eq(start | self.running & ~self.done)
         m.d.sync += tick.eq(Mux(self.running & ~self.last, tick + 1, 0))

@@ -1,4 +1,4 @@
-"""The search for a plane's weight: every weight in turn, with the start of its group."""
+"""Searches for a plane's weight, by trying each in turn against the start of its group."""
 
 import operator
 
@@ -40,9 +40,8 @@ class Search:
         spent = pipe.step("spent", 2, lambda a, w: Cat(0, a) + w, self._above, self.weight)
         self._fits = [self._at_most("fits", spent, planes.most_spent(p)) for p in self._each]
         fits = select(pipe, "fits", self._fits, self._plane)
-        self.offered = pipe.step(
-            "offered", 1, operator.and_, fits, Timed("scanning", scanning, reset=True)
-        )
+        is_scanning = Timed("scanning", scanning, reset=True)
+        self.offered = pipe.step("offered", 1, operator.and_, fits, is_scanning)
         sizes = [self._read(f"sizes{p}", spent, self._fits[p]) for p in self._each[1:]]
         self.size = self._of_plane("size", [Timed("one", Const(1, 1)), *sizes])
         self.start = self._computed() if design.computed else self._looked_up()
@@ -50,7 +49,7 @@ class Search:
     def take(self, taken: Timed) -> tuple[int, int]:
         """Choose the last weight for which `taken` is set.
 
-        Returns the ticks from which `chosen`, and then `size`, hold their results.
+        Return the ticks from which `chosen`, and then `size`, hold their results.
         """
         weight = self.pipe.at(self.weight, taken.stage)
         with self.pipe.unit.m.If(taken.value):
@@ -68,18 +67,13 @@ class Search:
         return self.pipe.step(name, carry_cost(len(x)), lambda value: value <= limit, x)
 
     def _read(self, name: str, address: Timed, inside: Timed) -> Timed:
-        """A word of a table. An address that is not `inside` it reads the first."""
+        """Read a word of a table. An address that is not `inside` the table reads its first."""
         if name not in self.design.roms:
             return Timed(name, Const(0, 1))
-        table = self.design.roms[name]
-        safe = self.pipe.step(
-            f"{name}_address",
-            1,
-            lambda at, ok: fit(Mux(ok, at, 0), table.address_bits),
-            address,
-            inside,
-        )
-        return rom.read(self.pipe, table, [safe])[0]
+        pipe, table = self.pipe, self.design.roms[name]
+        low = pipe.step(f"{name}_index", 0, lambda at: fit(at, table.address_bits), address)
+        safe = pipe.step(f"{name}_address", 1, lambda at, ok: Mux(ok, at, 0), low, inside)
+        return rom.read(pipe, table, [safe])[0]
 
     def _of_plane(self, name: str, words: list[Timed]) -> Timed:
         width = max(map(len, words))

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 """The shaper: a search and a division for each plane, and then all the rows together.
 
 One block's rows are written out while the next is searched.
@@ -8,9 +7,9 @@ from amaranth.hdl import Cat, Mux, Signal, Value
 
 from shellmap.schemes.block import BlockDesign
 from shellmap_hw.lib.arithmetic import Divider, subtract
+from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.pipeline import Timed
-from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.rings import Engine, RingShaper, ShaperEngine
+from shellmap_hw.schemes.rings import ShaperEngine
 
 from .binomials import binomial, label_bits, stored_length
 from .schedule import Schedule
@@ -18,10 +17,9 @@ from .search import Search
 
 
 class BlockShaperEngine(ShaperEngine):
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        assert isinstance(context.design, BlockDesign)
-        self.design, self.planes = context.design, context.design.planes
+    def build(self) -> Timing:
+        assert isinstance(self.context.design, BlockDesign)
+        self.design, self.planes = self.context.design, self.context.design.planes
         schedule = Schedule(self, "plane", self.planes.count)
         label, weight, ticks = self._split(schedule)
         # The planes' results must have left their queue before the next block's first joins it.
@@ -29,10 +27,10 @@ class BlockShaperEngine(ShaperEngine):
         schedule.run(self.start, ticks)
         searching = self.planes.count * ticks
         writing, first_ring = self._write_rows(schedule, label, weight)
-        self.period, self.delay = max(searching, writing), searching + first_ring
+        return Timing(searching + first_ring, max(searching, writing))
 
     def _split(self, schedule: Schedule) -> tuple[Value, Value, int]:
-        """(a plane's label, its weight, the ticks in a round); the first two on the last tick."""
+        """Return a plane's label and its weight, as on a round's last tick, and a round's ticks."""
         m, pipe, bits = self.m, self.pipe, label_bits(self.planes)
         search = Search(pipe, self.design, schedule)
         rest = Signal(self.index_bits, reset_less=True)
@@ -44,9 +42,9 @@ class BlockShaperEngine(ShaperEngine):
         _, sized = search.take(taken)
 
         dividing = schedule.during("dividing", sized, bits)
-        divider = Divider(self, "split", search.size.value, bits, dividing)
-        with m.If(taken.value):
-            m.d.sync += Cat(divider.quotient, divider.remainder).eq(residue)
+        inputs = {"load": taken.value, "dividend": residue, "divisor": search.size.value}
+        divider = Divider(len(search.size), bits)
+        self.place("divider", divider, en=self.en, step=dividing, **inputs)
         with m.If(self.start | schedule.last):
             m.d.sync += rest.eq(Mux(schedule.last & ~schedule.done, divider.remainder, self.index))
         return divider.quotient, search.chosen, sized + bits + 1
@@ -54,7 +52,7 @@ class BlockShaperEngine(ShaperEngine):
     def _write_rows(self, planes: Schedule, found: Value, chosen: Value) -> tuple[int, int]:
         """The planes take turns in one loop, which settles one bit of a row on each pass.
 
-        Returns the clocks that a block takes, and those from `planes.done` to its first ring.
+        Return the clocks that a block takes, and those from `planes.done` to its first ring.
         """
         m, pipe, count = self.m, self.pipe, self.planes.count
         begin = Signal(name="begins")
@@ -67,21 +65,15 @@ class BlockShaperEngine(ShaperEngine):
         with m.If(planes.last | feeding[0]):
             m.d.sync += results.eq(Cat(results[width:], found, chosen))
 
-        schedule = Schedule(self, "symbol", self.planes.symbols)  # its round: the symbols after
+        schedule = Schedule(self, "symbol", self.planes.symbols)  # Its round is the symbols left.
         top = self.design.roms["binomials"].depth - len(self.planes.binomials[-1])
         offset = Signal(range(top + 2), init=top)
         with m.If(schedule.last):
             length = stored_length(self.planes, (schedule.round - 1)[: len(schedule.round)])
             m.d.sync += offset.eq(Mux(schedule.done, top, offset - length))
         weight = Timed("ones", ones)
-        step = binomial(
-            pipe,
-            self.design,
-            Timed("after", schedule.round),
-            Timed("offset", offset),
-            weight,
-            Timed("writing", schedule.running),
-        )
+        after, writing = Timed("after", schedule.round), Timed("writing", schedule.running)
+        step = binomial(pipe, self.design, after, Timed("offset", offset), weight, writing)
         before = pipe.at(Timed("label", label), step.stage).value
         less, one = subtract(self, "less", before, step.value, max(len(label), len(step)))
         left = pipe.at(weight, step.stage).value
@@ -97,8 +89,3 @@ class BlockShaperEngine(ShaperEngine):
         whole = pipe.at(Timed("whole", opens, reset=True), step.stage + count - 1)
         m.d.sync += [self.ring.eq(Cat(one, self.ring)), self.ring_valid.eq(whole.value)]
         return self.planes.symbols * ticks, 2 + step.stage + count
-
-
-class Shaper(RingShaper):
-    def engine(self, name: str, context: Context) -> Engine:
-        return BlockShaperEngine(name, context)

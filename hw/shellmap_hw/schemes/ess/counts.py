@@ -1,4 +1,4 @@
-"""Reading the trellis."""
+"""Reads the counts of the trellis from its ROM."""
 
 from collections.abc import Sequence
 
@@ -11,35 +11,21 @@ from shellmap_hw.lib.rom import read, readers_per_copy
 def read_counts(
     pipe: Pipeline, design: EssDesign, node: Timed, rings: Sequence[int]
 ) -> list[Timed]:
-    """The sequences that go on from `node` with each of the rings.
+    """Return how many sequences go on from `node` with each of the rings.
 
     `node` is the address of the count for the cheapest ring. A ring that costs more than is left
     reads some other word, or none, and the caller must not depend on it.
     """
-    rom, costs = design.rom, design.trellis.costs
-    addresses = [
-        pipe.step(
-            "address",
-            carry_cost(len(node)),
-            lambda at, cost=costs[ring]: (at - cost)[: len(node)],
-            node,
-        )
-        for ring in rings
-    ]
-    group = readers_per_copy(pipe.context, rom)
-    words = [
-        word
-        for at in range(0, len(rings), group)
-        for word in read(pipe, rom, addresses[at : at + group])
-    ]
-    words = [pipe.register(word) for word in words]
+    cost, group = carry_cost(len(node)), readers_per_copy(pipe.context, design.rom)
+    offsets = [design.trellis.costs[ring] for ring in rings]
+    addresses = [pipe.step("address", cost, lambda x, k=k: x - k, node) for k in offsets]
+    addresses = [address[: len(node)] for address in addresses]
+    groups = (addresses[at : at + group] for at in range(0, len(rings), group))
+    words = [pipe.register(word) for each in groups for word in read(pipe, design.rom, each)]
     if not design.exponent_bits:
         return words
     split = design.mantissa_bits
-    return [
-        shift(pipe, "count", word[:split], word[split:], design.count_bits, left=True)
-        for word in words
-    ]
+    return [shift(pipe, "count", x[:split], x[split:], design.count_bits, left=True) for x in words]
 
 
 def first_node(design: EssDesign) -> int:
@@ -47,6 +33,6 @@ def first_node(design: EssDesign) -> int:
 
 
 def strides(design: EssDesign) -> dict[int, int]:
-    """What each ring adds to the address."""
+    """Return what each ring adds to the address of the node."""
     row = design.trellis.budget + 1
     return {ring: -row - cost for ring, cost in enumerate(design.trellis.costs)}

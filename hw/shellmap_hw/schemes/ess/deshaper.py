@@ -1,22 +1,25 @@
 """The deshaper's engine: the index is the sum of the counts of all the rings passed over."""
 
-from amaranth.hdl import Cat, Const, Mux, Signal, Value
+import operator
+from functools import reduce
+from typing import Any
+
+from amaranth.hdl import Cat, Mux, Signal, Value
 
 from shellmap.schemes.ess import EssDesign
 from shellmap_hw.lib.arithmetic import WIDE_COST, add, subtract
-from shellmap_hw.lib.logic import fit, in_pairs, lookup
+from shellmap_hw.lib.core import Timing
+from shellmap_hw.lib.logic import in_pairs, lookup
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.serdes import seen_in_block
-from shellmap_hw.lib.unit import Context
 from shellmap_hw.schemes.rings import DeshaperEngine
 
 from .counts import first_node, read_counts, strides
 
 
 class Summer(DeshaperEngine):
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        design, m, pipe = context.design, self.m, self.pipe
+    def build(self) -> Timing:
+        design, m, pipe = self.context.design, self.m, self.pipe
         assert isinstance(design, EssDesign)
         # One bit more than any index of the sphere, rounded counts included.
         self.width = max(design.trellis.count.bit_length(), design.count_bits) + 2
@@ -25,41 +28,31 @@ class Summer(DeshaperEngine):
         node, over = self._follow(design, ring)
 
         # A rounded trellis must also give the count of the ring that was sent.
-        rings = range(design.leaf.count - (not design.mantissa_bits))
+        rings = range(design.leaf.count if design.mantissa_bits else design.leaf.count - 1)
         counts = read_counts(pipe, design, node, rings)
-        terms = [
-            self._keep(
-                count, pipe.step("passed", 2, lambda r, bad, k=k: (r > k) & ~bad, ring, over)
-            )
-            for k, count in enumerate(counts[: design.leaf.count - 1])
-        ]
+        passed = enumerate(counts[: design.leaf.count - 1])
+        terms = [self._if(ring, over, operator.gt, k, count) for k, count in passed]
         index = self._accumulate(in_pairs(terms, self._plus), valid, ends)
-        faults = [
-            seen_in_block(pipe, "over", pipe.step("spent", 1, Value.__and__, over, valid), ends)
-        ]
+        spent = pipe.step("spent", 1, Value.__and__, over, valid)
+        faults = [seen_in_block(pipe, "over", spent, ends)]
         faults.append(pipe.step("beyond", 2, lambda x: x[self.index_bits :].any(), index))
         if design.mantissa_bits:
-            chosen = (
-                self._keep(
-                    count, pipe.step("chosen", 2, lambda r, bad, k=k: (r == k) & ~bad, ring, over)
-                )
-                for k, count in enumerate(counts)
-            )
-            own = pipe.step("own", 2, _either, *chosen)
+            chosen = (self._if(ring, over, operator.eq, k, x) for k, x in enumerate(counts))
+            own = pipe.step("own", 2, lambda *each: reduce(operator.or_, each), *chosen)
             faults.append(self._past_a_rounded_count(index, self._plus(index, own), valid, ends))
         (result, done, *flags), stage, _ = pipe.align(1, index, ends, *faults)
         m.d.sync += [self.index.eq(result), self.done.eq(done), self.invalid.eq(Cat(flags).any())]
-        self.period, self.delay = design.symbols, stage + 1
+        return Timing(stage + 1, design.symbols)
 
     def _follow(self, design: EssDesign, ring: Timed) -> tuple[Timed, Timed]:
-        """(the node that this ring leaves, whether the ring overspends)"""
+        """Return the trellis node that this ring leaves, and whether it costs more than is left."""
         trellis, pipe = design.trellis, self.pipe
         node = Signal(design.rom.address_bits, init=first_node(design))
         energy = Signal(range(trellis.budget + 1), init=trellis.budget)
         costs = dict(enumerate(trellis.costs))
         cost = lookup(pipe, "cost", costs, ring, trellis.costs[-1].bit_length()).value
         stride = lookup(pipe, "stride", strides(design), ring, len(node)).value
-        lost = Signal()  # once overspent, the node may be outside the ROM
+        lost = Signal()  # Once the energy is overspent, the node may be outside the ROM.
         over = self.wire("over", lost | (cost > energy))
         with self.m.If(self.ring_valid):
             self.m.d.sync += [
@@ -69,7 +62,9 @@ class Summer(DeshaperEngine):
             ]
         return Timed("node", node), Timed("over", over, 0, WIDE_COST)
 
-    def _keep(self, count: Timed, wanted: Timed) -> Timed:
+    def _if(self, ring: Timed, over: Timed, test: Any, k: int, count: Timed) -> Timed:
+        """Return ring k's `count` if test(ring, k) holds and nothing is overspent, or else zero."""
+        wanted = self.pipe.step("wanted", 2, lambda r, bad: test(r, k) & ~bad, ring, over)
         return self.pipe.step("term", 1, lambda x, keep: Mux(keep, x, 0), count, wanted)
 
     def _plus(self, a: Timed, b: Timed) -> Timed:
@@ -79,7 +74,7 @@ class Summer(DeshaperEngine):
         return self.pipe.register(self.pipe.step("sum", WIDE_COST, plus, a, b))
 
     def _accumulate(self, term: Timed, valid: Timed, ends: Timed) -> Timed:
-        """The sum of the block's terms up to this one."""
+        """Return the sum of the block's terms up to this one."""
         (value, moves, closes), stage, _ = self.pipe.align(WIDE_COST, term, valid, ends)
         so_far = Signal(self.width)
         total = add(self, "total", so_far, value, self.width)[: self.width]
@@ -88,8 +83,7 @@ class Summer(DeshaperEngine):
         return self.pipe.register(Timed("index", total, stage))
 
     def _past_a_rounded_count(self, index: Timed, limit: Timed, valid: Timed, ends: Timed) -> Timed:
-        """Every node on the path has indices up to its `limit`, and the block's must be below
-        all."""
+        """Return whether the index reaches the `limit` of any node on its path."""
         (value, moves, closes), stage, _ = self.pipe.align(WIDE_COST, limit, valid, ends)
         lowest = Signal(self.width, reset_less=True)
         fresh = Signal(init=1)
@@ -101,10 +95,3 @@ class Summer(DeshaperEngine):
             return subtract(self, "reaches", x, least, self.width)[1]
 
         return self.pipe.step("cut", WIDE_COST, reaches, index, Timed("lowest", lowest, stage + 1))
-
-
-def _either(*values: Value) -> Value:
-    result = Const(0, 0)
-    for value in values:
-        result = fit(result, len(value)) | value
-    return result

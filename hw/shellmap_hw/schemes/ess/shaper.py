@@ -6,25 +6,24 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from shellmap.schemes.ess import EssDesign
 from shellmap_hw.lib.arithmetic import WIDE_COST, subtract
+from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.logic import carry_cost, lookup, thermometer_count
 from shellmap_hw.lib.pipeline import Timed
-from shellmap_hw.lib.unit import Context
 from shellmap_hw.schemes.rings import ShaperEngine
 
 from .counts import first_node, read_counts, strides
 
 
 class Walker(ShaperEngine):
-    """A block holds one slot of the loop for `symbols` turns, and a new one starts every `symbols`
-    clocks.
+    """A block holds one slot of the loop for a turn for each of its symbols.
 
-    The loop's length has no factor in common with that, so each new block finds an empty slot.
-    A block carries its rings with it, and they are sent once they are all known.
+    A new block starts every `symbols` clocks. The loop's length has no factor in common with that
+    number, so each new block finds an empty slot. A block carries its rings with it, and they are
+    sent once they are all known.
     """
 
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        design, m, pipe = context.design, self.m, self.pipe
+    def build(self) -> Timing:
+        design, m, pipe = self.context.design, self.m, self.pipe
         assert isinstance(design, EssDesign)
         symbols, width = design.symbols, self.ring_bits
         busy = Signal()
@@ -36,9 +35,7 @@ class Walker(ShaperEngine):
         at = Timed("node", node)
         ring, rest = self._choose(design, at, Timed("index", index))
         stride = lookup(pipe, "stride", strides(design), ring, len(node))
-        onward = pipe.step(
-            "onward", carry_cost(len(node)), lambda a, b: (a + b)[: len(node)], at, stride
-        )
+        onward = pipe.step("onward", carry_cost(len(node)), Value.__add__, at, stride)[: len(node)]
         fewer = pipe.step("fewer", 2, lambda n: (n - 1)[: len(left)], Timed("left", left))
         going = Timed("going", busy & (left != 0), 0, 2, reset=True)
         finished = Timed("finished", busy & (left == 0), 0, 2, reset=True)
@@ -47,10 +44,9 @@ class Walker(ShaperEngine):
         loop = 1 + max(pipe.align(1, *state)[1], 1)
         while math.gcd(loop, symbols) > 1:
             loop += 1
-        next_node, next_left, next_index, known, stays, ends = (
-            pipe.at(x, loop - 1).value for x in state
-        )
-        m.d.comb += self.free.eq(~stays)
+        returning = (pipe.at(x, loop - 1).value for x in state)
+        next_node, next_left, next_index, known, stays, ends = returning
+        m.d.comb += self.i.ready.eq(~stays)
         m.d.sync += [
             busy.eq(stays | self.start),
             left.eq(Mux(stays, next_left, symbols - 1)),
@@ -67,10 +63,10 @@ class Walker(ShaperEngine):
             unsent.eq(Mux(ends, symbols - 1, unsent - 1)),
             self.ring_valid.eq(ends | self.ring_valid & (unsent != 0)),
         ]
-        self.period, self.delay = symbols, symbols * loop + 1
+        return Timing(symbols * loop + 1, symbols)
 
     def _choose(self, design: EssDesign, node: Timed, index: Timed) -> tuple[Timed, Timed]:
-        """Take each ring's count off the index while it fits. Returns (the ring, what is left)."""
+        """Take each ring's count off the index while it fits. Return the ring and what is left."""
         pipe, bits = self.pipe, self.index_bits
         passed, flags = Timed("passed", Const(1, 1)), []
 

@@ -1,22 +1,29 @@
-"""Prefix-code signalling in hardware: a parser and a packer, each at a codeword per clock."""
+"""Prefix-code signalling in hardware. The parser shapes, and the packer deshapes."""
 
 from shellmap.model.design import Design, Direction
 from shellmap.schemes.huffman import HuffmanDesign
-from shellmap_hw.lib.options import BuildOptions
-from shellmap_hw.top.toplevel import Part
+from shellmap_hw.lib.core import Core
+from shellmap_hw.lib.unit import Context
 
-from .parts import SidePart, WordPart
-
-PROVABLE = False
-
-__all__ = ["PROVABLE", "part", "widths"]
+from .packer import FramePacker, SidePacker, StreamPacker
+from .parser import FrameParser, SideParser, StreamParser
 
 
-def widths(design: Design) -> list[int]:
-    assert isinstance(design, HuffmanDesign)
-    return [design.book.product]
+class _HuffmanScheme:
+    provable = whole_blocks = False
+
+    def widths(self, design: Design) -> list[int]:
+        assert isinstance(design, HuffmanDesign)
+        return [design.book.product]
+
+    def core(self, context: Context, direction: Direction) -> Core:
+        design, shapes = context.design, direction == "shaper"
+        assert isinstance(design, HuffmanDesign)
+        if design.side_bits:
+            return SideParser(context) if shapes else SidePacker(context)
+        if design.fixed_length:
+            return FrameParser(context) if shapes else FramePacker(context)
+        return StreamParser(context) if shapes else StreamPacker(context)
 
 
-def part(direction: Direction, design: Design, options: BuildOptions) -> Part:
-    assert isinstance(design, HuffmanDesign)
-    return (SidePart if design.side_bits else WordPart)(direction, design, options)
+SCHEME = _HuffmanScheme()

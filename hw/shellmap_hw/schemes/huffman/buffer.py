@@ -1,17 +1,25 @@
-"""The parser's bit buffer."""
+"""The parser's bit buffer, and the small pieces that the parser and the packer share."""
 
 import operator
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
+from shellmap.schemes.huffman.frames import Frame
 from shellmap_hw.lib.logic import fit, in_pairs
 from shellmap_hw.lib.unit import Unit
 
 
 def chosen(pairs: Iterable[tuple[Value, Value]]) -> Value:
-    """The value whose flag is set, or zeros: a flat AND and OR, for flags that come late."""
+    """Return the value whose flag is set, or zeros. A flat AND and OR suits late flags."""
     return in_pairs([value & flag.replicate(len(value)) for flag, value in pairs], operator.or_)
+
+
+def slack_register(frame: Frame) -> Signal:
+    """Return a register for a frame's spare bits. Once it is negative, the frame is crowded."""
+    values = range(-2 * frame.uniform_bits - 1, frame.book.longest * frame.codewords + 1)
+    return Signal(values, init=frame.slack, name="slack")
 
 
 class BitBuffer:
@@ -23,10 +31,10 @@ class BitBuffer:
     come.
     """
 
-    def __init__(self, unit: Unit, window: int, word_bits: int) -> None:
+    def __init__(self, unit: Unit[Any], window: int, word_bits: int) -> None:
         self.unit, self.size = unit, 2 * window - 1 + word_bits
         self.bits = Signal(self.size, name="buffer")
-        self.filled = Signal(self.size, name="filled")  # bit k: more than k bits are there
+        self.filled = Signal(self.size)  # Bit k is set if there are more than k bits.
         self.window = self.bits[-window:]
         self.has_any, self.has_codeword = self.filled[0], self.filled[window - 1]
         self.has_room = ~self.filled[2 * window - 1]
@@ -40,35 +48,26 @@ class BitBuffer:
         takes: Mapping[int, Value],
         restarts: Value,
     ) -> None:
-        """
+        """Add the logic that gives the buffer's next state.
+
         Args:
-            word: Aligned at the top.
-            sizes: For each number of bits, whether the word has so many.
-            offered: The word goes in if there is room.
-            takes: For each number of bits, whether so many leave; exactly one is set.
-            restarts: This clock empties the buffer, and the word goes in at once.
+            word: The bits that may go in, with the first highest.
+            sizes: For each number of bits, whether the word has that many.
+            offered: Whether the word goes in if there is room.
+            takes: For each number of bits, whether that many leave. Exactly one is set.
+            restarts: Whether this clock empties the buffer, so that the word goes in at once.
         """
         unit, size, places = self.unit, self.size, self.size - len(word) + 1
-        ends = unit.wire(
-            "ends",
-            Cat(Const(1, 1), self.filled)[:places]
-            & ~self.filled[:places]
-            & offered.replicate(places),
-        )
+        boundary = Cat(Const(1, 1), self.filled)[:places] & ~self.filled[:places]
+        ends = unit.wire("ends", boundary & offered.replicate(places))
         top = Cat(Const(0, size - len(word)), word)
         bottom = chosen((is_so, Const((1 << n) - 1, size)) for n, is_so in sizes.items())
-        bits = unit.wire(
-            "merged", self.bits | chosen((ends[k], fit(top[k:], size)) for k in range(places))
-        )
+        arriving = chosen((ends[k], fit(top[k:], size)) for k in range(places))
+        bits = unit.wire("merged", self.bits | arriving)
         grown = chosen((is_so, Cat(Const(-1, n), self.filled)[:size]) for n, is_so in sizes.items())
         filled = unit.wire("merged_fill", Mux(offered & self.has_room, grown, self.filled))
-        next_bits = chosen(
-            [*((flag, Cat(Const(0, n), bits)[:size]) for n, flag in takes.items()), (restarts, top)]
-        )
-        next_fill = chosen(
-            [*((flag, fit(filled[n:], size)) for n, flag in takes.items()), (restarts, bottom)]
-        )
-        unit.m.d.sync += [
-            self.bits.eq(Mux(enable, next_bits, self.bits)),
-            self.filled.eq(Mux(enable, next_fill, self.filled)),
-        ]
+        next_bits = [(flag, Cat(Const(0, n), bits)[:size]) for n, flag in takes.items()]
+        next_fill = [(flag, fit(filled[n:], size)) for n, flag in takes.items()]
+        with unit.m.If(enable):
+            unit.m.d.sync += self.bits.eq(chosen([*next_bits, (restarts, top)]))
+            unit.m.d.sync += self.filled.eq(chosen([*next_fill, (restarts, bottom)]))

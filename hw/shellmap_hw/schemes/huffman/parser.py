@@ -7,53 +7,55 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 from shellmap.schemes.huffman import HuffmanDesign
 from shellmap.schemes.huffman.design import word_bits_for
 from shellmap.schemes.huffman.secondary import ESCAPE, IDLE
-from shellmap_hw.lib.core import PartCore
-from shellmap_hw.lib.logic import carry_cost, fit, lookup, sign_extend
-from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.core import Core, Timing, symbol_fields
+from shellmap_hw.lib.logic import carry_cost, fit, lookup
+from shellmap_hw.lib.pipeline import NOTHING, Timed
 from shellmap_hw.lib.rom import read
-from shellmap_hw.lib.serdes import BeatCounter
+from shellmap_hw.lib.serdes import count_beats
 from shellmap_hw.lib.unit import Context
 from shellmap_hw.schemes.tree.shaper import ShaperNodes
-from shellmap_hw.top.toplevel import Part
 
-from .buffer import BitBuffer, chosen
+from .buffer import BitBuffer, chosen, slack_register
 
 NEVER, ALWAYS = Const(0, 1), Const(1, 1)
 
 
-class _Parser(PartCore):
-    """What the arrangements share. One word waits beside the buffer, in `word`."""
+def _flagged(flags: Value, *values: Value) -> Value:
+    return chosen(zip(flags, values, strict=False))
 
-    def __init__(self, name: str, context: Context, part: Part) -> None:
-        super().__init__(name, context, part)
+
+class _Parser(Core):
+    """Gives a codeword's symbols on each clock. One word waits beside the buffer, in `word`."""
+
+    def __init__(self, context: Context) -> None:
         assert isinstance(context.design, HuffmanDesign)
-        self.design, self.book = context.design, context.design.book
-        self.word_bits = word_bits_for(self.book)
-        self.buffer = BitBuffer(self, self.book.longest - self.design.primary_bits, self.word_bits)
-        self.word = Signal(self.word_bits, name="word", reset_less=True)
-        self.has_word = Signal(name="has_word")
-        self.cycles_per_block = 1
+        self.design, self.book = design, book = context.design, context.design.book
+        self.word_bits = word_bits_for(book)
+        inputs = {"i": {"data": design.side_bits or self.word_bits, "last": 1}}
+        if design.side_bits:
+            inputs["secondary"] = {"data": self.word_bits}
+        job = "Cuts the bits into the codewords of a prefix code, and gives each one's symbols."
+        super().__init__(context, job, inputs, {"o": symbol_fields(context)})
+        self.buffer = BitBuffer(self, book.longest - design.primary_bits, self.word_bits)
+        self.word = Signal(self.word_bits, reset_less=True)
+        self.has_word = Signal()
 
-    def limits(self, coset: Value) -> list[Value]:
-        """For each length but the shortest, the least value of one bit fewer that has at least that
-        length."""
-        codes, index = list(enumerate(self.book.codes)), Timed("coset", coset)
-        return [
-            lookup(
-                self.pipe,
-                f"threshold{n}",
-                {c: code.threshold(n, n - 1) for c, code in codes},
-                index,
-                n,
-            ).value
-            for n in self.book.distinct_lengths[1:]
-        ]
+    def limits(self, coset: Timed = NOTHING) -> list[Value]:
+        """Return a threshold for each length n of codeword but the shortest.
+
+        It is the least value of n - 1 bits that begins a codeword of n bits or more.
+        """
+        limits = []
+        for n in self.book.distinct_lengths[1:]:
+            table = {c: code.threshold(n, n - 1) for c, code in enumerate(self.book.codes)}
+            limits.append(lookup(self.pipe, f"threshold{n}", table, coset, n).value)
+        return limits
 
     def lengths(self, head: Value, limits: list[Value], moves: Value) -> dict[int, Value]:
-        """For each length, whether a codeword of that length begins `head` and is sent now."""
+        """Return, for each length, whether a codeword of that length begins `head` and is sent."""
         every = self.book.distinct_lengths
         beyond = [
-            self.wire(f"beyond{n}", head[len(head) - n + 1 :] >= limit)
+            self.wire(f"beyond_threshold{n}", head[len(head) - n + 1 :] >= limit)
             for n, limit in zip(every[1:], limits, strict=True)
         ]
         pairs = itertools.pairwise([ALWAYS, *beyond, NEVER])
@@ -62,121 +64,87 @@ class _Parser(PartCore):
             for n, (at_least, longer) in zip(every, pairs, strict=True)
         }
 
+    def _row(self, head: Value, coset: Value, takes: dict[int, Value], uniform: Value) -> Timed:
+        """Return the table's row for the codeword at the top of `head`."""
+        pipe, tables, width = self.pipe, self.design.rom_tables, self.design.rom_tables.row_bits
+        kinds = [(n, {c: tables.offset(c, n) for c in range(len(self.book.codes))}) for n in takes]
+        if self.design.fixed_length:
+            kinds.append((self.design.frame.uniform_bits, {0: 0}))
+        named = ("kind", Cat(*takes.values(), uniform)), ("head", head), ("coset", coset)
+        flags, bits, which = (pipe.register(Timed(*each)) for each in named)
+
+        def codeword(flags: Value, head: Value) -> Value:
+            return chosen((flags[k], fit(head[-n:], width)) for k, (n, _) in enumerate(kinds))
+
+        code = pipe.step("prefix", 2.5, codeword, flags, bits)
+        offsets = [lookup(pipe, "offset", table, which, width) for _, table in kinds]
+        offset = pipe.step("offset", 2, _flagged, flags, *offsets)
+        return pipe.step("row", carry_cost(width), Value.__add__, code, offset)[:width]
+
     def emit(
         self,
         moves: Value,
         last: Value,
         head: Value,
-        coset: Value,
         takes: dict[int, Value],
+        coset: Value = NOTHING.value,
         uniform: Value = NEVER,
     ) -> int:
-        """From the codeword at the top of `head` to the output. Returns the clocks that takes."""
-        pipe, tables, points = self.pipe, self.design.rom_tables, self.design.constellation
-        width = tables.row_bits
-        kinds = [(n, {c: tables.offset(c, n) for c in range(len(self.book.codes))}) for n in takes]
-        if self.design.fixed_length:
-            kinds.append((self.design.frame.uniform_bits, {0: 0}))
-        flags, bits, which = (
-            pipe.register(Timed(*x))
-            for x in (("kind", Cat(*takes.values(), uniform)), ("head", head), ("coset", coset))
-        )
-        code = pipe.step(
-            "code",
-            2.5,
-            lambda f, x: chosen((f[k], fit(x[-n:], width)) for k, (n, _) in enumerate(kinds)),
-            flags,
-            bits,
-        )
-        offsets = [lookup(pipe, "offset", table, which, width) for _, table in kinds]
-        offset = pipe.step(
-            "offset", 2, lambda f, *each: chosen(zip(f, each, strict=False)), flags, *offsets
-        )
-        numbers = pipe.step(
-            "row", carry_cost(width), lambda a, b: fit((a + b)[:width], width), code, offset
-        )
-        if not tables.direct:
-            (numbers,) = read(pipe, tables.rom, [numbers])
-        numbers = pipe.register(
-            pipe.step(
-                "numbers", 0, lambda x: fit(x, tables.number_bits * self.book.product), numbers
-            )
-        )
-        node = self.context.shared(
-            "points_node", lambda name: ShaperNodes(name, self.context, tables.tier, 1, 0)
-        )
-        symbols = [
-            pipe.call(node, "points", {"in0": number})["out0"]
-            for number in numbers.split(self.book.product)[::-1]
-        ]
-        lanes = [x for symbol in symbols for x in symbol.split(points.dimensions)]
-        data = pipe.step(
-            "lanes", 0, lambda *each: Cat(sign_extend(x, points.lane_bits) for x in each), *lanes
-        )
-        return self.send("m_axis", Timed("valid", moves, reset=True), data, Timed("last", last))
+        """Send the symbols of the codeword at the top of `head`. Return the stage of the output."""
+        pipe, tables, product = self.pipe, self.design.rom_tables, self.book.product
+        row, leaf = self._row(head, coset, takes, uniform), tables.tier.node
+        points: list[Timed] = []
+        (numbers,) = [row] if tables.direct else read(pipe, tables.rom, [row])
+        numbers = pipe.step("numbers", 0, lambda x: fit(x, tables.number_bits * product), numbers)
+        for number in pipe.register(numbers).split(product)[::-1]:
+            partition, word = number.fields((leaf.code_bits, leaf.word_bits))
+            node = ShaperNodes(self.context, tables.tier)
+            points += pipe.call("points", node, {"partition": partition, "word": word})[0].values()
+        valid = Timed("valid", moves, reset=True)
+        return self.send(self.o, valid, pipe.join("symbols", *points), Timed("last", last))
 
 
 class StreamParser(_Parser):
-    """After a word with tlast, zeros complete the last codeword."""
+    """The parser of a variable-rate stream. After a word with `last`, zeros fill the codeword."""
 
-    def __init__(self, name: str, context: Context, part: Part) -> None:
-        super().__init__(name, context, part)
-        m, i, buffer = self.m, self.streams["s_axis"], self.buffer
+    def build(self) -> Timing:
+        m, i, buffer = self.m, self.i, self.buffer
         word_is_last = Signal(reset_less=True)
         ended = Signal()
         draining = self.wire("draining", ended & buffer.has_any)
         offered = self.wire("offered", self.has_word & ~draining)
         loads = self.wire("loads", offered & buffer.has_room)
         moves = self.wire("moves", buffer.has_codeword | draining)
-        takes = self.lengths(buffer.window, self.limits(Const(0, 0)), moves)
-        buffer.update(
-            self.enable, self.word, {self.word_bits: ALWAYS}, offered, {0: ~moves, **takes}, NEVER
-        )
+        takes = self.lengths(buffer.window, self.limits(), moves)
+        sizes, shifts = {self.word_bits: ALWAYS}, {0: ~moves, **takes}
+        buffer.update(self.enable, self.word, sizes, offered, shifts, NEVER)
         m.d.comb += i.ready.eq(self.enable & (loads | ~self.has_word))
         with m.If(i.ready):
-            m.d.sync += [
-                self.word.eq(i.payload.data),
-                word_is_last.eq(i.payload.last),
-                self.has_word.eq(i.valid),
-            ]
+            m.d.sync += [self.word.eq(i.payload.data), word_is_last.eq(i.payload.last)]
+            m.d.sync += self.has_word.eq(i.valid)
         with m.If(self.enable):
             m.d.sync += ended.eq(Mux(loads, word_is_last, draining))
         last = ended & chosen((flag, ~buffer.filled[n]) for n, flag in takes.items())
-        self.latency = 2 + self.emit(moves, last, buffer.window, Const(0, 0), takes)
+        return Timing(2 + self.emit(moves, last, buffer.window, takes), 1)
 
 
 class FrameParser(_Parser):
-    """The next frame's first word replaces the buffer on the clock of a frame's last codeword."""
+    """The parser of fixed frames. A frame's first word replaces what the last one left over."""
 
-    def __init__(self, name: str, context: Context, part: Part) -> None:
-        super().__init__(name, context, part)
-        m, i, buffer, frame, width = (
-            self.m,
-            self.streams["s_axis"],
-            self.buffer,
-            self.design.frame,
-            self.word_bits,
-        )
+    def build(self) -> Timing:
+        m, i, buffer, frame, width = self.m, self.i, self.buffer, self.design.frame, self.word_bits
         words, size = -(-frame.bits // width), frame.uniform_bits
         first_bits = frame.bits - (words - 1) * width
-        counter = BeatCounter(self, [words], i.valid & i.ready)
-        word_is_first, word_is_last, word_marks, marked = (
-            Signal(name=n, reset_less=True) for n in ("first", "last", "marks", "marked")
-        )
+        counter = count_beats(self, "word_count", i.valid & i.ready, words)
+        names = "word_is_first", "word_is_last", "word_marks", "marked"
+        is_first, is_last, marks, marked = (Signal(name=name, reset_less=True) for name in names)
         with m.If(i.ready):
-            begins = counter.digits[0] == 0
-            m.d.sync += self.word.eq(
-                Mux(begins, i.payload.data << width - first_bits, i.payload.data)
-            )
-            m.d.sync += [
-                word_is_first.eq(begins),
-                word_is_last.eq(counter.at_end()),
-                word_marks.eq(i.payload.last),
-            ]
-            m.d.sync += self.has_word.eq(i.valid)
+            begins, data = counter.digits[0] == 0, i.payload.data
+            m.d.sync += self.word.eq(Mux(begins, data << width - first_bits, data))
+            m.d.sync += [is_first.eq(begins), is_last.eq(counter.at_end())]
+            m.d.sync += [marks.eq(i.payload.last), self.has_word.eq(i.valid)]
 
-        start = frame.slack
-        slack = Signal(range(-2 * size - 1, self.book.longest * frame.codewords + 1), init=start)
+        slack = slack_register(frame)
         left = Signal(range(frame.codewords), init=frame.codewords - 1)
         at_end = Signal(init=frame.codewords == 1)
         ended = Signal()
@@ -186,83 +154,63 @@ class FrameParser(_Parser):
         restarts = self.wire("restarts", closes & self.has_word)
         loads = self.wire("loads", offered & buffer.has_room | restarts)
         uniform = self.wire("uniform", moves & slack[-1])
-        takes = self.lengths(buffer.window, self.limits(Const(0, 0)), moves & ~slack[-1])
+        takes = self.lengths(buffer.window, self.limits(), moves & ~slack[-1])
         shifts = {0: ~moves, **takes, size: takes.get(size, NEVER) | uniform}
-        sizes = (
-            {first_bits: word_is_first, width: ~word_is_first}
-            if first_bits < width
-            else {width: ALWAYS}
-        )
+        sizes = {first_bits: is_first, width: ~is_first} if first_bits < width else {width: ALWAYS}
         buffer.update(self.enable, self.word, sizes, offered, shifts, restarts)
         m.d.comb += i.ready.eq(self.enable & (loads | ~self.has_word))
-        after = chosen(
-            [
-                (slack[-1], slack.as_unsigned()),
-                *((flag, (slack + (n - size))[: len(slack)]) for n, flag in takes.items()),
-            ]
-        )
+        changes = ((flag, (slack + (n - size))[: len(slack)]) for n, flag in takes.items())
+        after = chosen([(slack[-1], slack.as_unsigned()), *changes])
         with m.If(self.enable):
-            m.d.sync += ended.eq(Mux(loads, word_is_last, ended & ~closes))
+            m.d.sync += ended.eq(Mux(loads, is_last, ended & ~closes))
             with m.If(loads):
-                m.d.sync += marked.eq(word_marks)
+                m.d.sync += marked.eq(marks)
             with m.If(moves):
-                m.d.sync += [
-                    slack.eq(Mux(at_end, start, after)),
-                    left.eq(Mux(at_end, left.init, left - 1)),
-                ]
+                m.d.sync += slack.eq(Mux(at_end, slack.init, after))
+                m.d.sync += left.eq(Mux(at_end, left.init, left - 1))
                 m.d.sync += at_end.eq(Mux(at_end, at_end.init, left == 1))
-        short_start = (
-            words > 1 and first_bits < self.book.longest
-        )  # then a second word must come first
-        self.cycles_per_block = frame.codewords + short_start
-        self.latency = (
-            2
-            + short_start
-            + self.emit(moves, at_end & marked, buffer.window, Const(0, 0), takes, uniform)
-        )
+        # If the first word may hold less than a codeword, the frame has to wait for its second.
+        wait = 1 if words > 1 and first_bits < self.book.longest else 0
+        stage = self.emit(moves, at_end & marked, buffer.window, takes, uniform=uniform)
+        return Timing(2 + wait + stage, frame.codewords + wait)
 
 
 class SideParser(_Parser):
-    """A symbol for each beat of `s_axis`, which brings its coset and its primary bits."""
+    """A beat of `i` has a codeword's coset above its primary bits. `secondary` gives the rest."""
 
-    def __init__(self, name: str, context: Context, part: Part) -> None:
-        super().__init__(name, context, part)
-        m, buffer, primary = self.m, self.buffer, self.design.primary_bits
-        i, words = self.streams["s_axis"], self.streams["s_axis_secondary"]
+    def build(self) -> Timing:
+        m, i, buffer, primary = self.m, self.i, self.buffer, self.design.primary_bits
         side = Signal(self.design.side_bits, reset_less=True)
-        has_side, last = Signal(name="has_side"), Signal(name="side_last", reset_less=True)
-        arriving = self.limits(i.payload.data[primary : len(side)])
-        limits = [
-            x if isinstance(x, Const) else Signal(len(x), name="limit", reset_less=True)
-            for x in arriving
-        ]
+        side_last = Signal(reset_less=True)
+        has_side = Signal()
         moves = self.wire("moves", has_side & buffer.has_codeword)
         m.d.comb += i.ready.eq(self.enable & (moves | ~has_side))
+        limits = self.limits(Timed("coset", i.payload.data[primary:]))
         with m.If(i.ready):
-            m.d.sync += [side.eq(i.payload.data), last.eq(i.payload.last), has_side.eq(i.valid)]
-            m.d.sync += [
-                kept.eq(x) for kept, x in zip(limits, arriving, strict=True) if kept is not x
-            ]
+            m.d.sync += [side.eq(i.payload.data), side_last.eq(i.payload.last)]
+            m.d.sync += has_side.eq(i.valid)
+            for k, arriving in enumerate(limits):
+                if not isinstance(arriving, Const):
+                    limits[k] = Signal(len(arriving), name="limit", reset_less=True)
+                    m.d.sync += limits[k].eq(arriving)
 
+        words = self.secondary
         escaping = Signal()
         escaped_bit = Signal(reset_less=True)
         refills = self.wire("refills", self.enable & (buffer.has_room | ~self.has_word))
         needs_escape = self.wire("needs_escape", words.valid & (words.payload.data[1:] == 0))
         m.d.comb += words.ready.eq(refills & ~escaping)
-        with m.If(refills):  # idle words are made only for a symbol that is waiting, or just coming
+        with m.If(refills):  # Idle words are made only for a symbol that is waiting or arriving.
             fresh = Mux(needs_escape, ESCAPE, Mux(words.valid, words.payload.data, IDLE))
             m.d.sync += self.word.eq(Mux(escaping, Cat(escaped_bit, ALWAYS), fresh))
             m.d.sync += self.has_word.eq(escaping | words.valid | has_side | i.valid)
-            m.d.sync += [
-                escaping.eq(needs_escape & ~escaping),
-                escaped_bit.eq(words.payload.data[0]),
-            ]
+            m.d.sync += escaping.eq(needs_escape & ~escaping)
+            m.d.sync += escaped_bit.eq(words.payload.data[0])
 
         head = self.wire("head", Cat(buffer.window, side[:primary]))
         takes = self.lengths(head, limits, moves)
         shifts = {n - primary: flag for n, flag in takes.items()}
         shifts[0] = shifts.get(0, NEVER) | ~moves
-        buffer.update(
-            self.enable, self.word, {self.word_bits: ALWAYS}, self.has_word, shifts, NEVER
-        )
-        self.latency = 2 + self.emit(moves, last, head, side[primary:], takes)
+        sizes = {self.word_bits: ALWAYS}
+        buffer.update(self.enable, self.word, sizes, self.has_word, shifts, NEVER)
+        return Timing(2 + self.emit(moves, side_last, head, takes, side[primary:]), 1)

@@ -1,10 +1,8 @@
-"""Divide and conquer in hardware: one sequential unit for each level, all working at once."""
+"""Divide and conquer in hardware: one sequential step for each level, all working at once."""
 
-from shellmap_hw.schemes.rings import widths
+from shellmap_hw.schemes.rings import RingScheme
 
-from .deshaper import Deshaper
-from .shaper import Shaper
+from .deshaper import Joiner
+from .shaper import Splitter
 
-PROVABLE = False
-
-__all__ = ["PROVABLE", "Deshaper", "Shaper", "widths"]
+SCHEME = RingScheme(Splitter, Joiner)

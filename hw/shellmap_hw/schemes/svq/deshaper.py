@@ -7,20 +7,21 @@ from shellmap.schemes.svq import roms
 from shellmap.schemes.svq.halving import HalvingDesign
 from shellmap.schemes.svq.levels import Level
 from shellmap_hw.lib.arithmetic import add, multiply
+from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.pipeline import Timed
-from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.rings import DeshaperEngine, RingDeshaper
+from shellmap_hw.schemes.rings import DeshaperEngine
 
-from .steps import Run, after, block_period, exceeds, register, words
+from .steps import Run, after, block_period, register, words
 
 
 class _Step:
-    """
+    """One step of the deshaper, which handles the runs of one level.
+
     Attributes:
-        valid: Set for each clock on which `run` is there.
-        outside: With it: the run is in no codeword. Its cost is still an address of the tables.
-        start: The clock on which the step has all that it needs.
-        clocks: From then to the clock with `result` and `invalid`.
+        valid: It is high on each clock on which `run` is there.
+        outside: Whether that run is in no codeword. Its cost is still an address of the tables.
+        start: It is high on the clock on which the step has all that it needs.
+        clocks: The clocks from then until `result` and `invalid` are there.
     """
 
     start: Value
@@ -33,7 +34,7 @@ class _Step:
         self.invalid = register(f"{name}_invalid", 1)
 
     def add_up(self, initial: Value, term: Timed, counts: Value, width: int) -> Signal:
-        """`initial`, as it is at `start`, plus the term of each address that came with `counts`."""
+        """Add up `initial`, as it is at `start`, and the term of each clock with `counts` high."""
         engine, name = self.engine, self.name
         total = register(f"{name}_sum", width)
         wanted = engine.pipe.at(Timed(f"{name}_counts", counts, reset=True), term.stage)
@@ -43,7 +44,7 @@ class _Step:
 
 
 class _Join(_Step):
-    """From two runs to the one that they make, walking down from their pair of shells."""
+    """Joins two runs into one. It adds up the pairs of shells that come before theirs."""
 
     def __init__(
         self, engine: DeshaperEngine, level: Level, below: Level, first_major: bool
@@ -60,14 +61,12 @@ class _Join(_Step):
         major, minor = (first, second) if first_major else (second, first)
         down, up = (register(f"{name}_{key}", rom.address_bits) for key in ("down", "up"))
         cost = register(f"{name}_total", width_of(len(level.counts)))
-        high, scanning = (
-            register(f"{name}_high", len(major.offset)),
-            Signal(name=f"{name}_scanning"),
-        )
+        high = register(f"{name}_high", len(major.offset))
+        scanning = Signal(name=f"{name}_scanning")
         moves = engine.wire(f"{name}_moves", scanning & down.any() & (up != rom.depth - 1))
         m.d.sync += [scanning.eq(self.start | moves), down.eq(down - moves), up.eq(up + moves)]
         total = engine.wire(f"{name}_both", first.cost + second.cost)
-        dear = exceeds(total, len(level.counts) - 1)
+        dear = total >= len(level.counts)
         with m.If(self.start):
             m.d.sync += [down.eq(first.cost), up.eq(second.cost), high.eq(major.offset)]
             m.d.sync += cost.eq(Mux(dear, 0, total))
@@ -84,7 +83,7 @@ class _Join(_Step):
 
 
 class _Merge(_Step):
-    """From a place in a cost to a place in its shell: add the shell's cheaper costs."""
+    """Turns a place in a cost into a place in its shell, by adding the shell's cheaper costs."""
 
     def __init__(self, engine: DeshaperEngine, level: Level) -> None:
         name, rom, shift = f"cost{level.symbols}", roms.cost_rom(level), width_of(level.merge)
@@ -102,39 +101,38 @@ class _Merge(_Step):
         self.clocks = 1 + count.stage + min(level.merge, rom.depth)
 
 
-class _Engine(DeshaperEngine):
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        design, m = context.design, self.m
+class Joiner(DeshaperEngine):
+    def build(self) -> Timing:
+        design, m = self.context.design, self.m
         assert isinstance(design, HalvingDesign)
         steps: list[_Step] = []
         for level, below in zip(design.levels[1:], design.levels, strict=False):
             steps.append(_Join(self, level, below, design.first_major))
             if level.merge > 1:
                 steps.append(_Merge(self, level))
-        self.period = block_period(design.symbols, ((s.level.symbols, s.clocks) for s in steps))
+        period = block_period(design.symbols, ((s.level.symbols, s.clocks) for s in steps))
 
-        gap = self.period // design.symbols
+        gap = period // design.symbols
         valid, ring = self._replay(design.symbols, gap)
         run, outside = Run(ring, Const(0, 0)), Value.cast(Const(0, 1))
-        self.delay = 1 + (design.symbols - 1) * gap
+        delay = 1 + (design.symbols - 1) * gap
         if places := roms.place_rom(design.levels[0], design.costs):
             (word,) = words(self.pipe, places, ring)
-            outside, cost, offset = (
-                part.value for part in word.fields(roms.place_fields(design.levels[0]))
-            )
+            fields = word.fields(roms.place_fields(design.levels[0]))
+            outside, cost, offset = (field.value for field in fields)
             valid = self.pipe.at(Timed("placed", valid, reset=True), word.stage).value
             run = Run(cost, offset)
-            self.delay += word.stage
+            delay += word.stage
         for step in steps:
             m.d.comb += [step.valid.eq(valid), step.run.eq(run), step.outside.eq(outside)]
             valid = after(self, f"{step.name}_done", step.start, step.clocks)
             run, outside = step.result, step.invalid
-            self.delay += step.clocks
+            delay += step.clocks
 
         index = run.offset[: self.index_bits]
         m.d.comb += [self.index.eq(index[::-1] if design.lsb_first else index), self.done.eq(valid)]
         m.d.comb += self.invalid.eq(Cat(outside, run.offset[self.index_bits :]).any())
+        return Timing(delay, period)
 
     def _replay(self, symbols: int, gap: int) -> tuple[Value, Value]:
         """Gather a block's rings, and from the clock after its last give one every `gap` clocks."""
@@ -150,8 +148,3 @@ class _Engine(DeshaperEngine):
             valid.eq(self.ring_last | due),
         ]
         return valid, block[:bits]
-
-
-class Deshaper(RingDeshaper):
-    def engine(self, name: str, context: Context) -> DeshaperEngine:
-        return _Engine(name, context)

@@ -7,19 +7,19 @@ from shellmap.schemes.svq import roms
 from shellmap.schemes.svq.halving import HalvingDesign
 from shellmap.schemes.svq.levels import Level
 from shellmap_hw.lib.arithmetic import Divider, multiply, subtract
-from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.pipeline import Timed
-from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.rings import RingShaper, ShaperEngine
+from shellmap_hw.schemes.rings import ShaperEngine
 
-from .steps import Run, after, block_period, exceeds, register, words
+from .steps import Run, after, block_period, register, words
 
 
 class _Step:
-    """
+    """One step of the shaper, which handles the runs of one level.
+
     Attributes:
-        start: Set for the clock on which `run` is there.
-        clocks: From then to the clock with the result.
+        start: It is high on the clock on which `run` is there.
+        clocks: The clocks from then until the result is there.
     """
 
     clocks: int
@@ -31,7 +31,7 @@ class _Step:
     def count_off(self, term: Timed) -> tuple[Signal, Value]:
         """Take one term after another from the run's offset, until one is too large.
 
-        The first term's address is there on the clock after `start`. Returns what is left, and a
+        The first term's address is there on the clock after `start`. Return what is left, and a
         flag for each clock on which a term is taken.
         """
         engine, name, m = self.engine, self.name, self.engine.m
@@ -45,7 +45,7 @@ class _Step:
 
 
 class _FindCost(_Step):
-    """From a place in a shell to a place in one of the shell's costs."""
+    """Turns a place in a shell into one of the shell's costs and a place in that cost."""
 
     def __init__(self, engine: ShaperEngine, level: Level) -> None:
         name, rom = f"cost{level.symbols}", roms.cost_rom(level)
@@ -63,15 +63,14 @@ class _FindCost(_Step):
 
 
 class _Split(_Step):
-    """From a run to its halves: count off the pairs of shells before it, then divide."""
+    """Splits a run into halves. It counts off the pairs of shells before it, and then divides."""
 
     def __init__(self, engine: ShaperEngine, level: Level, below: Level, first_major: bool) -> None:
         name, rom = f"halve{level.symbols}", roms.shell_rom(below)
         super().__init__(engine, name, level, Run.signals(name, level.counts))
         m, pipe, top, total = engine.m, engine.pipe, rom.depth - 1, self.run.cost
-        up, down, first, second = (
-            register(f"{name}_{key}", rom.address_bits) for key in ("up", "down", "first", "second")
-        )
+        keys = "up", "down", "first", "second"
+        up, down, first, second = (register(f"{name}_{key}", rom.address_bits) for key in keys)
         sizes = words(pipe, rom, up, down)
         term = multiply(pipe, f"{name}_pairs", sizes[0], sizes[1], max(level.counts).bit_length())
         rest, taken = self.count_off(term)
@@ -81,7 +80,7 @@ class _Split(_Step):
         scanning = Signal(name=f"{name}_scanning")
         moves = engine.wire(f"{name}_moves", scanning & (up != top) & down.any())
         m.d.sync += scanning.eq(self.start | scanning & ~found)
-        beyond = exceeds(total, top)
+        beyond = total > top
         lowest = engine.wire(f"{name}_lowest", Mux(beyond, total - top, 0)[: len(up)])
         highest = engine.wire(f"{name}_highest", Mux(beyond, top, total)[: len(up)])
         m.d.sync += [
@@ -96,16 +95,17 @@ class _Split(_Step):
         if digit_bits := width_of(max(below.shells)):
             # The addresses now rest on the two shells, so the ROM itself holds the divisor.
             radix = sizes[first_major]
-            divider = Divider(engine, f"{name}_digits", radix.value, digit_bits, ~scanning)
-            with m.If(after(engine, f"{name}_divide", found, radix.stage)):
-                m.d.sync += [divider.quotient.eq(rest), divider.remainder.eq(rest >> digit_bits)]
+            load = after(engine, f"{name}_divide", found, radix.stage)
+            inputs = {"en": engine.en, "load": load, "step": ~scanning, "divisor": radix.value}
+            divider = Divider(len(radix), digit_bits)
+            engine.place(f"{name}_divider", divider, dividend=rest, **inputs)
             high, low = divider.quotient, divider.remainder
             self.clocks += radix.stage + 1 + digit_bits
         offsets = (high, low) if first_major else (low, high)
         self.below, self.halves = below, (Run(first, offsets[0]), Run(second, offsets[1]))
 
     def deal(self, done: Value, gap: int) -> tuple[Value, Run]:
-        """The first half on the clock after `done`, and the second `gap` clocks later."""
+        """Give the first half on the clock after `done`, and the second `gap` clocks later."""
         engine, name, m = self.engine, self.name, self.engine.m
         half, waiting = (Run.signals(f"{name}_{key}", self.below.shells) for key in ("out", "next"))
         with m.If(done):
@@ -116,35 +116,34 @@ class _Split(_Step):
         return after(engine, f"{name}_valid", either, 1), half
 
 
-class _Engine(ShaperEngine):
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        design, m = context.design, self.m
+class Splitter(ShaperEngine):
+    def build(self) -> Timing:
+        design, m = self.context.design, self.m
         assert isinstance(design, HalvingDesign)
         steps: list[_FindCost | _Split] = []
         for level, below in zip(design.levels[:0:-1], design.levels[-2::-1], strict=True):
             if level.merge > 1:
                 steps.append(_FindCost(self, level))
             steps.append(_Split(self, level, below, design.first_major))
-        self.period = block_period(design.symbols, ((s.level.symbols, s.clocks) for s in steps))
+        period = block_period(design.symbols, ((s.level.symbols, s.clocks) for s in steps))
 
         index = self.index[::-1] if design.lsb_first else self.index
         valid, run = Value.cast(self.start), Run(Const(0, 0), index)
-        self.delay = 0
+        delay = 0
         for step in steps:
             m.d.comb += [step.start.eq(valid), step.run.eq(run)]
             valid = after(self, f"{step.name}_done", step.start, step.clocks)
-            self.delay += step.clocks
+            delay += step.clocks
             if isinstance(step, _Split):
-                valid, run = step.deal(valid, self.period * step.below.symbols // design.symbols)
-                self.delay += 1
+                valid, run = step.deal(valid, period * step.below.symbols // design.symbols)
+                delay += 1
             else:
                 run = step.result
 
         ring = self._ring(design, run)
         arrives = self.pipe.at(Timed("ring_valid", valid, reset=True), ring.stage)
         m.d.comb += [self.ring.eq(ring.value), self.ring_valid.eq(arrives.value)]
-        self.delay += ring.stage
+        return Timing(delay + ring.stage, period)
 
     def _ring(self, design: HalvingDesign, run: Run) -> Timed:
         pipe, rings = self.pipe, design.levels[0]
@@ -152,15 +151,8 @@ class _Engine(ShaperEngine):
         if ranks := roms.rank_rom(rings):
             (first,) = words(pipe, ranks, run.cost)
             width, offset = width_of(rings.size), Timed("ring_offset", run.offset)
-            ring = pipe.register(
-                pipe.step("rank", 2, lambda a, b: fit(a + b, width), first, offset)
-            )
+            ring = pipe.register(pipe.step("rank", 2, Value.__add__, first, offset)[:width])
         if order := roms.order_rom(rings, design.costs):
             (word,) = words(pipe, order, ring.value)
             ring = Timed("ring", word.value, ring.stage + word.stage)
         return ring
-
-
-class Shaper(RingShaper):
-    def engine(self, name: str, context: Context) -> ShaperEngine:
-        return _Engine(name, context)

@@ -1,4 +1,4 @@
-"""What the steps of both directions are made of.
+"""The pieces that the steps of the shaper and of the deshaper share.
 
 A step takes a run on a pulse and gives its result a fixed number of clocks later, on which clock
 it can take the next. Steps are built apart and linked afterwards, when the slowest is known.
@@ -6,8 +6,9 @@ it can take the next. Steps are built apart and linked afterwards, when the slow
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from amaranth.hdl import Const, Mux, Signal, Value
+from amaranth.hdl import Mux, Signal, Value
 
 from shellmap.model.bits import width_of
 from shellmap.model.design import Rom
@@ -26,11 +27,9 @@ class Run:
 
     @classmethod
     def signals(cls, name: str, counts: Sequence[int]) -> "Run":
-        """Room for any run that `counts` counts."""
-        return cls(
-            register(f"{name}_cost", width_of(len(counts))),
-            register(f"{name}_offset", width_of(max(counts))),
-        )
+        """Return registers for any run, given how many runs there are of each cost."""
+        cost = register(f"{name}_cost", width_of(len(counts)))
+        return cls(cost, register(f"{name}_offset", width_of(max(counts))))
 
     def eq(self, other: "Run") -> list[object]:
         return [self.cost.eq(other.cost), self.offset.eq(other.offset)]
@@ -40,13 +39,8 @@ def register(name: str, width: int) -> Signal:
     return Signal(width, name=name, reset_less=True)
 
 
-def exceeds(value: Value, limit: int) -> Value:
-    """value > limit. Linters object to a comparison that the widths alone decide."""
-    return value > limit if limit < (1 << len(value)) - 1 else Const(0, 1)
-
-
-def after(unit: Unit, name: str, pulse: Value, clocks: int) -> Value:
-    """`pulse`, so many clocks later. Pulses are at least that far apart."""
+def after(unit: Unit[Any], name: str, pulse: Value, clocks: int) -> Value:
+    """Return `pulse` delayed by so many clocks. The pulses must be at least that far apart."""
     if not clocks:
         return pulse
     later = Signal(name=name)
@@ -60,11 +54,11 @@ def after(unit: Unit, name: str, pulse: Value, clocks: int) -> Value:
 
 
 def words(pipe: Pipeline, rom: Rom, *addresses: Value) -> list[Timed]:
-    """The ROM's words at the addresses, in registers of their own."""
+    """Return the ROM's words at the addresses, each in a register of its own."""
     timed = [Timed(f"{rom.name}_address", fit(at, rom.address_bits)) for at in addresses]
     return [pipe.register(word) for word in read(pipe, rom, timed)]
 
 
 def block_period(symbols: int, steps: Iterable[tuple[int, int]]) -> int:
-    """The clocks per block that keep up with steps of (symbols in a run, clocks for a run)."""
+    """Return the clocks per block of the slowest step, given each step's symbols and clocks."""
     return symbols * max(-(-clocks // length) for length, clocks in steps)

@@ -1,10 +1,20 @@
-"""The ROM tree in hardware: a pipeline that takes one path, or several, through the tree per
-clock."""
+"""The ROM tree in hardware: a pipeline that takes one or more paths through the tree per clock."""
 
-from .deshaper import Deshaper
+from shellmap.model.design import Direction
+from shellmap_hw.lib.core import Core
+from shellmap_hw.lib.unit import Context
+
+from .deshaper import TreeDeshaper
 from .schedule import widths
-from .shaper import Shaper
+from .shaper import TreeShaper
 
-PROVABLE = True
 
-__all__ = ["PROVABLE", "Deshaper", "Shaper", "widths"]
+class _TreeScheme:
+    provable = whole_blocks = True
+    widths = staticmethod(widths)
+
+    def core(self, context: Context, direction: Direction) -> Core:
+        return (TreeShaper if direction == "shaper" else TreeDeshaper)(context, direction)
+
+
+SCHEME = _TreeScheme()

@@ -12,55 +12,52 @@ from shellmap_hw.lib.pipeline import NOTHING, Pipeline, Timed
 Segments = Sequence[Sequence[Segment]]
 
 
-def _segment_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Timed) -> Timed:
-    """Which of its partition's runs the word lies in."""
+def _run_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Timed) -> Timed:
+    """Return which of its partition's runs the word lies in. A run's prefixes are equally long."""
     beyond = []
     for k in range(max(map(len, segments)) - 1):
         ends = {p: runs[k] for p, runs in enumerate(segments) if k + 1 < len(runs)}
-        prefix = word[min(run.rest_bits for run in ends.values()) :]
+        prefix = word[min(run.rest_bits for run in ends.values()) :].named(f"prefix{k}")
         low, never = len(word) - len(prefix), (1 << len(prefix)) - 1
-        limits = {
-            p: (ends[p].stop >> low) - 1 if p in ends else never for p in range(len(segments))
-        }
+        limits = dict.fromkeys(range(len(segments)), never)
+        limits |= {p: (run.stop >> low) - 1 for p, run in ends.items()}
         limit = lookup(pipe, f"threshold{k}", limits, partition, len(prefix))
-        beyond.append(pipe.step(f"beyond{k}", carry_cost(len(prefix)), operator.gt, prefix, limit))
+        cost = carry_cost(len(prefix))
+        beyond.append(pipe.step(f"beyond_threshold{k}", cost, operator.gt, prefix, limit))
     if len(beyond) <= 1:
         return beyond[0] if beyond else NOTHING
-
-    return pipe.step("segment", function_cost(min(len(beyond), 6)), thermometer_count, *beyond)
+    return pipe.step("run_number", function_cost(min(len(beyond), 6)), thermometer_count, *beyond)
 
 
 def find_row(
     pipe: Pipeline, segments: Segments, partition: Timed, word: Timed, width: int
 ) -> tuple[Timed, Timed]:
-    """(the ROM address, the bit of the word that follows the prefix)"""
-    number = _segment_number(pipe, segments, partition, word)
-    which = pipe.join("which", number, partition)
+    """Return the ROM address of `width` bits, and the bit of the word that follows the prefix."""
+    number = _run_number(pipe, segments, partition, word)
+    which = pipe.join("run", number, partition)
     runs = {
         p << len(number) | k: run for p, each in enumerate(segments) for k, run in enumerate(each)
     }
     least = min(run.rest_bits for run in runs.values())
     amounts = {key: run.rest_bits - least for key, run in runs.items()}
     amount = lookup(pipe, "prefix_shift", amounts, which, max(amounts.values()).bit_length())
-    padded = pipe.join("padded", Timed("zero", Const(0, 1)), word)
-    shifted = shift(pipe, "prefix", padded[least:], amount, width + 1)
-    prefix, follower = shifted[1:], shifted[0]
+    padded = pipe.join("padded_word", Timed("zero", Const(0, 1)), word)
+    shifted = shift(pipe, "shifted_word", padded[least:], amount, width + 1)
+    prefix, follower = pipe.join("prefix", shifted[1:]), shifted[0].named("swap")
 
     # Where the runs are aligned with their rows, the offset needs no carry.
     flips = {
         key: {(run.row + k ^ run.row + k + run.offset) % (1 << width) for k in range(run.rows)}
         for key, run in runs.items()
     }
-    if all(len(options) == 1 for options in flips.values()):
-        masks = {key: min(options) for key, options in flips.items()}
-        used = max(run.prefix_bits for run in runs.values())
-        if all(mask == key << used for key, mask in masks.items()) and not any(amounts.values()):
-            return pipe.step(
-                "address", 0, lambda x, p: fit(Cat(x, p), width), prefix[:used], which
-            ), follower
+    masks = {key: min(options) for key, options in flips.items()}
+    used = max(run.prefix_bits for run in runs.values())
+    if any(len(options) > 1 for options in flips.values()):
+        offset = lookup(pipe, "offset", {k: -run.offset for k, run in runs.items()}, which, width)
+        address = pipe.step("address", carry_cost(width), operator.add, prefix, offset)[:width]
+    elif any(amounts.values()) or any(mask != key << used for key, mask in masks.items()):
         mask = lookup(pipe, "offset", masks, which, width)
-        return pipe.step("address", 0.5, operator.xor, prefix, mask), follower
-    offset = lookup(pipe, "offset", {key: -run.offset for key, run in runs.items()}, which, width)
-    return pipe.step(
-        "address", carry_cost(width), lambda x, y: (x + y)[:width], prefix, offset
-    ), follower
+        address = pipe.step("address", 0.5, operator.xor, prefix, mask)
+    else:
+        address = pipe.step("address", 0, lambda x, p: fit(Cat(x, p), width), prefix[:used], which)
+    return address, follower

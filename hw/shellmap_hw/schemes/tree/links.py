@@ -6,7 +6,7 @@ A *link* is what passes between two levels: a child's extra bits, with its parti
 import operator
 from collections.abc import Sequence
 
-from amaranth.hdl import Const
+from amaranth.hdl import Const, Value
 
 from shellmap.schemes.tree.structure import Level, Node
 from shellmap_hw.lib.logic import fit, lookup, shift
@@ -18,7 +18,7 @@ def link_bits(node: Node) -> int:
 
 
 def dealt_bits(level: Level) -> int:
-    """The most extra bits that one node's children take together."""
+    """Return the most extra bits that one node's children take together."""
     return max(sum(level.below.extras[p] for p in cluster) for cluster in level.rows)
 
 
@@ -27,8 +27,12 @@ def _size(pipe: Pipeline, below: Node, partition: Timed) -> Timed:
     return lookup(pipe, "size", sizes, partition, below.extra_bits.bit_length())
 
 
+def _masked(x: Value, mask: Value) -> Value:
+    return fit(x, len(mask)) & mask
+
+
 def deal(pipe: Pipeline, level: Level, partitions: Sequence[Timed], word: Timed) -> list[Timed]:
-    """The children's links: from the last child to the first, each takes the word's lowest bits."""
+    """Return the children's links. From the last back, each takes the word's lowest bits."""
     below = level.below
     if not below.extra_bits:
         return list(partitions)
@@ -36,9 +40,7 @@ def deal(pipe: Pipeline, level: Level, partitions: Sequence[Timed], word: Timed)
     rest, links = word[: dealt_bits(level)], []
     for child, partition in reversed(list(enumerate(partitions))):
         mask = lookup(pipe, "mask", masks, partition, below.extra_bits)
-        extra = pipe.step(
-            f"extra{child}", 0.5, lambda x, keep: fit(x, len(keep)) & keep, rest, mask
-        )
+        extra = pipe.step(f"extra{child}", 0.5, _masked, rest, mask)
         links.append(pipe.join(f"link{child}", extra, partition))
         if child:
             width = min(len(rest), child * below.extra_bits)
@@ -49,7 +51,7 @@ def deal(pipe: Pipeline, level: Level, partitions: Sequence[Timed], word: Timed)
 def collect(
     pipe: Pipeline, level: Level, partitions: Sequence[Timed], extras: Sequence[Timed]
 ) -> Timed:
-    """The inverse of `deal`: the children's extra bits, closed up."""
+    """Undo `deal`: return the children's extra bits, with no gaps between them."""
     most = dealt_bits(level)
     if not most:
         return Timed("rest", Const(0, 0))

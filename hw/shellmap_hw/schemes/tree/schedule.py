@@ -2,33 +2,33 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from shellmap.model.design import Design, Rom, Stage
 from shellmap.schemes.tree import TreeDesign
 from shellmap.schemes.tree.structure import Tier
-from shellmap_hw.lib.pipeline import Pipeline, PipelineUnit, Timed
+from shellmap_hw.lib.core import BlockCore
+from shellmap_hw.lib.pipeline import Pipeline, Record, Section
 from shellmap_hw.lib.rom import readers_per_copy
 from shellmap_hw.lib.unit import Context
 
 
 def widths(design: Design) -> list[int]:
-    """A beat must hold whole nodes of each level, or an even share of one."""
+    """Return the symbols per clock at which a beat holds whole nodes, or an even share of one."""
     assert isinstance(design, TreeDesign)
     spans = [tier.node.dimension for tier in design.tiers]
     dimensions = design.constellation.dimensions
-    return [
-        width
-        for width in range(design.symbols, 0, -1)
-        if all(span % (width * dimensions) == 0 or width * dimensions % span == 0 for span in spans)
-    ]
+    lanes = {n: n * dimensions for n in range(design.symbols, 0, -1)}
+    return [n for n in lanes if all(x % lanes[n] == 0 or lanes[n] % x == 0 for x in spans)]
 
 
 @dataclass(frozen=True)
 class Slot:
-    """A level in an architecture.
+    """A level's place in the hardware.
 
     Attributes:
-        radix: The turns it takes for each turn of the level above.
+        copies: How many of its nodes work at once.
+        radix: How many turns they take for each turn of the level above.
     """
 
     tier: Tier
@@ -41,43 +41,41 @@ class Slot:
         return self.tier.nodes // self.copies
 
 
-def schedule(context: Context) -> list[Slot]:
-    """From the root down."""
-    design = context.design
-    assert isinstance(design, TreeDesign)
-    lanes = context.options.symbols_per_clock * design.constellation.dimensions
-    slots: list[Slot] = []
-    for tier, stage in zip(design.tiers, design.stages(), strict=True):
-        copies = max(lanes // tier.node.dimension, 1)
-        slots.append(
-            Slot(tier, stage, copies, tier.nodes // copies // (slots[-1].turns if slots else 1))
-        )
-    return slots
+class TreeCore(BlockCore):
+    """What the shaper and the deshaper of a tree share."""
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        """The levels, from the root down."""
+        design = self.context.design
+        assert isinstance(design, TreeDesign)
+        slots: list[Slot] = []
+        for tier, stage in zip(design.tiers, design.stages(), strict=True):
+            copies = max(self.context.lanes // tier.node.dimension, 1)
+            turns_above = slots[-1].turns if slots else 1
+            slots.append(Slot(tier, stage, copies, tier.nodes // copies // turns_above))
+        return slots
+
+    def copies(self, stage: str) -> int:
+        return next((slot.copies for slot in self.slots if slot.tier.name == stage), 1)
+
+
+def nodes_name(tier: Tier, count: int) -> str:
+    return f"{tier.name}_{'pair' if count > 1 else 'node'}"
 
 
 def place_nodes(
     pipe: Pipeline,
     slot: Slot,
     rom: Rom | None,
-    make: Callable[[str, Context, Tier, int, float], PipelineUnit],
-    inputs: Sequence[Timed],
-) -> dict[str, list[Timed]]:
-    """Place a level's nodes, in units of as many as share a ROM, and collect their outputs.
-
-    A unit's input `in0` belongs to its first node, as do all its outputs that end in 0.
-    """
-    context, name = pipe.context, slot.tier.name
-    _, _, depth = pipe.align(0, *inputs)
-    group = readers_per_copy(context, rom)
-    outputs: dict[str, list[Timed]] = {}
+    make: Callable[[Context, Tier, int, float], Section],
+    inputs: Sequence[Record],
+) -> list[Record]:
+    """Place a level's nodes, in sections of as many as share a ROM. Return each node's outputs."""
+    _, _, depth = pipe.align(0, *(x for record in inputs for x in record.values()))
+    group, outputs = readers_per_copy(pipe.context, rom), []
     for first in range(0, len(inputs), group):
         nodes = inputs[first : first + group]
-        count = len(nodes)
-        unit = context.shared(
-            f"{name}_{'pair' if count > 1 else 'node'}",
-            lambda module: make(module, context, slot.tier, count, depth),  # noqa: B023
-        )
-        results = pipe.call(unit, f"{name}_{first}", {f"in{k}": x for k, x in enumerate(nodes)})
-        for key, result in results.items():
-            outputs.setdefault(key[:-1], []).append(result)
+        section = make(pipe.context, slot.tier, len(nodes), depth)
+        outputs += pipe.call(f"{slot.tier.name}_{first}", section, *nodes)
     return outputs

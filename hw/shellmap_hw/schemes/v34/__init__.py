@@ -1,5 +1,5 @@
-"""The V.34 shell mapper is the SVQ's hardware, which takes the order of digits from the design."""
+"""The V.34 shell mapper uses the SVQ's hardware, which asks the design for its order of digits."""
 
-from shellmap_hw.schemes.svq import PROVABLE, Deshaper, Shaper, widths
+from shellmap_hw.schemes import svq
 
-__all__ = ["PROVABLE", "Deshaper", "Shaper", "widths"]
+SCHEME = svq.SCHEME

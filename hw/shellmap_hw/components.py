@@ -1,0 +1,77 @@
+"""The shaper and the deshaper as components for a user's own Amaranth design."""
+
+from typing import Any, ClassVar
+
+from amaranth.hdl import Module
+from amaranth.lib import stream, wiring
+
+from shellmap.model.design import Design, Direction
+from shellmap.model.errors import ShellmapError, brief, unknown
+
+from .lib.options import BuildOptions
+from .lib.unit import connect
+from .top.build import Hardware
+
+_OPTIONS = ("symbols_per_clock", "rom_style", "rom_ports", "pipeline", "back_pressure")
+
+
+class _Mapper(wiring.Component):
+    _direction: ClassVar[Direction]
+
+    def __init__(self, design: Design, **options: Any) -> None:
+        if not isinstance(design, Design):
+            raise ShellmapError(f"{brief(design)} is not a design; shellmap.load gives one")
+        if not design.fixed_length:
+            raise ShellmapError(
+                f"{design.name} has a variable rate, and the components need a fixed one; "
+                "use a design with frames, or the Verilog from 'shellmap build'"
+            )
+        for key in options.keys() - _OPTIONS:
+            if key in vars(BuildOptions()):
+                takes = ", ".join(_OPTIONS)
+                raise ShellmapError(f"{key} is for 'shellmap build' only; a core takes {takes}")
+            raise unknown("option", key, _OPTIONS)
+        self._top = Hardware(design, BuildOptions.from_json(options)).tops[self._direction]
+        core, top = self._top.core, self._top
+        self.latency, self.cycles_per_block = core.timing
+        beats_in = design.symbols // top.options.symbols_per_clock
+        if self._direction == "shaper":
+            beats_in = 1 if len(core.i.payload.data) >= design.bits else 0
+        always_ready = not top.options.back_pressure and self.cycles_per_block == beats_in
+        i = stream.Signature(core.i.payload.shape(), always_ready=always_ready)
+        super().__init__({"i": wiring.In(i), "o": core.signature.members["o"]})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.core = core = self._top.core
+        connect(m, self.i, core.i)
+        connect(m, core.o, self.o)
+        return m
+
+
+class Shaper(_Mapper):
+    """Maps blocks of bits to symbols, in the `sync` domain. See docs/amaranth.md.
+
+    Args:
+        design: A design of a fixed length.
+        options: `symbols_per_clock`, `rom_style`, `rom_ports`, `pipeline` and `back_pressure`,
+            which mean what the flags of `shellmap build` do.
+
+    Attributes:
+        i: A stream whose payload has `data`, with the stream's first bit highest, and `last`.
+        o: A stream whose payload has `points`, an array of signed coordinates, and `last`.
+        latency: The clocks from a block's first beat in to its first beat out, without stalls.
+        cycles_per_block: The most clocks from one block to the next, without stalls.
+    """
+
+    _direction = "shaper"
+
+
+class Deshaper(_Mapper):
+    """Maps symbols back to blocks of bits. It has the arguments and attributes of a `Shaper`.
+
+    Its `i` has `points` and `last`. Its `o` has `data`, `last` and `invalid`, which is high for a
+    block that is no codeword.
+    """
+
+    _direction = "deshaper"

@@ -1,0 +1,96 @@
+# amaranth: UnusedElaboratable=no
+"""Small components that hold beats of a stream."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from amaranth.hdl import Cat, Mux, Signal
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from .unit import Unit, stream_of
+
+
+class OutputBuffer(Unit[None]):
+    """A skid buffer: `o` is `i` one clock later, and `i.ready` comes from a flip-flop.
+
+    When `o` stalls, a spare register catches the beat that is under way. The output register loads
+    only valid beats, so the undefined data of a pipeline's idle slots never shows. `i.valid` must
+    be low on the first clock after a reset. Without `back_pressure` this is a plain register.
+    """
+
+    def __init__(self, fields: Mapping[str, Any], back_pressure: bool) -> None:
+        beats, self.back_pressure = stream_of(fields, always_ready=not back_pressure), back_pressure
+        job = "Registers the output, and catches the beat that is under way when it stalls."
+        job = job if back_pressure else "Registers the output."
+        super().__init__("output", job, {"i": In(beats), "o": Out(beats)})
+
+    def build(self) -> None:
+        m, i, o = self.m, self.i, self.o
+        beat = self.wire("beat", i.payload.as_value())
+        held = Signal(len(beat))
+        m.d.comb += o.payload.eq(held)
+        if not self.back_pressure:
+            m.d.sync += [o.valid.eq(i.valid), held.eq(Mux(i.valid, beat, held))]
+            return
+        spare = Signal(len(beat), reset_less=True)
+        full = Signal()
+        waiting = self.wire("waiting", full | i.valid)
+        free = self.wire("free", o.ready | ~o.valid)
+        m.d.sync += [
+            spare.eq(Mux(i.ready, beat, spare)),
+            held.eq(Mux(waiting & free, Mux(full, spare, beat), held)),
+            o.valid.eq(waiting | ~free),
+            full.eq(waiting & ~free),
+            i.ready.eq(~waiting | free),
+        ]
+
+
+class Join(Unit[None]):
+    """Pairs the beats of the streams `a` and `b` into the fields of those names in `o`.
+
+    A beat that comes before its partner waits in a register, so that neither input's `ready`
+    depends on the other's `valid`.
+    """
+
+    def __init__(self, a: Any, b: Any) -> None:
+        layouts = {"a": a, "b": b}
+        inputs = {name: In(stream_of(layout.members)) for name, layout in layouts.items()}
+        job = "Takes a beat from each of two streams, and gives them together."
+        super().__init__("join", job, {**inputs, "o": Out(stream_of(layouts))})
+
+    def build(self) -> None:
+        m, o, arrivals = self.m, self.o, []
+        for name, i in (("a", self.a), ("b", self.b)):
+            waits = Signal(name=f"{name}_waits")
+            early = Signal(len(i.payload.as_value()), name=f"{name}_early", reset_less=True)
+            arrivals.append(is_there := waits | i.valid)
+            m.d.comb += i.ready.eq(o.ready & ~waits)
+            m.d.comb += o.payload[name].eq(Mux(waits, early, i.payload.as_value()))
+            m.d.sync += early.eq(o.payload[name])
+            m.d.sync += waits.eq(Mux(o.ready, is_there & ~o.valid, waits))
+        m.d.comb += o.valid.eq(Cat(arrivals).all())
+
+
+class Queue(Unit[None]):
+    """A FIFO without flags, for a fixed schedule that never has more than `depth` beats waiting.
+
+    `o.payload` is the oldest beat from the clock after it went in. It is undefined if none waits.
+    """
+
+    def __init__(self, fields: Mapping[str, Any], depth: int) -> None:
+        i, o = stream_of(fields, always_ready=True), stream_of(fields, always_valid=True)
+        job = "Keeps what bypasses the engine until the engine has finished with its block."
+        super().__init__("queue", job, {"i": In(i), "o": Out(o)})
+        self.depth = max(1 << (depth - 1).bit_length(), 2)
+
+    def build(self) -> None:
+        m, i, o = self.m, self.i, self.o
+        m.submodules.slots = slots = Memory(shape=i.payload.shape().size, depth=self.depth, init=[])
+        write = slots.write_port()
+        read = slots.read_port(domain="comb")
+        head = Signal(range(self.depth))
+        tail = Signal(range(self.depth))
+        m.d.comb += [write.addr.eq(tail), write.data.eq(i.payload), write.en.eq(i.valid)]
+        m.d.comb += [read.addr.eq(head), o.payload.eq(read.data)]
+        m.d.sync += [tail.eq(Mux(i.valid, tail + 1, tail)), head.eq(Mux(o.ready, head + 1, head))]

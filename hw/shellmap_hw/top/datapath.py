@@ -1,0 +1,84 @@
+"""The ports of the blocks on a shaper's data side: the gearboxes and the scramblers."""
+
+from shellmap.datapath.scrambler import FAR, NEAR
+from shellmap.model.errors import ShellmapError
+from shellmap_hw.datapath.gearbox import GearboxIn, GearboxOut
+from shellmap_hw.datapath.scrambler import Scrambler
+from shellmap_hw.lib.core import Core
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.lib.unit import Context
+
+from .ports import Stream
+from .toplevel import Toplevel
+
+
+class GearboxTop(Toplevel):
+    """A gearbox between words of `width` bits and blocks of `bits`."""
+
+    def __init__(self, name: str, shaper: Toplevel, options: BuildOptions) -> None:
+        super().__init__(name, shaper.design, options)
+        (self.bits, count), self.width = shaper.data_words("--gearbox"), options.gearbox
+        if count > 1:
+            raise ShellmapError("--gearbox needs a shaper of at most one block per clock")
+        self.slack = max(self.bits // self.width, self.width // self.bits) + 2
+
+    @property
+    def data_bits(self) -> float:
+        return min(self.width, self.bits)
+
+    def packing(self) -> list[str]:
+        return [
+            "Bytes: the first in the lowest lane, each with its highest bit first.",
+            "Blocks: as on the shaper's data side. A frame's bits are followed by a 1, and "
+            "zeros to the end of a block.",
+            "Latency is counted from the input that the first output has to wait for.",
+        ]
+
+
+class GearboxInTop(GearboxTop):
+    def __init__(self, shaper: Toplevel, options: BuildOptions) -> None:
+        super().__init__("gearbox_in", shaper, options)
+        self.title = f"frames of {self.width}-bit words to blocks of {self.bits} bits"
+        blocks = Stream("m_axis", shaper.inputs[0].width, "blocks")
+        self.streams = Stream("s_axis", self.width, "bytes", keep=True), blocks
+        self.pace = ("s_axis" if self.bits >= self.width else "m_axis", 1)
+
+    def make_core(self, context: Context) -> Core:
+        return GearboxIn(context, self.width, self.bits)
+
+
+class GearboxOutTop(GearboxTop):
+    def __init__(self, shaper: Toplevel, options: BuildOptions) -> None:
+        super().__init__("gearbox_out", shaper, options)
+        self.title = f"blocks of {self.bits} bits to frames of {self.width}-bit words"
+        verdict = "with tlast: the frame had an invalid block, or no end mark"
+        blocks = Stream("s_axis", shaper.inputs[0].width, "blocks", user="the block is invalid")
+        self.streams = blocks, Stream("m_axis", self.width, "bytes", user=verdict, keep=True)
+        self.pace = ("m_axis" if self.bits >= self.width else "s_axis", 1)
+
+    def make_core(self, context: Context) -> Core:
+        return GearboxOut(context, self.width, self.bits)
+
+
+class ScramblerTop(Toplevel):
+    """The scrambler or the descrambler, for `count` words of `bits` in each beat."""
+
+    def __init__(self, name: str, shaper: Toplevel, options: BuildOptions) -> None:
+        super().__init__(name, shaper.design, options)
+        self.bits, self.count = shaper.data_words("--scrambler")
+        self.undoes, travels = name == "descrambler", "travels with its beat"
+        self.title = f"self-synchronising {name}, 1 + x^{NEAR} + x^{FAR}"
+        rest = shaper.inputs[0].width, "data", travels, travels if self.undoes else "", self.count
+        self.streams = Stream("s_axis", *rest), Stream("m_axis", *rest)
+
+    @property
+    def data_bits(self) -> float:
+        return self.bits * self.count
+
+    def packing(self) -> list[str]:
+        return [
+            "As on the shaper's data side. The state runs on across frames, from all ones at reset."
+        ]
+
+    def make_core(self, context: Context) -> Core:
+        return Scrambler(context, self.bits, self.count, self.undoes)

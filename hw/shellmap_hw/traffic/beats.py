@@ -1,0 +1,59 @@
+"""The beats of AXI4-Stream interfaces, and helpers to make them and take them apart."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from random import Random
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from shellmap.model.bits import Ints
+
+
+class Beat(NamedTuple):
+    data: int
+    last: bool = False
+    user: int = 0
+    keep: int = 0
+
+
+#: The beats of several streams, by their names.
+Traffic: TypeAlias = Mapping[str, Sequence[Beat]]
+
+
+def pack_lanes(values: Ints, lanes: int, lane_bits: int) -> list[int]:
+    """Return words of `lanes` two's-complement values each, with the first in the lowest bits."""
+    rows = values.astype(f"<i{lane_bits // 8}").reshape(-1, lanes)
+    return [int.from_bytes(row.tobytes(), "little") for row in rows]
+
+
+def unpack_lanes(beats: Sequence[Beat], lanes: int, lane_bits: int) -> Ints:
+    raw = b"".join(beat.data.to_bytes(lanes * lane_bits // 8, "little") for beat in beats)
+    return np.frombuffer(raw, f"<i{lane_bits // 8}").astype(np.int32).reshape(-1, lanes)
+
+
+def marked(words: Sequence[int], last: Sequence[bool]) -> list[Beat]:
+    """Split the words into equal groups, and put each entry of `last` on its group's final beat."""
+    each = len(words) // len(last)
+    return [Beat(word, last[at // each] and at % each == each - 1) for at, word in enumerate(words)]
+
+
+def any_last(beats: Sequence[Beat], each: int) -> list[bool]:
+    """Return whether any beat has tlast, for each group of `each` beats."""
+    return [any(beat.last for beat in beats[at : at + each]) for at in range(0, len(beats), each)]
+
+
+def frame_ends(random: Random, count: int, share: float = 0.2) -> list[bool]:
+    """Return `count` values of tlast, of which about `share` are set, and always the final one."""
+    return [random.random() < share for _ in range(count - 1)] + [True]
+
+
+def frames_of(beats: Sequence[Beat]) -> Iterator[Sequence[Beat]]:
+    start = 0
+    for at, beat in enumerate(beats, 1):
+        if beat.last:
+            yield beats[start:at]
+            start = at
+
+
+def joined(*traffics: Traffic) -> Traffic:
+    return {name: [beat for traffic in traffics for beat in traffic[name]] for name in traffics[0]}

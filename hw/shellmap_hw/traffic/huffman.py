@@ -1,0 +1,206 @@
+"""The tests of the prefix-code shapers and deshapers, whose data side moves words."""
+
+from collections.abc import Sequence
+from random import Random
+from typing import Any, TypeVar
+
+import numpy as np
+
+from shellmap.model.bits import Bits, Flags, Ints, random_bits, to_bits, to_words
+from shellmap.schemes.huffman import HuffmanDesign, channels, secondary, stream, test_vectors
+from shellmap_hw.top.huffman import HuffmanTop, SideTop, WordTop
+
+from .beats import (
+    Beat,
+    Traffic,
+    any_last,
+    frame_ends,
+    frames_of,
+    joined,
+    marked,
+    pack_lanes,
+    unpack_lanes,
+)
+from .roles import Reference, Stimulus, packet_ends
+
+T = TypeVar("T", bound=HuffmanTop)
+R = TypeVar("R", bound="_Reference[Any]")
+
+
+class _Reference(Reference[T]):
+    design: HuffmanDesign
+
+    def symbol_words(self, points: Ints) -> list[int]:
+        return pack_lanes(points, self.top.lanes, self.design.constellation.lane_bits)
+
+    def points_of(self, beats: Sequence[Beat]) -> Ints:
+        return unpack_lanes(beats, self.top.lanes, self.design.constellation.lane_bits)
+
+
+class _Stimulus(Stimulus[R]):
+    design: HuffmanDesign
+
+    def __init__(self, reference: R) -> None:
+        super().__init__(reference)
+        self.directed = ("tables",) if self.top.shapes else ("tables", "invalid_blocks")
+
+    def spoiled(self, random: Random, count: int) -> Traffic:
+        """Return symbols of which some are other points, points outside, or wrong by one bit."""
+        beats, book = list(self.random_traffic(random, count)["s_axis"]), self.design.book
+        words = self.reference.symbol_words
+        strays = words(test_vectors.stray_symbols(self.design.rom_tables, random))
+        others = words(book.points_of(np.arange(len(book.entries))))
+        for at in random.sample(range(len(beats)), len(beats) // max(self.top.pace[1], 4)):
+            flipped = beats[at].data ^ 1 << random.randrange(self.top.inputs[0].width)
+            is_stray = strays and random.random() < 0.6
+            data = strays.pop() if is_stray else random.choice([flipped, random.choice(others)])
+            beats[at] = beats[at]._replace(data=data)
+        return {"s_axis": beats}
+
+
+class WordReference(_Reference[WordTop]):
+    def words_of(self, bits: Bits) -> list[int]:
+        padded = np.pad(bits, ((0, 0), (-self.design.bits % self.top.word_bits, 0)))
+        return to_words(padded.reshape(-1, self.top.word_bits))
+
+    def _bits(self, beats: Sequence[Beat]) -> Bits:
+        bits = to_bits([beat.data for beat in beats], self.top.word_bits)
+        return bits.reshape(-1, self.top.words * self.top.word_bits)[:, -self.design.bits :]
+
+    def _final_beats(self, beats: Sequence[Beat]) -> Sequence[Beat]:
+        return beats[self.top.words - 1 :: self.top.words]
+
+    def beats_of(self, blocks: Any, last: Sequence[bool] | None = None) -> Traffic:
+        shapes = self.top.shapes
+        words = self.words_of(blocks.astype(np.uint8)) if shapes else self.symbol_words(blocks)
+        return {"s_axis": marked(words, packet_ends(last, len(blocks)))}
+
+    def blocks_of(self, received: Traffic) -> tuple[Any, Flags]:
+        beats = received["m_axis"]
+        if self.top.shapes:
+            points = self.points_of(beats).reshape(-1, self.design.coordinates)
+            return points, np.ones(len(points), np.bool_)
+        valid = np.array([not beat.user for beat in self._final_beats(beats)], np.bool_)
+        return np.where(valid[:, None], self._bits(beats), 0), valid
+
+    def shaped(self, beats: Sequence[Beat]) -> list[Beat]:
+        if self.design.fixed_length:
+            last = [beat.last for beat in self._final_beats(beats)]
+            return marked(self.symbol_words(self.design.shape(self._bits(beats))), last)
+        frames = (self.design.shape(self._bits(frame)) for frame in frames_of(beats))
+        return [beat for points in frames for beat in marked(self.symbol_words(points), [True])]
+
+    def _deshaped(self, beats: Sequence[Beat]) -> list[Beat]:
+        book, each, result = self.design.book, self.top.pace[1], []
+        if self.design.fixed_length:
+            rows = book.rows_of(self.points_of(beats)).reshape(-1, each)
+            bits, valid = self.design.frame.data(rows)
+            result = marked(self.words_of(bits), any_last(beats, each))
+            flags = [beat.last for beat in marked(self.words_of(bits), (~valid).tolist())]
+        else:
+            flags = []
+            for frame in frames_of(beats):
+                rows = book.rows_of(self.points_of(frame))
+                labels = stream.labelled(book, np.maximum(rows, 0))
+                bits, valid = stream.pack(*labels, rows < 0, self.top.word_bits)
+                result += marked(to_words(bits), [True])
+                flags += [not ok for ok in valid]
+        return [beat._replace(user=int(flag)) for beat, flag in zip(result, flags, strict=True)]
+
+    def expected(self, sent: Traffic) -> Traffic:
+        return {"m_axis": (self.shaped if self.top.shapes else self._deshaped)(sent["s_axis"])}
+
+    def first_cause(self, sent: Traffic) -> int:
+        """A deshaper's latency is counted from the symbol that completes its first word."""
+        if self.top.shapes:
+            return 0
+        book, word_bits = self.design.book, self.top.word_bits
+        points = self.points_of(sent["s_axis"][: max(self.top.pace[1], 64)])
+        lengths = book.lengths[np.maximum(book.rows_of(points), 0)]
+        if not self.design.fixed_length:
+            return int(np.searchsorted(np.cumsum(lengths), word_bits))
+        frame, left = self.design.frame, self.design.bits
+        for at, length in enumerate(lengths[: frame.codewords - 1]):
+            left -= frame.uniform_bits if frame.crowded(left, frame.codewords - 1 - at) else length
+            if self.top.words > 1 and left <= (self.top.words - 1) * word_bits:
+                return at
+        return frame.codewords - 1
+
+
+class WordStimulus(_Stimulus[WordReference]):
+    def _traffic(self, bits: Bits, random: Random, share: float) -> Traffic:
+        beats = marked(self.reference.words_of(bits), frame_ends(random, len(bits), share))
+        return {"s_axis": beats if self.top.shapes else self.reference.shaped(beats)}
+
+    def _rows(self, random: Random, count: int) -> Bits:
+        if not self.design.fixed_length:
+            count = int(count * self.top.data_bits) // self.top.word_bits
+        return random_bits(random, max(count, 3), self.design.bits)
+
+    def random_traffic(self, random: Random, count: int) -> Traffic:
+        return self._traffic(self._rows(random, count), random, 0.2)
+
+    def steady_traffic(self, random: Random, count: int) -> Traffic:
+        share = 0.2 if self.design.fixed_length else 0
+        return self._traffic(self._rows(random, count), random, share)
+
+    def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
+        if name == "invalid_blocks":
+            return self.spoiled(random, max(3000 // period, 6))
+        shape = 1 if self.design.fixed_length else 12, self.design.bits
+        parts = [self.design.corner_data(random), *(np.full(shape, x, np.uint8) for x in (0, 1))]
+        return joined(*(self._traffic(bits, random, 0) for bits in parts))
+
+
+class SideReference(_Reference[SideTop]):
+    def shaped(self, sent: Traffic) -> list[Beat]:
+        sides, words = ([beat.data for beat in sent[key]] for key in ("s_axis", "s_axis_secondary"))
+        points, _ = channels.shape_with_side(self.design, np.array(sides), words)
+        return marked(self.symbol_words(points), [beat.last for beat in sent["s_axis"]])
+
+    def _deshaped(self, beats: Sequence[Beat]) -> Traffic:
+        sides, valid, *rest = channels.split(self.design, self.points_of(beats))
+        rows = zip(sides.tolist(), valid, beats, strict=True)
+        return {
+            "m_axis": [Beat(side, beat.last, int(not ok)) for side, ok, beat in rows],
+            "m_axis_secondary": [Beat(word) for word in channels.whole_words(self.design, *rest)],
+        }
+
+    def expected(self, sent: Traffic) -> Traffic:
+        return {"m_axis": self.shaped(sent)} if self.top.shapes else self._deshaped(sent["s_axis"])
+
+    def fault_when_starved(self, sent: Traffic, expected: Traffic, received: Traffic) -> str:
+        """Where the idle words fall depends on timing, so the model reads the symbols back."""
+        if not self.top.shapes:
+            return self.fault(sent, expected, received)
+        sides, words = self._deshaped(received["m_axis"]).values()
+        if sides != list(sent["s_axis"]):
+            return "the fixed-rate bits do not come back from the symbols"
+        if words != list(sent["s_axis_secondary"][: len(words)]):
+            return "the secondary words do not come back from the symbols"
+        return ""
+
+
+class SideStimulus(_Stimulus[SideReference]):
+    def _traffic(self, sides: Sequence[int], words: Sequence[int], random: Random) -> Traffic:
+        beats = marked(sides, frame_ends(random, len(sides)))
+        sent = {"s_axis": beats, "s_axis_secondary": [Beat(word) for word in words]}
+        return sent if self.top.shapes else {"s_axis": self.reference.shaped(sent)}
+
+    def random_traffic(self, random: Random, count: int) -> Traffic:
+        """The secondary runs dry before the end, and has many of the words that need an escape."""
+        design, width, count = self.design, self.top.word_bits, max(count, 40)
+        words = int(0.8 * count * (design.book.mean_length - design.primary_bits)) // width + 1
+        data = [random.getrandbits(random.choice([2, *[width] * 4])) for _ in range(words)]
+        sides = [random.getrandbits(design.side_bits) for _ in range(count)]
+        return self._traffic(sides, data, random)
+
+    def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
+        if name == "invalid_blocks":
+            return self.spoiled(random, 3000)
+        book, width = self.design.book, self.top.word_bits
+        rows = stream.parse(book, test_vectors.every_codeword(book, random), True)[0]
+        sides, _, *rest = channels.split(self.design, book.points_of(rows))
+        bits = stream.spell(*rest)
+        words = to_words(np.pad(bits, (0, -len(bits) % width)).reshape(-1, width))
+        return self._traffic(sides.tolist(), secondary.unescaped(words), random)

@@ -1,0 +1,99 @@
+"""The tests of the blocks that treat each symbol by itself."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from random import Random
+from typing import Any, TypeVar
+
+import numpy as np
+
+from shellmap.datapath import line
+from shellmap.model.bits import Ints
+from shellmap_hw.top.lanes import LaneTop, PasTop, ScalerTop, SlicerTop
+
+from .beats import Beat, Traffic, frame_ends, marked, pack_lanes, unpack_lanes
+from .roles import Reference, Stimulus
+
+T = TypeVar("T", bound=LaneTop)
+
+
+class LaneReference(Reference[T]):
+    @abstractmethod
+    def model(self, lanes: Ints, sent: Traffic) -> Ints:
+        """Return the output's lanes for those of the first input, with a row for each beat."""
+
+    def expected(self, sent: Traffic) -> Traffic:
+        beats, lanes, (bits_in, bits_out) = sent["s_axis"], self.top.lanes, self.top.lane_bits
+        words = pack_lanes(self.model(unpack_lanes(beats, lanes, bits_in), sent), lanes, bits_out)
+        return {"m_axis": marked(words, [beat.last for beat in beats])}
+
+
+class ScalerReference(LaneReference[ScalerTop]):
+    def model(self, lanes: Ints, sent: Traffic) -> Ints:
+        columns = enumerate(lanes.reshape(-1, self.design.constellation.dimensions).T)
+        return np.stack([self.top.scaler.words(column, axis) for axis, column in columns], axis=1)
+
+
+class SlicerReference(LaneReference[SlicerTop]):
+    def model(self, lanes: Ints, sent: Traffic) -> Ints:
+        return self.top.slicer.coordinates(lanes)
+
+
+class PasReference(LaneReference[PasTop]):
+    def model(self, lanes: Ints, sent: Traffic) -> Ints:
+        if self.top.name == "labeller":
+            return line.labels_of(lanes)
+        amplitudes = line.amplitudes_of(lanes)
+        if self.top.name == "unlabeller":
+            return amplitudes
+        signs = [[b.data >> k & 1 for k in range(self.top.lanes)] for b in sent["s_axis_signs"]]
+        return np.where(signs, -amplitudes, amplitudes)
+
+
+class LaneStimulus(Stimulus[LaneReference[Any]]):
+    directed = ("tables",)
+
+    def domain(self) -> Sequence[Sequence[int]]:
+        """Return symbols that between them try everything that the block may be given."""
+        raise NotImplementedError
+
+    def _traffic(self, symbols: Sequence[Sequence[int]], random: Random) -> Traffic:
+        lanes, values = self.top.lanes, np.array(symbols)
+        values = np.resize(values, values.size + -values.size % lanes)
+        words = pack_lanes(values, lanes, self.top.lane_bits[0])
+        sent = {"s_axis": marked(words, frame_ends(random, len(words)))}
+        for signs in self.top.inputs[1:]:
+            sent[signs.name] = [Beat(random.getrandbits(lanes)) for _ in words]
+        return sent
+
+    def random_traffic(self, random: Random, count: int) -> Traffic:
+        symbols = random.choices(self.domain(), k=count * self.top.options.symbols_per_clock)
+        return self._traffic(symbols, random)
+
+    def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
+        return self._traffic(self.domain(), random)
+
+
+class PasStimulus(LaneStimulus):
+    def domain(self) -> Sequence[Sequence[int]]:
+        labels = [[label] for label in range(1 << self.top.bits)] * 4
+        return self.design.constellation.points if self.top.name == "labeller" else labels
+
+
+class ScalerStimulus(LaneStimulus):
+    def domain(self) -> Sequence[Sequence[int]]:
+        return self.top.scaler.points.points
+
+
+class SlicerStimulus(LaneStimulus):
+    def domain(self) -> Sequence[Sequence[int]]:
+        """Return both sides of each threshold, the ends of the range, and a word in every cell."""
+        slicer, top = self.top.slicer, self.top.slicer.full_scale
+        thresholds = slicer.lowest - 1 + 2 * np.arange(slicer.levels + 1)
+        edges = np.rint(thresholds * slicer.gain).astype(int)
+        near = np.clip([*edges - 1, *edges, *edges + 1, -top - 1, top], -top - 1, top)
+        words = np.unique(near).tolist()
+        cells = np.clip(edges + round(slicer.gain), -top, top).tolist()
+        if slicer.points.dimensions == 1:
+            return [[word] for word in words]
+        return [*zip(words, reversed(words), strict=True), *([i, q] for i in cells for q in cells)]

@@ -1,0 +1,92 @@
+"""The two roles in a test of a module: choosing its input, and knowing its right output."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from random import Random
+from typing import Any, Generic, TypeVar
+
+from shellmap.model.bits import Flags
+from shellmap.model.errors import ShellmapError
+from shellmap_hw.top.toplevel import Toplevel
+
+from .beats import Beat, Traffic
+
+T = TypeVar("T", bound=Toplevel)
+R = TypeVar("R", bound="Reference[Any]")
+
+
+class Reference(ABC, Generic[T]):
+    """The model of one module, in terms of the beats on its ports."""
+
+    def __init__(self, top: T) -> None:
+        self.top, self.design = top, top.design
+
+    @abstractmethod
+    def expected(self, sent: Traffic) -> Traffic:
+        """Return the output that must follow from this input, after a reset."""
+
+    def first_cause(self, sent: Traffic) -> int:
+        """Return the number of the first input's beat from which the latency is counted."""
+        return 0
+
+    def fault(self, sent: Traffic, expected: Traffic, received: Traffic) -> str:
+        """Say what is wrong with the output, or return "" if nothing is."""
+        for stream in self.top.outputs:
+            pairs = zip(expected[stream.name], received[stream.name], strict=True)
+            for at, (wanted, got) in enumerate(pairs):
+                for field, a, b in zip(Beat._fields, wanted, got, strict=True):
+                    if a != b:
+                        return f"beat {at} of {stream.name}: expected t{field} {a:x}, got {b:x}"
+        return ""
+
+    def fault_when_starved(self, sent: Traffic, expected: Traffic, received: Traffic) -> str:
+        """Do as `fault` does, for a run in which even the steady inputs had gaps."""
+        return self.fault(sent, expected, received)
+
+    def beats_of(self, blocks: Any, last: Sequence[bool] | None = None) -> Traffic:
+        """Return the input that carries the rows that the design's `shape` or `deshape` takes."""
+        raise ShellmapError(
+            f"{self.top.module} has more than one stream, which rows of blocks cannot fill"
+        )
+
+    def blocks_of(self, received: Traffic) -> tuple[Any, Flags]:
+        """Return the rows that the output carries, and which of them are valid."""
+        raise NotImplementedError
+
+
+class Stimulus(ABC, Generic[R]):
+    """Makes the input for the tests of one module.
+
+    Attributes:
+        directed: The names that `directed_traffic` accepts.
+    """
+
+    directed: Sequence[str] = ()
+
+    def __init__(self, reference: R) -> None:
+        self.reference, self.top, self.design = reference, reference.top, reference.design
+
+    @abstractmethod
+    def random_traffic(self, random: Random, count: int) -> Traffic:
+        """Return about `count` blocks, or other units of its pace, in frames of random length."""
+
+    def steady_traffic(self, random: Random, count: int) -> Traffic:
+        """Return random traffic without anything that may make the module pause."""
+        return self.random_traffic(random, count)
+
+    def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
+        """Return input aimed at tables, thresholds or faults. `period` is the clocks per block."""
+        raise KeyError(name)
+
+
+def affordable(blocks: int, period: int, least: int = 4) -> int:
+    """Return how many of `blocks` to simulate, for a core that takes `period` clocks over each."""
+    return min(blocks, max(blocks * 16384 // 1000 // period, least))
+
+
+def packet_ends(last: Sequence[bool] | None, count: int) -> list[bool]:
+    """Check a caller's `count` values of tlast, and return them with the final one set."""
+    ends = [False] * count if last is None else list(last)
+    if len(ends) != count:
+        raise ShellmapError(f"last must have {count} entries, not {len(ends)}")
+    return [*ends[:-1], True]

@@ -1,0 +1,34 @@
+"""Which reference and which stimulus belong to each kind of top-level module."""
+
+from typing import Any
+
+from shellmap_hw.top.blocks import BlockTop
+from shellmap_hw.top.datapath import GearboxInTop, GearboxOutTop, ScramblerTop
+from shellmap_hw.top.huffman import SideTop, WordTop
+from shellmap_hw.top.lanes import PasTop, ScalerTop, SlicerTop
+from shellmap_hw.top.toplevel import Toplevel
+from shellmap_hw.top.transmitter import TransmitterTop
+
+from . import blocks, gearbox, huffman, lanes, scrambler, turbo
+from .roles import Reference, Stimulus
+
+_ROLES: dict[type[Toplevel], tuple[type[Reference[Any]], type[Stimulus[Any]]]] = {
+    BlockTop: (blocks.BlockReference, blocks.BlockStimulus),
+    WordTop: (huffman.WordReference, huffman.WordStimulus),
+    SideTop: (huffman.SideReference, huffman.SideStimulus),
+    GearboxInTop: (gearbox.GearboxInReference, gearbox.GearboxInStimulus),
+    GearboxOutTop: (gearbox.GearboxOutReference, gearbox.GearboxOutStimulus),
+    ScramblerTop: (scrambler.ScramblerReference, scrambler.ScramblerStimulus),
+    PasTop: (lanes.PasReference, lanes.PasStimulus),
+    ScalerTop: (lanes.ScalerReference, lanes.ScalerStimulus),
+    SlicerTop: (lanes.SlicerReference, lanes.SlicerStimulus),
+    TransmitterTop: (turbo.TransmitterReference, turbo.TransmitterStimulus),
+}
+
+
+def reference_for(top: Toplevel) -> Reference[Any]:
+    return _ROLES[type(top)][0](top)
+
+
+def stimulus_for(top: Toplevel) -> Stimulus[Any]:
+    return _ROLES[type(top)][1](reference_for(top))
