@@ -9,6 +9,7 @@ from random import Random
 import pytest
 
 import shellmap
+import shellmap_hw
 import shellmap_sim
 from shellmap.io.designfile import fingerprint
 from shellmap.model.bits import random_bits
@@ -53,7 +54,10 @@ def test_the_public_python_interface():
         "save",
     }
     assert set(shellmap_sim.__all__) == {"Driver", "Mismatch", "Received", "Scoreboard"}
+    assert set(shellmap_hw.__all__) == {"Deshaper", "Shaper"}
     arguments = {
+        shellmap_hw.Shaper: "design options",
+        shellmap_hw.Deshaper: "design options",
         shellmap.load: "design progress",
         shellmap.create: "progress spec",
         shellmap.save: "design path",
