@@ -52,7 +52,7 @@ class Signer(LaneCore):
         connect(self.m, self.signs, join.b)
         self.m.d.comb += join.o.ready.eq(self.enable)
         labels, signs = join.o.payload.a, Timed("signs", join.o.payload.b.data)
-        codes = [Timed("label", lane[: self.bits]) for lane in labels.points]
+        codes = [Timed("label", labels.points[k][: self.bits]) for k in range(len(signs))]
         lanes = [pipe.step("symbol", 1, symbol, code, signs[k]) for k, code in enumerate(codes)]
         valid = Timed("valid", join.o.valid & self.enable, reset=True)
         last = Timed("last", labels.last)

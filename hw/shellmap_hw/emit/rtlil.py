@@ -105,6 +105,7 @@ class _Reader:
             else:
                 self._add_state(statement)
             attributes = {}
+        logic.pop("{", None)  # Early releases of Amaranth 0.5 assign to signals of no bits.
         sources = {
             wire: [word for word in statement.all_words() if word in logic and word != wire]
             for wire, statement in logic.items()
