@@ -20,8 +20,12 @@ def read_counts(
     offsets = [design.trellis.costs[ring] for ring in rings]
     addresses = [pipe.step("address", cost, lambda x, k=k: x - k, node) for k in offsets]
     addresses = [address[: len(node)] for address in addresses]
+    if len(rings) > group:
+        # A spare reader costs nothing, and lets all copies share one large Verilog module.
+        addresses += addresses[: -len(rings) % group]
     groups = (addresses[at : at + group] for at in range(0, len(rings), group))
-    words = [pipe.register(word) for each in groups for word in read(pipe, design.rom, each)]
+    words = [word for each in groups for word in read(pipe, design.rom, each)]
+    words = [pipe.register(word) for word in words[: len(rings)]]
     if not design.exponent_bits:
         return words
     split = design.mantissa_bits
