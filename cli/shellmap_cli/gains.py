@@ -97,10 +97,8 @@ def say_legend(designs: Sequence[Figures]) -> None:
         subject = "The" if len(names) == len(designs) else f"For {', '.join(names)}, the"
         lines.append(f"{subject} net gain {caveat}.")
     if any(map(has_own_points, designs)):
-        lines.append(
-            "'saved' is against the same points sent uniformly; 'rate given up' is in bits per "
-            "symbol."
-        )
+        saved = "'saved' is against the same points sent uniformly"
+        lines.append(f"{saved}; 'rate given up' is in bits per symbol.")
     sys.stdout.flush()
     for line in ["", *lines]:
         say(line)

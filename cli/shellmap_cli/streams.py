@@ -30,24 +30,13 @@ def configure(parser: argparse.ArgumentParser, verb: str) -> None:
     add = parser.add_argument
     add("input", metavar="IN", nargs="?", default="-", help="default: standard input")
     add("-o", "--output", metavar="OUT", default="-", help="default: standard output")
-    add(
-        "--format",
-        choices=("hex", "bytes"),
-        default="hex",
-        help="hex: text, one block to a line (the default); bytes: any file, and binary points",
-    )
-    add(
-        "--sim",
-        choices=SIMULATORS,
-        help="go through the Verilog in this simulator; DESIGN is then a bundle's folder",
-    )
-    add(
-        "--secondary",
-        type=Path,
-        metavar="FILE",
-        help=f"huffman with channels or cosets: {verb} the variable-rate words here, in hex; "
-        "the other data is then one line for each codeword",
-    )
+    text = "hex: text, one block to a line (the default); bytes: any file, and binary points"
+    add("--format", choices=("hex", "bytes"), default="hex", help=text)
+    text = "go through the Verilog in this simulator; DESIGN is then a bundle's folder"
+    add("--sim", choices=SIMULATORS, help=text)
+    text = f"huffman with channels or cosets: {verb} the variable-rate words here, in hex; "
+    text += "the other data is then one line for each codeword"
+    add("--secondary", type=Path, metavar="FILE", help=text)
 
 
 def convert(args: argparse.Namespace, on_hex: Job, on_bytes: Job, on_channels: ChannelJob) -> int:

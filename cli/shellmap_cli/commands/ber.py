@@ -28,58 +28,25 @@ from .build import write
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "design",
-        metavar="DESIGN",
-        help="a preset, a spec, a design file, or a constellation for uniform signalling",
-    )
-    parser.add_argument(
-        "--ebn0",
-        type=arguments.real_number(-50, 100),
-        nargs="+",
-        required=True,
-        metavar="DB",
-        help="Eb/N0 of each point",
-    )
+    text = "a preset, a spec, a design file, or a constellation for uniform signalling"
+    parser.add_argument("design", metavar="DESIGN", help=text)
+    decibels, text = arguments.real_number(-50, 100), "Eb/N0 of each point"
+    parser.add_argument("--ebn0", type=decibels, nargs="+", required=True, metavar="DB", help=text)
     parser.add_argument("--code", choices=("none", "turbo"), default="none", help="default: none")
     turbo = parser.add_argument_group("turbo code")
     turbo.add_argument("--code-rate", choices=list(RATES), help="of the coset bits (default: 1/2)")
     arguments.add_interleaver(turbo)
-    turbo.add_argument(
-        "--iterations",
-        type=arguments.whole_number(1, 100),
-        default=8,
-        metavar="N",
-        help="at most (default: 8)",
-    )
-    turbo.add_argument("--wagner", action="store_true", help="add a parity check inside the cosets")
-    parser.add_argument(
-        "--errors",
-        type=arguments.whole_number(1),
-        default=2000,
-        metavar="N",
-        help="stop at so many wrong bits (default: 2000)",
-    )
-    parser.add_argument(
-        "--max-bits",
-        type=arguments.whole_number(1),
-        default=10**7,
-        metavar="N",
-        help="or at so many bits (default: 1e7)",
-    )
-    parser.add_argument(
-        "--seed", type=arguments.whole_number(0), default=1, metavar="S", help="default: 1"
-    )
-    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    parser.add_argument(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="the curve beside Shannon's limit, as PNG, SVG or PDF",
-    )
-    parser.add_argument(
-        "--sim", choices=SIMULATORS, help="send the samples through the Verilog, in this simulator"
-    )
+    arguments.add_whole(turbo, "--iterations", "at most (default: 8)", high=100, default=8)
+    arguments.add_switch(turbo, "--wagner", "add a parity check inside the cosets")
+    text = "stop at so many wrong bits (default: 2000)"
+    arguments.add_whole(parser, "--errors", text, default=2000)
+    arguments.add_whole(parser, "--max-bits", "or at so many bits (default: 1e7)", default=10**7)
+    arguments.add_seed(parser)
+    arguments.add_json(parser)
+    text = "the curve beside Shannon's limit, as PNG, SVG or PDF"
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=text)
+    text = "send the samples through the Verilog, in this simulator"
+    parser.add_argument("--sim", choices=SIMULATORS, help=text)
     arguments.add_executor_flags(parser)
 
 
@@ -97,7 +64,7 @@ def _design(args: argparse.Namespace) -> Design:
 def _machinery(
     args: argparse.Namespace, link: Link, scenario: Scenario
 ) -> Iterator[dict[str, Any]]:
-    """The keywords of `measure` that say where it runs."""
+    """Yield the keywords of `measure` that say where it runs."""
     if not args.sim:
         needs = {"numba": "ber"} if link.turbo else {}
         with executor(args.jobs, args.dask, needs) as pool:
@@ -109,11 +76,8 @@ def _machinery(
         )
     say(f"building the Verilog, and compiling it in {args.sim}")
     with tempfile.TemporaryDirectory(prefix="shellmap-") as folder:
-        write(
-            link.design,
-            BuildOptions(turbo=scenario.code_rate, interleaver=scenario.interleaver),
-            Path(folder),
-        )
+        options = BuildOptions(turbo=scenario.code_rate, interleaver=scenario.interleaver)
+        write(link.design, options, Path(folder))
         with simulated(open_bundle(folder), args.sim) as mapper:
             settings: dict[str, Any] = {"pool": ThisProcess(), "mapper": mapper}
             if "transmitter" in mapper.bundle.tops:
@@ -126,9 +90,8 @@ def run(args: argparse.Namespace) -> int:
         raise ShellmapError("--code-rate and --wagner need --code turbo")
     plot = args.plot and plot_path(args.plot, args.plot)
     rate = (args.code_rate or "1/2") if args.code == "turbo" else ""
-    scenario = Scenario(
-        designfile.dumps(_design(args)), rate, args.interleaver, args.wagner, args.iterations
-    )
+    design = designfile.dumps(_design(args))
+    scenario = Scenario(design, rate, args.interleaver, args.wagner, args.iterations)
     link, line = link_for(scenario), ProgressLine("simulating")
     points: list[dict[str, Any]] = []
     limits = {"seed": args.seed, "enough_errors": args.errors, "max_bits": args.max_bits}
@@ -146,9 +109,8 @@ def run(args: argparse.Namespace) -> int:
     except (OSError, MemoryError) as error:
         if points:
             _show(args, link, rate, points, plot)
-            error.add_note(
-                f"the {len(points)} of {len(args.ebn0)} points that finished are printed"
-            )
+            finished = f"{len(points)} of {len(args.ebn0)}"
+            error.add_note(f"the {finished} points that finished are printed")
         raise
     line(1, "")
     _show(args, link, rate, points, plot)
@@ -171,16 +133,10 @@ def _show(
 
 
 def _table(points: list[dict[str, Any]]) -> str:
-    rows = [
-        (
-            f"{p['ebn0_db']:g}",
-            f"{p['ber']:.3e}",
-            f"{p['ber_low']:.2e} to {p['ber_high']:.2e}",
-            p["bit_errors"],
-            p["bits"],
-            p["frame_errors"],
-        )
-        for p in points
-    ]
+    rows = []
+    for p in points:
+        interval = f"{p['ber_low']:.2e} to {p['ber_high']:.2e}"
+        counts = p["bit_errors"], p["bits"], p["frame_errors"]
+        rows.append((f"{p['ebn0_db']:g}", f"{p['ber']:.3e}", interval, *counts))
     head = ("Eb/N0 dB", "bit error rate", "95% interval", "errors", "bits", "bad frames")
     return table([head, *rows], ">>>>>>")

@@ -19,9 +19,8 @@ from ..report import headline, make_report
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_design(parser)
-    parser.add_argument(
-        "-o", "--output", metavar="DIR", type=Path, required=True, help="the bundle's folder"
-    )
+    text = "the bundle's folder"
+    parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help=text)
     arguments.add_build_flags(parser)
 
 

@@ -16,9 +16,8 @@ from ..gains import gain_summary
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", nargs="?", help="a TOML spec, or a preset to copy")
-    parser.add_argument(
-        "-o", "--output", metavar="FILE", type=Path, required=True, help="the design file to write"
-    )
+    text = "the design file to write"
+    parser.add_argument("-o", "--output", metavar="FILE", type=Path, required=True, help=text)
     arguments.add_spec_flags(parser)
 
 
@@ -55,11 +54,9 @@ def run(args: argparse.Namespace) -> int:
     design = _design(args)
     write_text(args.output, dumps(design))
     found = {"constellation": design.constellation.name, **figures(design)}
-    print(
-        f"{printable(str(args.output))}: {gain_summary(found)}\n"
-        f"mean energy {found['mean_energy']:.4f}, in {found['rom_bits']} ROM bits and "
-        f"{found['threshold_bits']} threshold bits"
-    )
+    sizes = f"{found['rom_bits']} ROM bits and {found['threshold_bits']} threshold bits"
+    print(f"{printable(str(args.output))}: {gain_summary(found)}")
+    print(f"mean energy {found['mean_energy']:.4f}, in {sizes}")
     if design.note.isprintable() and design.note:
         print(design.note)
     return 0

@@ -29,24 +29,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sweep.add_argument("--symbols", required=True, help="block lengths", **many)
     rate = sweep.add_mutually_exclusive_group(required=True)
     rate.add_argument("--bits", help="data bits per block", **many)
-    per_symbol = "data bits per symbol, rounded to whole bits per block"
-    rate.add_argument(
-        "--rate", nargs="+", type=arguments.real_number(0, 64), metavar="R", help=per_symbol
-    )
+    rates = arguments.real_number(0, 64)
+    text = "data bits per symbol, rounded to whole bits per block"
+    rate.add_argument("--rate", nargs="+", type=rates, metavar="R", help=text)
     sweep.add_argument("--budget-bits", help=f"default: {' '.join(map(str, _BUDGETS))}", **many)
-    sweep.add_argument(
-        "--scheme",
-        nargs="+",
-        default=[DEFAULT_SCHEME],
-        help=f"{', '.join(SCHEMES)}, or all (default: {DEFAULT_SCHEME})",
-    )
+    text = f"{', '.join(SCHEMES)}, or all (default: {DEFAULT_SCHEME})"
+    sweep.add_argument("--scheme", nargs="+", default=[DEFAULT_SCHEME], help=text)
     arguments.add_spec_flags(parser, skip=(*SWEPT, "name", "note"))
-    parser.add_argument(
-        "--csv", type=Path, default=Path("explore.csv"), metavar="FILE", help="default: explore.csv"
-    )
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="PNG, SVG or PDF (default: beside the CSV)"
-    )
+    csv = Path("explore.csv")
+    parser.add_argument("--csv", type=Path, default=csv, metavar="FILE", help=f"default: {csv}")
+    text = "PNG, SVG or PDF (default: beside the CSV)"
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=text)
     parser.add_argument("--save", type=Path, metavar="DIR", help="keep each design's file")
     arguments.add_executor_flags(parser)
 
@@ -67,13 +60,9 @@ def _specs(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
             sizes = {"symbols": symbols, "bits": bits}
             if budget is not None:
                 sizes["budget_bits"] = budget
-            yield {
-                "name": "_".join([scheme.scheme, *map(str, sizes.values())]),
-                "scheme": scheme.scheme,
-                "constellation": args.constellation,
-                **sizes,
-                **{key: value for key, value in flags.items() if key in keys},
-            }
+            name = "_".join([scheme.scheme, *map(str, sizes.values())])
+            spec = {"name": name, "scheme": scheme.scheme, "constellation": args.constellation}
+            yield {**spec, **sizes, **{key: flags[key] for key in flags if key in keys}}
 
 
 def _table(rows: Sequence[Row]) -> str:

@@ -9,11 +9,8 @@ from ..report import as_text, make_report
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_design(parser)
-    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    seeds = arguments.whole_number(0)
-    parser.add_argument(
-        "--seed", type=seeds, default=1, metavar="S", help="for the error spreading (default: 1)"
-    )
+    arguments.add_json(parser)
+    arguments.add_seed(parser, "for the error spreading")
     arguments.add_build_flags(parser)
 
 

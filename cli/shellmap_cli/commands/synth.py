@@ -19,24 +19,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_bundle(parser)
     add = parser.add_argument
     add("--target", choices=list(TARGETS), required=True, help="xc7 is synthesised, not routed")
-    add("--json", action="store_true", help="print JSON instead of a table")
-    seeds = arguments.whole_number(1, 2**31 - 1)
-    add("--seed", type=seeds, default=1, metavar="S", help="of the placer (default: 1)")
-    median = "route with this many seeds from S on, and give the median (default: 1)"
-    add("--runs", type=arguments.whole_number(1, 99), default=1, metavar="N", help=median)
+    arguments.add_json(parser)
+    arguments.add_seed(parser, "of the placer", low=1, high=2**31 - 1)
+    text = "route with this many seeds from S on, and give the median (default: 1)"
+    arguments.add_whole(parser, "--runs", text, high=99, default=1)
     add("--only", metavar="MODULE", help="shaper, deshaper or a datapath module (default: all)")
     add("--no-route", dest="route", action="store_false", help="area only, which is quicker")
 
 
 def run(args: argparse.Namespace) -> int:
     bundle = open_bundle(args.bundle)
-    result: dict[str, Any] = {
-        "target": args.target,
-        "seed": args.seed,
-        "runs": args.runs,
-        "tools": tool_versions(args.target),
-        "flow": flow_digest(args.target),
-    }
+    result: dict[str, Any] = {"target": args.target, "seed": args.seed, "runs": args.runs}
+    result |= {"tools": tool_versions(args.target), "flow": flow_digest(args.target)}
     drop_stale_results(bundle)
     say(f"synthesising {bundle.design.name} for {args.target} ({FIRST_RUN})")
     seeds = range(args.seed, args.seed + args.runs) if args.route else ()

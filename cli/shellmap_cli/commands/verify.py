@@ -21,29 +21,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_bundle(parser)
     add = parser.add_argument
     add("--sim", choices=SIMULATORS, help="default: verilator, or icarus if Verilator cannot run")
-    add(
-        "--blocks",
-        type=arguments.whole_number(1, 10**7),
-        default=0,
-        metavar="N",
-        help="random blocks in each direction, beside the directed ones (default: 1000, or fewer "
-        "for a slow core)",
-    )
-    add("--seed", type=arguments.whole_number(0), default=1, metavar="S", help="default: 1")
+    text = "random blocks in each direction, beside the directed ones"
+    text += " (default: 1000, or fewer for a slow core)"
+    arguments.add_whole(parser, "--blocks", text, high=10**7)
+    arguments.add_seed(parser)
     add("--junit", type=Path, metavar="FILE", help="default: DIR/verify/SIM.xml")
-    add("--waves", action="store_true", help="write waveforms to DIR/verify/")
-    add(
-        "--formal",
-        action="store_true",
-        help="prove the round trip, the handshakes and the clocking, in place of simulating",
-    )
-    add(
-        "--timeout",
-        type=arguments.real_number(0.001, 1e6),
-        default=600,
-        metavar="SECONDS",
-        help="for each proof (default: 600)",
-    )
+    arguments.add_switch(parser, "--waves", "write waveforms to DIR/verify/")
+    text = "prove the round trip, the handshakes and the clocking, in place of simulating"
+    arguments.add_switch(parser, "--formal", text)
+    seconds, text = arguments.real_number(0.001, 1e6), "for each proof (default: 600)"
+    add("--timeout", type=seconds, default=600, metavar="SECONDS", help=text)
 
 
 def _check(args: argparse.Namespace, bundle: Bundle, stem: Path) -> list[Outcome]:
@@ -90,10 +77,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"\n{outcome.name}:\n{textwrap.indent(outcome.failure, '  ')}")
     print(f"\n{len(outcomes) - len(failed)} passed, {len(failed)} failed")
     if failed and bundle.built_by != __version__:
-        say(
-            "another version of shellmap built this bundle; unless you have edited its Verilog, "
-            "run its rebuild.sh and check again"
-        )
+        remedy = "unless you have edited its Verilog, run its rebuild.sh and check again"
+        say(f"another version of shellmap built this bundle; {remedy}")
     kept = "the log and waveforms" if args.waves else "the log"
     say(f"JUnit XML: {results}; {kept}: {stem.parent}")
     return 1 if failed else 0

@@ -13,7 +13,7 @@ from shellmap.model.errors import ShellmapError, located, unknown
 from shellmap.model.fields import Fields
 from shellmap.model.names import check_name, clean_note, name_from
 from shellmap.model.spec import COMMON_KEYS, Progress, Spec
-from shellmap.schemes.table import DEFAULT_SCHEME, SCHEMES, scheme_named
+from shellmap.schemes.table import DEFAULT_SCHEME, owners_of, scheme_named
 
 from . import designfile
 from .documents import parse_toml
@@ -90,11 +90,8 @@ def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None =
     scheme = scheme_named(Fields(keys).text("scheme", DEFAULT_SCHEME))
     known = [*COMMON_KEYS, *(option.key for option in scheme.options)]
     for key in keys:
-        owners = [s.scheme for s in SCHEMES.values() if any(o.key == key for o in s.options)]
-        if owners and key not in known:
-            raise ShellmapError(
-                f"'{key}' belongs to scheme {' or '.join(owners)}, not to {scheme.scheme}"
-            )
+        if key not in known and (owners := " or ".join(owners_of(key))):
+            raise ShellmapError(f"'{key}' belongs to scheme {owners}, not to {scheme.scheme}")
     fields = Fields(keys, known)
     check_name(fields.text("name"))
     note = clean_note(fields.text("note", ""))

@@ -10,10 +10,8 @@ from .svq import SvqDesign
 from .tree import TreeDesign
 from .v34 import V34Design
 
-SCHEMES: dict[str, type[Design]] = {
-    design.scheme: design
-    for design in (TreeDesign, SvqDesign, V34Design, BlockDesign, EssDesign, HuffmanDesign)
-}
+_DESIGNS = (TreeDesign, SvqDesign, V34Design, BlockDesign, EssDesign, HuffmanDesign)
+SCHEMES: dict[str, type[Design]] = {design.scheme: design for design in _DESIGNS}
 DEFAULT_SCHEME = TreeDesign.scheme
 
 
@@ -22,3 +20,8 @@ def scheme_named(name: str) -> type[Design]:
     if plain not in SCHEMES:
         raise unknown("scheme", name, SCHEMES)
     return SCHEMES[plain]
+
+
+def owners_of(key: str) -> list[str]:
+    """Return the names of the schemes that have this spec key among their options."""
+    return [name for name, scheme in SCHEMES.items() if any(o.key == key for o in scheme.options)]
