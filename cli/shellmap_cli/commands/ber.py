@@ -71,9 +71,8 @@ def _machinery(
             yield {"pool": pool}
         return
     if args.wagner or args.dask:
-        raise ShellmapError(
-            "--sim runs here, and the Verilog has no parity check; drop --dask and --wagner"
-        )
+        why = "--sim runs here, and the Verilog has no parity check"
+        raise ShellmapError(f"{why}; drop --dask and --wagner")
     say(f"building the Verilog, and compiling it in {args.sim}")
     with tempfile.TemporaryDirectory(prefix="shellmap-") as folder:
         options = BuildOptions(turbo=scenario.code_rate, interleaver=scenario.interleaver)

@@ -43,12 +43,8 @@ def fingerprint(design: Design) -> str:
 
 
 def dumps(design: Design) -> str:
-    head = {
-        "format_version": FORMAT_VERSION,
-        "name": design.name,
-        "note": clean_note(design.note),
-        "fingerprint": fingerprint(design),
-    }
+    head = {"format_version": FORMAT_VERSION, "name": design.name, "note": clean_note(design.note)}
+    head["fingerprint"] = fingerprint(design)
     return layout(head | _mapping(design)) + "\n"
 
 

@@ -30,7 +30,6 @@ def clean_note(note: str) -> str:
     """
     clean, count = re.subn("[\ud800-\udfff]", "\ufffd", note)
     if count:
-        logging.getLogger("shellmap").warning(
-            "the note is not UTF-8, so U+FFFD stands for %d of its characters", count
-        )
+        message = "the note is not UTF-8, so U+FFFD stands for %d of its characters"
+        logging.getLogger("shellmap").warning(message, count)
     return clean

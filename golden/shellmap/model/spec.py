@@ -67,6 +67,5 @@ class Spec:
 def check_rate(points: Constellation, symbols: int, bits: int) -> None:
     most = most_bits(points, symbols)
     if not 1 <= bits <= most:
-        raise ShellmapError(
-            f"{symbols} symbols of {points.name} carry 1 to {most} bits, not {bits}"
-        )
+        block = f"{symbols} symbols of {points.name}"
+        raise ShellmapError(f"{block} carry 1 to {most} bits, not {bits}")

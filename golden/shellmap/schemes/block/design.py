@@ -55,10 +55,8 @@ class BlockDesign(RingDesign):
                 f"scheme block takes up to {most} symbols with {rings} rings, not {self.symbols}"
             )
         if self.index_bits > (held := self.symbols * self.leaf.code_bits):
-            raise ShellmapError(
-                f"{self.symbols} symbols of {rings} rings hold {held} bits of index, "
-                f"not {self.index_bits}"
-            )
+            block = f"{self.symbols} symbols of {rings} rings"
+            raise ShellmapError(f"{block} hold {held} bits of index, not {self.index_bits}")
         if not self.computed and (size := self.planes.start_table_bound()) > MAX_TABLE_BITS:
             raise ShellmapError(
                 f"the table search needs about {size >> 23} MiB, and {MAX_TABLE_BITS >> 23} is the "
@@ -80,10 +78,8 @@ class BlockDesign(RingDesign):
         leaf = read_leaf(tables, constellation)
         design = cls(name, constellation, symbols, bits, leaf, tables.choice("search", SEARCHES))
         if (cost := tables.integer("max_cost")) != design.planes.max_cost:
-            raise ShellmapError(
-                f"max_cost must be {design.planes.max_cost}, the least that holds the bits, "
-                f"not {cost}"
-            )
+            wanted = f"{design.planes.max_cost}, the least that holds the bits"
+            raise ShellmapError(f"max_cost must be {wanted}, not {cost}")
         if tables.get("sizes") != design.tables()["sizes"]:
             raise ShellmapError(
                 "the sizes are not the counts of the sequences within max_cost; restore the file"

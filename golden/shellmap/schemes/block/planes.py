@@ -110,10 +110,8 @@ class Planes:
     @cached_property
     def start_table(self) -> tuple[tuple[list[int], ...], ...]:
         """The first index of every group, indexed by [plane][above][weight]."""
-        return tuple(
-            tuple(self.starts(plane, above) for above in self.table_rows(plane))
-            for plane in range(self.count)
-        )
+        planes = range(self.count)
+        return tuple(tuple(self.starts(p, above) for above in self.table_rows(p)) for p in planes)
 
     def start_table_bound(self) -> int:
         """Return an upper bound on the bits in `start_table`, without building it."""

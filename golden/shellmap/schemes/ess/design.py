@@ -69,9 +69,8 @@ class EssDesign(RingDesign):
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.costs) != self.leaf.count or list(self.costs) != sorted(self.costs):
-            raise ShellmapError(
-                f"costs must list the {self.leaf.count} rings' costs, cheapest first"
-            )
+            rings = self.leaf.count
+            raise ShellmapError(f"costs must list the {rings} rings' costs, cheapest first")
         if not self.trellis.count >> self.index_bits:
             held = self.bits - self.index_bits + self.trellis.count.bit_length() - 1
             raise ShellmapError(
@@ -183,10 +182,8 @@ class EssDesign(RingDesign):
 
 def _trellis(costs: Sequence[int], symbols: int, max_energy: int, mantissa_bits: int) -> Trellis:
     if not 2 <= len(costs) <= MAX_RINGS:
-        raise ShellmapError(
-            f"sphere shaping takes 2 to {MAX_RINGS} amplitudes or rings, not {len(costs)}; set "
-            "rings"
-        )
+        allowed = f"2 to {MAX_RINGS} amplitudes or rings"
+        raise ShellmapError(f"sphere shaping takes {allowed}, not {len(costs)}; set rings")
     small, least, step = reduced_costs(costs)
     if max_energy < least * symbols:
         raise ShellmapError(f"max_energy must be at least {least * symbols}, the cheapest block's")
@@ -205,9 +202,9 @@ def _rounded_budget(trellis: Trellis, bits: int) -> int:
             if count >> bits:
                 return budget
         if wider.budget == most:
+            short = bits + 1 - wider.count.bit_length()
             raise ShellmapError(
-                f"rounded to {trellis.mantissa_bits} bits, the trellis is "
-                f"{bits + 1 - wider.count.bit_length()} "
-                "bits short; use more mantissa_bits, or fewer bits"
+                f"rounded to {trellis.mantissa_bits} bits, the trellis is {short} bits short; "
+                "use more mantissa_bits, or fewer bits"
             )
         margin *= 4

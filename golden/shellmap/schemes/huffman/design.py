@@ -133,10 +133,8 @@ class HuffmanDesign(Design):
         if "bits" not in fields:
             # The best code for a stream need not be the best for a short frame.
             books = [code()] if any(limits) else [setting.code(setting.best_slope), code()]
-            frames = (
-                choose.frame_for_code(setting, book, codewords, word_bits_for(book))
-                for book in dict.fromkeys(books)
-            )
+            books = list(dict.fromkeys(books))
+            frames = (choose.frame_for_code(setting, b, codewords, word_bits_for(b)) for b in books)
             frame = max(frames, key=setting.frame_gain)
         elif any(limits):
             frame = Frame(code(), codewords, spec.bits)

@@ -87,11 +87,8 @@ class HalvingDesign(RingDesign):
                 )
 
     def own_figures(self) -> dict[str, Any]:
-        return {
-            "rings": len(self.costs),
-            "index_bits": self.index_bits,
-            "max_cost": len(self.levels[-1].counts) - 1,
-        }
+        max_cost = len(self.levels[-1].counts) - 1
+        return {"rings": len(self.costs), "index_bits": self.index_bits, "max_cost": max_cost}
 
     @cached_property
     def _halvings(self) -> list[Halving]:

@@ -133,10 +133,8 @@ def _no_fill(index: int, wanted: int, stock: Counter[int]) -> str:
     if not +stock:
         return f"no clusters are left for partition {index}; use fewer or smaller partitions"
     most = sum(count << size for size, count in stock.items()).bit_length() - 1
-    return (
-        f"the clusters left cannot fill partition {index} with {wanted} bits; "
-        f"they allow {min(+stock)} to {most}"
-    )
+    allowed = f"they allow {min(+stock)} to {most}"
+    return f"the clusters left cannot fill partition {index} with {wanted} bits; {allowed}"
 
 
 def join(below: Node, fan_out: int, passes: int, fold: bool = False) -> Level:

@@ -39,10 +39,8 @@ class Request:
         """A sentence for the design file that says how the tree was found."""
         size = f"within {self.budget_bits} bits"
         if self.budget_bits is None:
-            size = (
-                "with no budget, so at the knee, where doubling the tables would buy less than "
-                f"{KNEE_DB_PER_DOUBLING} dB"
-            )
+            knee = f"where doubling the tables would buy less than {KNEE_DB_PER_DOUBLING} dB"
+            size = f"with no budget, so at the knee, {knee}"
         kind = "Fixed-width tree" if self.fixed_width else "Tree"
         return f"{kind} designed {size} (effort {self.effort:g}, seed {self.seed})"
 
@@ -85,8 +83,6 @@ def request_of(spec: Spec) -> Request:
     least = symbols * request.least_ring_bits
     most = (len(request.points) ** symbols).bit_length() - 1
     if not least <= request.bits <= most:
-        raise ShellmapError(
-            f"with coset labels, these blocks carry {least} to {max(most, 0)} bits, not "
-            f"{request.bits}"
-        )
+        carried = f"{least} to {max(most, 0)} bits, not {request.bits}"
+        raise ShellmapError(f"with coset labels, these blocks carry {carried}")
     return request

@@ -12,10 +12,9 @@ from .structure import Leaf, Level, Node, product, tiers
 
 
 def leaf_table(leaf: Leaf, points: Constellation) -> dict[str, Any]:
-    return {
-        "per": "symbol" if leaf.dimension == points.dimensions else "coordinate",
-        "partitions": [{"points": [list(p) for p in ring]} for ring in leaf.partitions],
-    }
+    per = "symbol" if leaf.dimension == points.dimensions else "coordinate"
+    rings = [{"points": [list(p) for p in ring]} for ring in leaf.partitions]
+    return {"per": per, "partitions": rings}
 
 
 def read_leaf(tables: Fields, points: Constellation) -> Leaf:
@@ -30,20 +29,16 @@ def read_leaf(tables: Fields, points: Constellation) -> Leaf:
 def to_tables(root: Node, points: Constellation) -> dict[str, Any]:
     leaf, *levels = (tier.node for tier in reversed(tiers(root)))
     assert isinstance(leaf, Leaf)
-    return {
-        "leaf": leaf_table(leaf, points),
-        "levels": [_level_table(level) for level in levels if isinstance(level, Level)],
-    }
+    tables = [_level_table(level) for level in levels if isinstance(level, Level)]
+    return {"leaf": leaf_table(leaf, points), "levels": tables}
 
 
 def _derived(level: Level, partition: int) -> dict[str, Any]:
     """Return what follows from the clusters. A file lists it for readers, and loading checks it."""
     segments = level.segments[partition]
-    return {
-        "bits": level.bits[partition],
-        "prefix_lengths": [segment.prefix_bits for segment in segments],
-        "thresholds": [segment.threshold for segment in segments[:-1]],
-    }
+    lengths = [segment.prefix_bits for segment in segments]
+    thresholds = [segment.threshold for segment in segments[:-1]]
+    return {"bits": level.bits[partition], "prefix_lengths": lengths, "thresholds": thresholds}
 
 
 def _level_table(level: Level) -> dict[str, Any]:
@@ -71,10 +66,8 @@ def _read_level(below: Node, fields: Fields) -> Level:
         return product(below, fan_out)
     keys = ("bits", "prefix_lengths", "thresholds", "clusters")
     partitions = [Fields(partition, keys) for partition in fields.items("partitions")]
-    clusters = tuple(
-        tuple(as_integers(cluster, "a cluster") for cluster in partition.items("clusters"))
-        for partition in partitions
-    )
+    listed = (partition.items("clusters") for partition in partitions)
+    clusters = tuple(tuple(as_integers(each, "a cluster") for each in items) for items in listed)
     level = Level(below, fan_out, clusters, fields.flag("fold"))
     for index, partition in enumerate(partitions):
         for key, value in _derived(level, index).items():

@@ -258,10 +258,8 @@ class Level(Node):
     @cached_property
     def bits(self) -> tuple[int, ...]:
         fixed = self.fan_out * self.below.min_bits
-        return tuple(
-            fixed + width_of(sum(1 << self.rest_bits(cluster) for cluster in clusters))
-            for clusters in self.partitions
-        )
+        sizes = (sum(1 << self.rest_bits(each) for each in group) for group in self.partitions)
+        return tuple(fixed + width_of(size) for size in sizes)
 
     @cached_property
     def totals(self) -> tuple[int, ...]:
