@@ -1,6 +1,6 @@
-"""Simulation of a bundle's Verilog against the model.
+"""Checks of a bundle's Verilog against the model, by simulation and by proof.
 
-For a cocotb bench of your own, the names in ``__all__`` are public; see docs/verification.md.
+The names in ``__all__`` are public, for use in your own cocotb bench; see docs/verification.md.
 """
 
 from typing import TYPE_CHECKING, Any

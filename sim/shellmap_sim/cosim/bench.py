@@ -1,4 +1,4 @@
-"""Driving the streams of one module from cocotb, and holding it to the rules of its ports."""
+"""A cocotb bench that drives one module's streams and checks that it follows AXI4-Stream."""
 
 from random import Random
 from typing import Any
@@ -16,14 +16,14 @@ _POLITE = Manners()
 
 
 class Bench:
-    """Sources and sinks for every stream of a module.
+    """A bench has a source for each input stream of a module, and a sink for each output stream.
 
     On every clock it checks that no output is X, that a stalled beat holds still, and that no beat
-    comes out that was not sent for.
+    comes out beyond those that are expected.
 
     A `strict` bench also checks what only our own modules promise. It changes the inputs on the
     falling edge of the clock, so an output that differs at the next rising edge has a
-    combinational path from an input. It offers traffic during a reset, which must be refused.
+    combinational path from an input. It also offers beats in a reset, which must be refused.
     """
 
     def __init__(
@@ -44,15 +44,15 @@ class Bench:
 
     @property
     def cycles(self) -> dict[str, list[int]]:
-        """The clock of each beat of the last transfer, by stream."""
+        """The clock on which each beat of the last transfer crossed, by the name of its stream."""
         return {end.stream.name: end.cycles for end in self._ends}
 
     async def reset(self, cycles: int = 1) -> None:
-        """Hold the reset for so many clocks, and forget whatever was under way."""
+        """Hold the reset for `cycles` clocks, and drop the beats that were still to be sent."""
         for sink in self._sinks:
             sink.monitor.assert_reset(True)
         for clock in range(cycles):
-            if self._strict and self._has_been_reset:  # before that, the outputs may be anything
+            if self._strict and self._has_been_reset:  # until then, the outputs are undefined
                 await self._clock_of_reset(clock)
             else:
                 self._forget()
@@ -73,19 +73,19 @@ class Bench:
             sink.begin(len(expected.get(sink.stream.name, ())), manners)
 
     async def run(self, cycles: int) -> None:
-        """Let so many clocks pass."""
+        """Run the sources and the sinks for `cycles` clocks."""
         for _ in range(cycles):
             await self._clock()
 
     async def idle(self, cycles: int) -> None:
-        """Send nothing for so many clocks, and check that nothing comes out."""
+        """Send nothing for `cycles` clocks, and check that nothing comes out."""
         self.start({}, {})
         await self.run(cycles)
 
     async def transfer(
         self, sent: Traffic, expected: Traffic, manners: Manners = _POLITE
     ) -> Traffic:
-        """Send, and return as many beats as `expected` has."""
+        """Send the beats, and return the output once it has as many beats as `expected`."""
         self.start(sent, expected, manners)
         patience, waited = 4 * (self.latency + self.cycles_per_block) + 100, 0
         while short := [sink for sink in self._sinks if len(sink.beats) < sink.wanted]:
@@ -99,10 +99,8 @@ class Bench:
                 waited += 1
         await self.run(min(self.latency, 200) + 4)
         for sink in self._sinks:
-            try:
-                sink.compare_with_monitor()
-            except BrokenRule as rule:
-                raise self._broken(sink, str(rule)) from None
+            if not sink.agrees_with_monitor():
+                raise self._broken(sink, "cocotbext-axi saw other beats than this bench took")
         return {sink.stream.name: sink.beats for sink in self._sinks}
 
     def _broken(self, end: End, what: str) -> Mismatch:
@@ -128,11 +126,9 @@ class Bench:
         for end, now, earlier in zip(self._ends, outputs, before or outputs, strict=True):
             for name, value in now.items():
                 if value != earlier[name]:
-                    raise self._broken(
-                        end,
-                        f"t{name} changed between two rising edges of aclk, so a combinational "
-                        "path leads to it from an input",
-                    )
+                    why = "so a combinational path leads to it from an input"
+                    what = f"t{name} changed between two rising edges of aclk, {why}"
+                    raise self._broken(end, what)
                 if value.strip("01"):
                     raise self._broken(end, f"t{name} is {value[:64]}")
         return outputs

@@ -1,4 +1,4 @@
-"""A bundle's Verilog as a mapper: blocks go through a simulator, far faster than under cocotb."""
+"""Shaping and deshaping through a bundle's Verilog, in a bench far faster than cocotb's."""
 
 import os
 import subprocess
@@ -25,7 +25,10 @@ _TOP = "shellmap_bulk"
 
 
 class SimulatedMapper:
-    """Every module with one stream in and one out, compiled once. Each run starts from reset."""
+    """A `Mapper` that runs the Verilog of any module with one input stream and one output stream.
+
+    The modules are compiled once, and each run starts from a reset.
+    """
 
     def __init__(
         self, bundle: Bundle, simulator: str, folder: Path, sources: Sequence[Path]
@@ -48,20 +51,16 @@ class SimulatedMapper:
     def _run(self, command: list[str]) -> None:
         how: dict[str, Any] = {"cwd": self._folder, "env": self._environment, "errors": "replace"}
         result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **how)
-        check_exhaustion(Path(command[0]).name, result.returncode, result.stdout)
+        check_exhaustion(program := Path(command[0]).name, result.returncode, result.stdout)
         if result.returncode:
-            raise Mismatch(
-                f"the Verilog failed in {Path(command[0]).name}: {first_error(result.stdout)}"
-            )
+            raise Mismatch(f"the Verilog failed in {program}: {first_error(result.stdout)}")
 
     def through(self, top: Toplevel, sent: Traffic) -> Traffic:
-        """Whatever the module gives for this input, until it falls silent."""
+        """Send the beats through the module, and return all that it gives until it falls silent."""
         stream = top.inputs[0]
-        width, user = stream.width, stream.fields["user"]
-        words = (
-            b.data | b.last << width | (b.user | b.keep << user) << width + 1
-            for b in sent[stream.name]
-        )
+        last_at, user_at = stream.width, stream.width + 1  # tdata is in the lowest bits
+        keep_at, beats = user_at + stream.fields["user"], sent[stream.name]
+        words = (b.data | b.last << last_at | b.user << user_at | b.keep << keep_at for b in beats)
         size = sum(stream.fields.values()) // 8 + 1
         raw = b"".join(word.to_bytes(size, "big") for word in words)
         (self._folder / "in.bin").write_bytes(raw)
@@ -95,7 +94,7 @@ class SimulatedMapper:
         return (points for points, _ in self._map("shaper", chunks))
 
     def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]:
-        # Too large for a lane is no codeword; the lane's most negative value says the same.
+        # A coordinate too large for its lane becomes the most negative value, which is invalid too.
         limit = 1 << self.bundle.design.constellation.lane_bits - 1
         wide = (points.astype(np.int32) for points in chunks)
         return self._map("deshaper", (np.where(abs(x) >= limit, -limit, x) for x in wide))

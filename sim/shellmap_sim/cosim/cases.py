@@ -25,7 +25,7 @@ BUNDLE = open_bundle(SETTINGS["bundle"])
 
 
 class Case:
-    """One test's bench, and its own stream of random numbers."""
+    """The state of one test: its bench, its stimulus and its own stream of random numbers."""
 
     def __init__(self, dut: Any, top: Toplevel, name: str) -> None:
         self.top, self.name, self.sent = top, name, 0
@@ -39,7 +39,7 @@ class Case:
         return affordable(blocks, self.bench.cycles_per_block, least)
 
     async def run(self, sent: Traffic, manners: Manners) -> None:
-        """Send to a core that has just been reset, and compare with the model."""
+        """Send the beats to a core that has just been reset, and compare with the model."""
         expected = self.reference.expected(sent)
         self.sent += len(sent[self.top.inputs[0].name])
         received = await self.bench.transfer(sent, expected, manners)
@@ -49,13 +49,12 @@ class Case:
 
     def expect(self, what: str, measured: int, reported: int) -> None:
         if measured != reported:
-            raise Mismatch(
-                f"{self.bench.where}: {what} is {measured}, but the report says {reported}"
-            )
+            claim = f"the report says {reported}"
+            raise Mismatch(f"{self.bench.where}: {what} is {measured}, but {claim}")
 
 
 async def back_to_back(case: Case) -> None:
-    """Random blocks with no pause: the data, the latency and the throughput."""
+    """Send random blocks without a pause, and check the data, the latency and the throughput."""
     top, bench = case.top, case.bench
     sent = case.stimulus.steady_traffic(case.random, max(case.blocks, 4))
     await case.run(sent, Manners())
@@ -67,13 +66,13 @@ async def back_to_back(case: Case) -> None:
 
 
 async def directed(case: Case) -> None:
-    """Every ROM word and both sides of every threshold, or input that must be flagged."""
+    """Send the directed input that this case is named after, such as blocks for every ROM word."""
     sent = case.stimulus.directed_traffic(case.name, case.random, case.bench.cycles_per_block)
     await case.run(sent, Manners(gaps=0.1, stalls=0.25))
 
 
 async def gaps_and_stalls(case: Case) -> None:
-    """Random blocks, with every way of pausing that AXI4-Stream allows."""
+    """Send random blocks, with every way of pausing that AXI4-Stream allows."""
     has_unknowns = SETTINGS["simulator"] == "icarus"
     for manners in (
         Manners(gaps=0.5, starve=True),
@@ -89,20 +88,15 @@ async def gaps_and_stalls(case: Case) -> None:
 
 
 async def reset_in_mid_stream(case: Case) -> None:
-    """Nothing that went in before or during a reset may come out after it."""
+    """Check that nothing that went in before or during a reset comes out after it."""
     bench, random, latency = case.bench, case.random, case.bench.latency
-    # (the sink's share of stalls, clocks of reset, idle clocks after it)
-    for stalls, clocks, idle in (
-        (0, 1, 0),
-        (0, 4, latency + 4),
-        (0.5, 2, 1),
-        (1, 1, latency + 4),
-        (1, 1, 0),
-        (0.5, 3, 0),
-    ):
+    # Each round has a share of stalls, the clocks of its reset, and the idle clocks after that.
+    drain = latency + 4
+    rounds = (0, 1, 0), (0, 4, drain), (0.5, 2, 1), (1, 1, drain), (1, 1, 0), (0.5, 3, 0)
+    for stalls, clocks, idle in rounds:
         sent = case.stimulus.random_traffic(random, 3 * latency // bench.cycles_per_block + 12)
         bench.start(sent, case.reference.expected(sent), Manners(stalls=stalls))
-        await bench.run(random.randint(2, 2 * latency + 8) + int(stalls) * latency)
+        await bench.run(random.randint(2, 2 * latency + 8) + (latency if stalls == 1 else 0))
         await bench.reset(clocks)
         await bench.idle(idle)
         await case.run(case.stimulus.random_traffic(random, case.affordable(4, 2)), Manners())

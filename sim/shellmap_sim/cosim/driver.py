@@ -18,7 +18,7 @@ from .scoreboard import Mismatch, Received, check_direction
 
 
 class Driver:
-    """Sends blocks into one core of a bundle and collects what comes out.
+    """A driver sends blocks into one core of a bundle and collects what comes out.
 
     It drives `aresetn`, `s_axis_*` and `m_axis_tready` of `dut`, each with `prefix` in front; the
     clock on `aclk` is yours to start. Between beats it drives noise. All the while it checks that
@@ -43,7 +43,7 @@ class Driver:
         self._bench = Bench(dut, opened, top, prefix, seed, strict=False)
 
     async def reset(self, cycles: int = 1) -> None:
-        """Reset the core, and forget whatever was under way."""
+        """Hold the core in reset for `cycles` clocks, and drop any blocks that were under way."""
         await self._bench.reset(cycles)
 
     async def transfer(
@@ -70,15 +70,13 @@ class Driver:
         expected = reference.expected(sent)
         received = await bench.transfer(sent, expected, Manners(gaps, stalls))
         padding = top.padding if isinstance(top, BlockTop) and not top.shapes else 0
-        for at, (wanted, got) in enumerate(
-            zip(expected["m_axis"], received["m_axis"], strict=True)
-        ):
+        pairs = zip(expected["m_axis"], received["m_axis"], strict=True)
+        for at, (wanted, got) in enumerate(pairs):
+            where = f"{bench.where}, beat {at}"
             if wanted.last != got.last:
-                raise Mismatch(
-                    f"{bench.where}, beat {at}: expected tlast {wanted.last:d}, got {got.last:d}"
-                )
+                raise Mismatch(f"{where}: expected tlast {wanted.last:d}, got {got.last:d}")
             if got.data & padding:
-                raise Mismatch(f"{bench.where}, beat {at}: padding is not zero")
+                raise Mismatch(f"{where}: padding is not zero")
         result, valid = reference.blocks_of(received)
         # Blocks that only filled up the last beat are left out.
         kept = slice(len(rows) if self.design.fixed_length else None)

@@ -16,7 +16,7 @@ from cocotbext.axi import AxiStreamBus, AxiStreamMonitor
 from shellmap_hw.top.ports import Stream
 from shellmap_hw.traffic.beats import Beat
 
-#: Clocks. A timeout inside a core, with a counter of up to ten bits, expires in this time.
+#: A long pause lasts this many clocks, so that any timeout of up to ten bits in a core expires.
 LONG_PAUSE = 1100
 
 
@@ -26,11 +26,11 @@ class BrokenRule(Exception):
 
 @dataclass(frozen=True)
 class Manners:
-    """How the sources and the sinks behave in one run. All of it is legal in AXI4-Stream.
+    """The ways in which sources and sinks pause during one run. AXI4-Stream allows all of them.
 
     Attributes:
         gaps, stalls: The share of clocks on which a source, and a sink, pauses.
-        starve: Even a steady input has gaps.
+        starve: Even an input that is marked `Stream.steady` has gaps.
         wait_for_valid: A sink raises tready only after it has seen tvalid.
         long_pauses: Each source and each sink pauses once for `LONG_PAUSE` clocks.
         unknowns: An idle source drives X in place of noise. Only a four-state simulator has X.
@@ -45,11 +45,11 @@ class Manners:
 
 
 class End:
-    """What sources and sinks share.
+    """The base of sources and sinks, which holds a stream's pins and decides when to pause.
 
     Attributes:
         cycles: The clock on which each beat of this run crossed.
-        holds_up: The bench itself kept a beat from crossing on the last clock.
+        holds_up: Whether the bench itself kept a beat from crossing on the last clock.
     """
 
     def __init__(self, stream: Stream, pins: Mapping[str, Any], random: Random, fill: int) -> None:
@@ -67,8 +67,7 @@ class End:
         self._pauses = self._runs(share) if share else itertools.repeat(False)
 
     def _runs(self, share: float) -> Iterator[bool]:
-        """Runs of pauses and of work: mostly short, and now and then long enough to fill the
-        core."""
+        """Yield whether to pause on each clock, in runs that now and then fill the whole core."""
         while True:
             longest = self._fill if self._random.random() < 0.03 else 2
             yield from [self._random.random() < share] * self._random.randint(1, longest)
@@ -81,7 +80,7 @@ class End:
 
 
 class Source(End):
-    """Offers beats. Between them it drives noise, which the core must ignore."""
+    """A source offers beats to the core. Between them it drives noise, which must be ignored."""
 
     def __init__(self, stream: Stream, pins: Mapping[str, Any], random: Random, fill: int) -> None:
         super().__init__(stream, pins, random, fill)
@@ -125,13 +124,13 @@ class Source(End):
 
 
 class _WordBus(AxiStreamBus):
-    """The signals that cocotbext-axi may see. With tkeep it would work in bytes, not in words."""
+    """The signals that cocotbext-axi sees. Given tkeep, it would collect bytes and not words."""
 
     _optional_signals = ("tvalid", "tready", "tlast")
 
 
 class Sink(End):
-    """Takes beats, and checks that a stalled one holds still.
+    """A sink takes beats from the core, and checks that a stalled beat holds still.
 
     A monitor from cocotbext-axi watches the same pins, so that our reading of the handshake is
     itself checked against someone else's.
@@ -163,7 +162,7 @@ class Sink(End):
 
     def drive(self) -> None:
         if self.ready is not None:
-            # The long pause waits too, so that a beat is stalled for the whole of it.
+            # The long pause starts only once a beat is on offer, so that it stalls that beat.
             waits = self._manners.wait_for_valid or len(self.cycles) == self._long_pause_at
             self._takes = not (waits and self._stalled is None) and not self._pauses_now()
             self.ready.value = self._takes
@@ -185,7 +184,6 @@ class Sink(End):
             self.beats.append(Beat(data, bool(last), user, keep))
             self.cycles.append(cycle)
 
-    def compare_with_monitor(self) -> None:
-        words = self.monitor.read_nowait()
-        if words != [beat.data for beat in self.beats[: len(words)]]:
-            raise BrokenRule("cocotbext-axi saw other beats than this bench took")
+    def agrees_with_monitor(self) -> bool:
+        words: list[int] = self.monitor.read_nowait()
+        return words == [beat.data for beat in self.beats[: len(words)]]

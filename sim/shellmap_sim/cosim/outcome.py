@@ -1,4 +1,4 @@
-"""The results of checks, and JUnit XML of them."""
+"""The results of checks, and their export as JUnit XML."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 @dataclass(frozen=True)
 class Outcome:
-    """One check of a bundle. `failure` is empty if it passed."""
+    """The result of one check of a bundle. `failure` is empty if the check passed."""
 
     name: str
     detail: str
@@ -15,7 +15,7 @@ class Outcome:
 
 
 def junit(suite: str, outcomes: list[Outcome], properties: Mapping[str, str]) -> str:
-    """`properties` say what the results were made from."""
+    """Return the outcomes as JUnit XML. `properties` record what they were made from."""
     failures = str(sum(bool(outcome.failure) for outcome in outcomes))
     totals = {"tests": str(len(outcomes)), "failures": failures, "errors": "0", "skipped": "0"}
     root = ElementTree.Element("testsuites", totals)

@@ -42,7 +42,10 @@ def check_direction(direction: str) -> Direction:
 
 
 class Scoreboard:
-    """The model of one direction, ``"shaper"`` or ``"deshaper"``. `seed` is only for messages."""
+    """A scoreboard compares the output of a ``"shaper"`` or a ``"deshaper"`` with the model's.
+
+    `seed` only appears in the messages, so that a failure can be repeated.
+    """
 
     def __init__(
         self, design: Design | str | os.PathLike[str], direction: str, *, seed: int | None = None
@@ -52,7 +55,7 @@ class Scoreboard:
         self._seed = seed
 
     def check(self, sent: ArrayLike, received: Received) -> None:
-        """Raise `Mismatch` at the first block that is not exactly the model's."""
+        """Raise `Mismatch` at the first received block that differs from the model's output."""
         inputs, shaper = np.asarray(sent), self._direction == "shaper"
         expected: Any
         if shaper:
@@ -63,7 +66,6 @@ class Scoreboard:
         where = self._direction + ("" if self._seed is None else f", seed {self._seed}")
         if np.shape(received.blocks) != expected.shape:
             raise Mismatch(f"{where}: expected {len(expected)} blocks, got {len(received.blocks)}")
-        if wrong := first_wrong_block(
-            inputs, (expected, valid), (received.blocks, received.valid), shaper
-        ):
+        got = received.blocks, received.valid
+        if wrong := first_wrong_block(inputs, (expected, valid), got, shaper):
             raise Mismatch(f"{where}, {wrong}")

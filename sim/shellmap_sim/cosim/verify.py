@@ -21,13 +21,13 @@ from .outcome import Outcome
 from .simulators import check_simulation, environment, plain_alias
 
 _TOP = "shellmap_cosim"
-#: Verilator then starts registers with random values, where Icarus starts them with X.
+#: This makes Verilator start registers with random values, where Icarus starts them with X.
 _RANDOM_POWER_UP = ["+verilator+rand+reset+2"]
 
 
 @contextmanager
 def _variables(changes: Mapping[str, str]) -> Iterator[None]:
-    """cocotb's runner reads the process's environment, and must not see a caller's own settings."""
+    """Set environment variables for cocotb's runner, and hide the caller's own cocotb settings."""
     saved = dict(os.environ)
     for name in saved:
         if name.startswith("COCOTB_") or name in ("PYTEST_CURRENT_TEST", "WAVES", "GUI"):
@@ -42,7 +42,7 @@ def _variables(changes: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _plain_cocotb(folder: Path) -> Iterator[None]:
-    """cocotb puts the paths of its own library and sources into Verilator's makefile, unquoted."""
+    """Give cocotb's own folders plain paths, since they go unquoted into Verilator's makefile."""
     config: Any = require("cocotb_tools.config", "verify", "verify")
     saved = config.libs_dir, config.share_dir
     config.libs_dir, config.share_dir = (plain_alias(path, folder) for path in saved)
@@ -53,7 +53,7 @@ def _plain_cocotb(folder: Path) -> Iterator[None]:
 
 
 class Cosimulation:
-    """A bundle's Verilog, compiled once for cocotb, to run the tests on as often as needed."""
+    """A bundle's Verilog, compiled once for cocotb so that the tests can be run many times."""
 
     def __init__(
         self, bundle: Bundle, simulator: str, folder: Path, sources: Sequence[Path], waves: bool
@@ -77,7 +77,7 @@ class Cosimulation:
 
     @property
     def log(self) -> str:
-        """What the compiler printed, and then the last run."""
+        """The output of the compiler, followed by that of the latest run."""
         logs = (path for path in (self._build_log, self._test_log) if path.exists())
         return "".join(path.read_text(errors="replace") for path in logs)
 
@@ -136,7 +136,7 @@ def compiled(bundle: Bundle, simulator: str, waves: bool = False) -> Iterator[Co
 def cosimulate(
     bundle: Bundle, simulator: str, blocks: int, seed: int, log: Path, waves: Path | None = None
 ) -> list[Outcome]:
-    """Run every test. `waves` gets the simulator's own suffix."""
+    """Run every test. Any waveforms go to the path `waves`, with the simulator's own suffix."""
     with compiled(bundle, simulator, waves is not None) as simulation:
         outcomes = simulation.run(blocks, seed)
         write_text(log, simulation.log)

@@ -17,21 +17,15 @@ from shellmap_hw.top.toplevel import Toplevel
 from shellmap_sim.cosim.outcome import Outcome
 from shellmap_sim.workers.executors import cores
 
-from .handshake import (
-    prove_early_progress,
-    prove_progress,
-    prove_rules,
-    prove_silence,
-    timing_depends_on_data,
-)
+from . import handshake
 from .machine import Machine, read_machine
 from .mapping import prove_only_codewords, prove_round_trip
 from .solver import NotProved, Solver
 from .stream import BlockCore
 
-#: The longest wait, in clocks, about which the solver can be expected to reason for ever.
+#: If a module may wait more clocks than this, its progress is proved only for a bounded time.
 _LONGEST_UNBOUNDED_WAIT = 64
-_SPARE_CLOCKS = 4  # for waking after a reset or a stall
+_SPARE_CLOCKS = 4  # the time that a module gets to wake after a reset or a stall
 
 
 class _Proofs:
@@ -56,19 +50,20 @@ class _Proofs:
 
     def handshake(self, top: Toplevel, solver: Solver) -> str:
         machine, (latency, period) = self._machine(top.name), self._bundle.timing(top)
-        prove_rules(machine, solver)
-        prove_silence(machine, solver)
+        handshake.prove_rules(machine, solver)
+        handshake.prove_silence(machine, solver)
         first_wait = latency + top.slack + _SPARE_CLOCKS
-        patience, has_fixed_timing = first_wait + period, not timing_depends_on_data(machine)
+        patience = first_wait + period
+        has_fixed_timing = not handshake.timing_depends_on_data(machine)
         is_simple = self._bundle.hardware.scheme.provable or top.name not in DIRECTIONS
         if has_fixed_timing and is_simple and patience <= _LONGEST_UNBOUNDED_WAIT:
-            prove_progress(machine, patience, solver)
+            handshake.prove_progress(machine, patience, solver)
             return "rules and progress, for any inputs, for ever"
         bound = first_wait
-        prove_early_progress(machine, first_wait, bound, solver, stalled=True)
-        if has_fixed_timing:  # the data then drops out, and the solver can follow several blocks
+        handshake.prove_early_progress(machine, first_wait, bound, solver, stalled=True)
+        if has_fixed_timing:  # the solver can then ignore the data, and follow several blocks
             bound = 3 * patience
-            prove_early_progress(machine, patience, bound, solver, stalled=False)
+            handshake.prove_early_progress(machine, patience, bound, solver, stalled=False)
         return f"rules for ever; progress bounded to {bound} clocks after a reset"
 
     def stream(self, top: Toplevel, solver: Solver) -> str:
@@ -119,7 +114,7 @@ def prove(bundle: Bundle, seconds: float, log: Path) -> list[Outcome]:
 
 
 def _limit_to_first_block(outcomes: dict[str, Outcome]) -> None:
-    """The two proofs about the mapping reach the later blocks only through the stream proofs."""
+    """Fail the two mapping proofs if a stream proof failed, as they then cover only one block."""
     streams = (outcomes[f"{name}_stream"] for name in DIRECTIONS)
     if failed := next((stream.name for stream in streams if stream.failure), None):
         for name in ("round_trip", "only_codewords"):

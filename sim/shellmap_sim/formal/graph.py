@@ -1,4 +1,4 @@
-"""And-inverter graphs: the form in which logic goes to the solver.
+"""And-inverter graphs, which are the form in which logic goes to the solver.
 
 A *literal* is a node's number times two, plus one if it is inverted. The graph never makes the same
 gate twice, so two computations that are built alike end in the same literal, and need no solver to
@@ -13,7 +13,7 @@ Word: TypeAlias = Sequence[int]  # literals, the lowest bit first
 
 FALSE, TRUE = 0, 1
 
-#: A bit about which nothing is known, as X is in a simulator. It never goes to the solver.
+#: This literal is a bit of unknown value, like X in a simulator. It never goes to the solver.
 UNKNOWN = 2
 
 
@@ -22,8 +22,10 @@ def is_unknown(literal: int) -> bool:
 
 
 class Graph:
+    """A network of AND gates, free variables and registers, which grows as logic is asked for."""
+
     def __init__(self) -> None:
-        self._size = 2  # nodes; the constant and UNKNOWN come first
+        self._size = 2  # the number of nodes, of which FALSE and UNKNOWN are the first two
         self._gates: dict[tuple[int, int], int] = {}
         self._variables: list[int] = []
         self._next: dict[int, int] = {}
@@ -33,7 +35,7 @@ class Graph:
         return list(range(2 * (self._size - count), 2 * self._size, 2))
 
     def variables(self, count: int) -> list[int]:
-        """Bits that the solver may choose, and choose again on every clock."""
+        """Return new bits whose values the solver may choose afresh on every clock."""
         self._variables += (new := self._new(count))
         return new
 
@@ -41,7 +43,7 @@ class Graph:
         return self.variables(1)[0]
 
     def registers(self, count: int) -> list[int]:
-        """Bits that are 0 on the first clock. `load` says what they are after that."""
+        """Return new bits that are 0 on the first clock. `load` sets their later values."""
         self._next |= dict.fromkeys(new := self._new(count), FALSE)
         return new
 
@@ -49,7 +51,7 @@ class Graph:
         self._next.update(zip(registers, values, strict=True))
 
     def delayed(self, literal: int) -> int:
-        """The value on the clock before, and 0 on the first."""
+        """Return a bit that has the literal's value of one clock earlier, and starts at 0."""
         self.load(register := self.registers(1), [literal])
         return register[0]
 
@@ -87,7 +89,7 @@ class Graph:
         return self.any(self.xor(a, b) for a, b in zip(first, second, strict=True))
 
     def has_lasted(self, condition: int, clocks: int) -> int:
-        """True once `condition` has held on so many clocks in a row, this one included."""
+        """Return a bit that is 1 on the clock that makes `clocks` in a row with `condition`."""
         count, carry, more = self.registers(clocks.bit_length()), TRUE, []
         for bit in count:
             more.append(self.both(condition, self.xor(bit, carry)))
@@ -96,7 +98,7 @@ class Graph:
         return self.differ(more, [clocks >> k & 1 for k in range(len(count))]) ^ 1
 
     def cone(self, outputs: Word) -> set[int]:
-        """The nodes on which `outputs` depend, through gates and registers, as plain literals."""
+        """Return the uninverted literals that `outputs` depend on, through gates and registers."""
         fanins = {gate: pair for pair, gate in self._gates.items()}
         used, pending = {FALSE}, list(outputs)
         while pending:
@@ -106,25 +108,20 @@ class Graph:
         return used
 
     def aiger(self, outputs: Word) -> tuple[bytes, list[int]]:
-        """The logic behind `outputs` as a binary AIGER file, and its variables in their order."""
+        """Return the logic behind `outputs` as a binary AIGER file, and its variables in order."""
         used = self.cone(outputs)
         fanins = {gate: pair for pair, gate in self._gates.items() if gate in used}
         assert UNKNOWN not in used
-        variables, registers, gates = (
-            [node for node in kind if node in used]
-            for kind in (self._variables, self._next, fanins)
-        )
+        kinds = self._variables, self._next, fanins
+        variables, registers, gates = ([node for node in kind if node in used] for kind in kinds)
         places = {node: 2 * at for at, node in enumerate([FALSE, *variables, *registers, *gates])}
 
         def placed(literal: int) -> int:
             return places[literal & ~1] | literal & 1
 
         sizes = len(places) - 1, len(variables), len(registers), len(outputs), len(gates)
-        lines = [
-            "aig " + " ".join(map(str, sizes)),
-            *(placed(self._next[register]) for register in registers),
-            *map(placed, outputs),
-        ]
+        literals = [*(self._next[register] for register in registers), *outputs]
+        lines = ["aig " + " ".join(map(str, sizes)), *map(placed, literals)]
         data = bytearray("".join(f"{line}\n" for line in lines).encode())
         for gate in gates:
             low, high = sorted(map(placed, fanins[gate]))

@@ -1,4 +1,4 @@
-"""The proofs for any module: it keeps the rules of AXI4-Stream, and it makes progress."""
+"""The proofs that any module keeps the rules of AXI4-Stream and makes progress."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from .solver import FOR_EVER, MOSTLY_CONSTANT, NotProved, Solver, within
 
 
 class _Run:
-    """A module in a graph of its own, which starts just after one clock of reset."""
+    """One run of a module, in a graph of its own. It starts just after one clock of reset."""
 
     def __init__(self, machine: Machine) -> None:
         self._machine, initial = machine, machine.after_reset
@@ -23,7 +23,7 @@ class _Run:
         ]
         self._undefined = graph.variables(len(machine.undefined))
         top = machine.top
-        #: Inputs that are free on every clock.
+        #: The solver may choose these inputs freely on every clock.
         self.offers = [any_offer(graph, stream) for stream in top.inputs]
         stalls = top.options.back_pressure
         self.readies = [graph.variable() if stalls else TRUE for _ in top.outputs]
@@ -74,7 +74,7 @@ def prove_silence(machine: Machine, solver: Solver) -> None:
 
 
 def _hangs(graph: Graph, step: Step, fed: int, readies: Word, clocks: int) -> dict[str, int]:
-    """Return a fault for each way to hang. The first output must not wait for its own tready."""
+    """Return a bit for each way to hang, by its message. tvalid may not wait for its own tready."""
     silent = graph.has_lasted(graph.all([fed, step.offers[0].valid ^ 1, *readies[1:]]), clocks)
     deaf = graph.has_lasted(graph.all([fed, step.readies[0] ^ 1, *readies]), clocks)
     return {
@@ -84,7 +84,7 @@ def _hangs(graph: Graph, step: Step, fed: int, readies: Word, clocks: int) -> di
 
 
 def timing_depends_on_data(machine: Machine) -> bool:
-    """Return whether any logic or register leads from a tdata to a tvalid or a tready."""
+    """Return whether a path through gates or registers leads from tdata to tvalid or tready."""
     run = _Run(machine)
     step = run.drive(run.offers, run.readies)
     cone = run.graph.cone([*step.readies, *(out.valid for out in step.offers)])

@@ -17,14 +17,14 @@ from .solver import NotProved, Solver
 
 
 class Offer(NamedTuple):
-    """What a stream's sender drives. `payload` is tdata, then tlast, tuser and tkeep."""
+    """The bits that a stream's sender drives. `payload` is tdata, then tlast, tuser and tkeep."""
 
     valid: int
     payload: Word
 
 
 class Step(NamedTuple):
-    """What a module drives on one clock, and what its registers hold after that clock."""
+    """The bits that a module drives on one clock, and its registers after that clock."""
 
     readies: Word
     offers: Sequence[Offer]
@@ -40,7 +40,7 @@ def any_offer(graph: Graph, stream: Stream) -> Offer:
 
 
 def offers_differ(graph: Graph, first: Offer, second: Offer) -> int:
-    """A payload counts only while it is valid."""
+    """Return a bit that is 1 if the offers differ. A payload counts only while it is valid."""
     payloads = graph.both(first.valid, graph.differ(first.payload, second.payload))
     return graph.any([graph.xor(first.valid, second.valid), payloads])
 
@@ -51,7 +51,7 @@ def _payload_ports(stream: Stream) -> list[str]:
 
 @dataclass(frozen=True)
 class Machine:
-    """A module's logic, in the literals of an AIGER file: inputs, then registers, then gates.
+    """A module's logic as AIGER literals, which number its inputs, registers and gates in turn.
 
     Attributes:
         inputs, outputs: The literals of each port.
@@ -77,7 +77,7 @@ class Machine:
         readies: Word,
         aresetn: int = TRUE,
     ) -> Step:
-        """One clock, with an offer for each input stream and a ready for each output stream."""
+        """Run one clock, given an offer for each input stream and a ready for each output."""
         pins = {"aresetn": [aresetn]}
         for stream, offer in zip(self.top.inputs, offers, strict=True):
             rest = iter(offer.payload)
@@ -88,7 +88,7 @@ class Machine:
         given = dict(zip(self.undefined, undefined, strict=True))
         for port, literals in self.inputs.items():
             given |= zip(literals, pins.get(port, [UNKNOWN]), strict=True)
-        values = [FALSE, TRUE]  # by the file's literal, so each node has two entries
+        values = [FALSE, TRUE]  # indexed by the file's literals, so each node has two entries
         for value in (*(given[literal] for literal in sorted(given)), *state):
             values += value, value ^ 1
         both = graph.both
@@ -100,15 +100,13 @@ class Machine:
             return [values[literal] for port in ports for literal in self.outputs[port]]
 
         takes = read(*(f"{stream.name}_tready" for stream in self.top.inputs))
-        gives = [
-            read(f"{stream.name}_tvalid", *_payload_ports(stream)) for stream in self.top.outputs
-        ]
+        gives = [read(f"{out.name}_tvalid", *_payload_ports(out)) for out in self.top.outputs]
         following = [values[literal] for literal in self.next_state]
         return Step(takes, [Offer(valid, payload) for valid, *payload in gives], following)
 
     @cached_property
     def after_reset(self) -> Word:
-        """The constants that one clock of reset leaves in the registers, whatever they held."""
+        """The registers after one clock of reset: a constant where it forces one, else UNKNOWN."""
         state, undefined = [UNKNOWN] * len(self.initial), [UNKNOWN] * len(self.undefined)
         offers = [Offer(UNKNOWN, [UNKNOWN] * payload_bits(stream)) for stream in self.top.inputs]
         readies = [UNKNOWN] * len(self.top.outputs)
@@ -116,7 +114,7 @@ class Machine:
         return [UNKNOWN if is_unknown(bit) else bit for bit in step.state]
 
     def reached_from(self, port: str) -> set[int]:
-        """The literals to which gates alone lead from an input port."""
+        """Return the literals that depend on an input port through gates alone."""
         reached = {literal ^ flip for literal in self.inputs[port] for flip in (0, 1)}
         sources = sum(map(len, self.inputs.values())) + len(self.undefined) + len(self.initial)
         for node, (a, b) in enumerate(self.gates, 1 + sources):
@@ -125,7 +123,7 @@ class Machine:
         return reached
 
     def check_paths(self) -> None:
-        """No combinational path leads from an input to an output."""
+        """Raise `NotProved` if a combinational path leads from an input to an output."""
         for port in self.inputs:
             reached = self.reached_from(port)
             for output, bits in self.outputs.items():
@@ -155,7 +153,8 @@ def read_machine(top: Toplevel, solver: Solver) -> Machine:
     try:
         solver.yosys(name, script)
     except ShellmapError as error:
-        if not (strays.exists() and strays.read_text()):  # Yosys cannot write a latch, say
+        # Yosys cannot write a latch or another stray register, which is reported by name below.
+        if not (strays.exists() and strays.read_text()):
             raise NotProved(str(error)) from None
     if names := sorted(line.partition("/")[2] for line in strays.read_text().splitlines()):
         shown = next((each for each in names if "$" not in each), names[0])
@@ -184,12 +183,8 @@ def _parse(top: Toplevel, aiger: str) -> Machine:
             raise NotProved(f"{top.module} should have a port {port.name} of {port.width} bits")
         ports[port.is_input][port.name] = [bits[bit] for bit in sorted(bits)]
     named = {literal for literals in ports[True].values() for literal in literals}
-    return Machine(
-        top,
-        ports[True],
-        ports[False],
-        [literal for (literal,) in inputs if literal not in named],
-        [UNKNOWN if start == [own] else sum(start) for own, _, *start in registers],
-        [row[1] for row in registers],
-        [(a, b) for _, a, b in gates],
-    )
+    undefined = [literal for (literal,) in inputs if literal not in named]
+    # AIGER gives a register without an initial value its own literal in that place.
+    initial = [UNKNOWN if start == [own] else sum(start) for own, _, *start in registers]
+    next_state, fanins = [row[1] for row in registers], [(a, b) for _, a, b in gates]
+    return Machine(top, ports[True], ports[False], undefined, initial, next_state, fanins)

@@ -1,6 +1,6 @@
 """The proofs that a shaper and a deshaper undo each other, for the first block after a reset.
 
-`stream.py` carries both over to every block of any stream.
+The proofs in `stream.py` extend both to every block of any stream.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ def _through(graph: Graph, core: BlockCore, block: Sequence[Word]) -> list[Word]
 
 
 def prove_round_trip(shaper: BlockCore, deshaper: BlockCore, solver: Solver) -> None:
-    """Any data and its tlast come back unchanged, with zeros for padding, and are not flagged."""
+    """Prove that any data and its tlast come back unchanged and unflagged, with zero padding."""
     graph, top = Graph(), shaper.top
     sent = graph.variables(shaper.width_in)
     symbols = _through(graph, shaper, [sent])
@@ -41,7 +41,7 @@ def _stepping_stones(
     beats: Sequence[Word],
     flags: Word,
 ) -> list[int]:
-    """Signals for the solver to compare the shaper's with. They only make the proof quicker.
+    """Return signals that may equal the shaper's, as hints that only make the proof quicker.
 
     For a codeword, a shaper that follows the deshaper retraces its steps. A flagged block reaches
     it as zeros, and it then retraces the steps of the codeword of zeros. So each signal of the
@@ -63,8 +63,7 @@ def _stepping_stones(
 
 
 def prove_only_codewords(shaper: BlockCore, deshaper: BlockCore, solver: Solver) -> None:
-    """Whatever is on the lanes, the deshaper flags it and gives zeros, or gives data that the
-    shaper turns into exactly those lanes."""
+    """Prove that any input is either flagged and gives zeros, or gives data that shapes to it."""
     graph, top = Graph(), shaper.top
     undefined = graph.variables(len(deshaper.machine.undefined))
     beats = [graph.variables(deshaper.width_in) for _ in range(deshaper.beats_in)]
@@ -80,7 +79,5 @@ def prove_only_codewords(shaper: BlockCore, deshaper: BlockCore, solver: Solver)
         wrong += graph.choose(flag, [is_not_zero], [differs])
     if found := solver.refute(graph, [*stones, graph.any(wrong)], by_merging(len(stones))):
         points = BlockReference(top).points_of([Beat(found.value(beat[:-1])) for beat in beats])
-        raise NotProved(
-            "these points neither shape back from their data, nor come out flagged and as zeros: "
-            + " ".join(map(str, points.ravel()))
-        )
+        what = "these points neither shape back from their data, nor come out flagged and as zeros"
+        raise NotProved(f"{what}: {' '.join(map(str, points.ravel()))}")

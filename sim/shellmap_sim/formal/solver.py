@@ -11,13 +11,14 @@ from shellmap_hw.flow import tools
 
 from .graph import FALSE, Graph, Word
 
-# ABC's commands, for each kind of question.
-FOR_EVER = "pdr -g"  # logic with registers, on every clock that it can reach
-MOSTLY_CONSTANT = "dprove"  # the same, where hardly a register ever changes
+#: This command of ABC checks logic with registers on every clock that it can ever reach.
+FOR_EVER = "pdr -g"
+#: This one does the same, and suits logic in which hardly any register ever changes.
+MOSTLY_CONSTANT = "dprove"
 
 
 def by_merging(hints: int = 0) -> str:
-    """The commands for logic without registers in which many signals are equal.
+    """Return ABC's commands for logic without registers in which many signals are equal.
 
     The first `hints` outputs are no part of the question, but only signals to merge others with.
     """
@@ -25,7 +26,7 @@ def by_merging(hints: int = 0) -> str:
 
 
 def within(clocks: int) -> str:
-    """The commands for logic with registers, on its first so many clocks."""
+    """Return ABC's commands that check logic with registers on its first `clocks` clocks."""
     return f"frames -i -F {clocks}; orpos; iprove"
 
 
@@ -38,8 +39,8 @@ class Counterexample:
     """A way to make one of the solver's outputs true.
 
     Attributes:
-        output: Which of them.
-        clock: On which clock, counted from 0.
+        output: The index of that output.
+        clock: The clock on which it is true, counted from 0.
         ones: The variables that are 1, if the logic has no registers.
     """
 
@@ -52,17 +53,18 @@ class Counterexample:
 
 
 class Solver:
-    """The tools for one proof. Its time runs from when this is made, and its files, which all
-    begin with `name`, go in `folder`."""
+    """A solver runs Yosys and ABC for one proof, which has `seconds` from the solver's creation.
+
+    Its files go in `folder`, and their names begin with `name`.
+    """
 
     def __init__(self, folder: Path, name: str, seconds: float) -> None:
         self.folder, self._seconds, self._deadline = folder, seconds, time.monotonic() + seconds
         self._names = (f"{name}_{count}" for count in itertools.count())
 
     def _too_slow(self) -> NotProved:
-        return NotProved(
-            f"neither proved nor refuted in {self._seconds:g} s; try a larger --timeout"
-        )
+        advice = "try a larger --timeout"
+        return NotProved(f"neither proved nor refuted in {self._seconds:g} s; {advice}")
 
     def time_left(self) -> float:
         if (seconds := self._deadline - time.monotonic()) <= 0:
@@ -83,12 +85,12 @@ class Solver:
             raise NotProved("the logic is too deep for the solver's stack") from None
 
     def refute(self, graph: Graph, outputs: Word, commands: str) -> Counterexample | None:
-        """A way to make one of the outputs true, or None if the `commands` prove there is none."""
+        """Return a way to make an output true, or None if `commands` prove that there is none."""
         if all(output == FALSE for output in outputs):
             return None
         name, (aiger, variables) = self.new_name(), graph.aiger(outputs)
         (self.folder / f"{name}.aig").write_bytes(aiger)
-        # Yosys offers ABC only as a mapper, so it is given one gate to map, and our commands first.
+        # Yosys runs ABC only to map logic, so we give it one gate to map after our own commands.
         (self.folder / f"{name}.abc").write_text(
             f"write_blif {name}.blif; read_aiger {name}.aig; {commands}; "
             f"write_status {name}.status; read_blif {name}.blif; strash; map\n"

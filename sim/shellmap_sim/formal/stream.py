@@ -6,9 +6,9 @@ It has three steps. Each holds for ever, and from any contents of the registers 
 2. Without stalls, a gap in the input changes no output, and only delays the later ones.
 3. Without either, every block comes out after the reported latency, as the first one does.
 
-So any run can be rid of its stalls, and then of its gaps, the first gap first, and what is left is
-the run of step 3. That *steady run* is followed with all data unknown. Its control registers are
-then constants that repeat with every block, so a few states stand for all of it.
+Removing the stalls from any run, and then its gaps one by one, therefore leaves the run of step 3.
+That *steady run* is simulated with all data unknown. Its control registers are then constants that
+repeat with every block, so a few states cover the whole run.
 """
 
 from collections.abc import Sequence
@@ -26,17 +26,17 @@ _WAKING = 4
 
 
 def _merged(first: Word, second: Word) -> list[int]:
-    """The constants on which two states agree."""
+    """Return a state with the constants on which two states agree, and UNKNOWN elsewhere."""
     return [a if a == b and a <= TRUE else UNKNOWN for a, b in zip(first, second, strict=True)]
 
 
 def _chosen(graph: Graph, state: Word) -> list[int]:
-    """The state with a variable for each unknown bit."""
+    """Return the state with a new variable in place of each unknown bit."""
     return [graph.variable() if is_unknown(bit) else bit for bit in state]
 
 
 class Passage(NamedTuple):
-    """One block's way through a core.
+    """The record of one block's passage through a core.
 
     Attributes:
         result: The payload of each beat that comes out for it.
@@ -65,7 +65,7 @@ class BlockCore:
         self._nothing_known = Offer(UNKNOWN, [UNKNOWN] * self.width_in)
 
     def _step(self, graph: Graph, state: Word, undefined: Word, offer: Offer) -> Step:
-        """One clock without a stall."""
+        """Run one clock with the output's tready high."""
         self._solver.time_left()
         return self.machine.step(graph, state, undefined, [offer], [TRUE])
 
@@ -94,7 +94,7 @@ class BlockCore:
 
     @cached_property
     def _steady_run(self) -> list[tuple[int, Word]]:
-        """(clock, state) pairs that cover every clock of the steady run, however long it is."""
+        """Pairs of a clock and a state that together cover the steady run, however long it is."""
         run: list[tuple[int, Word]] = []
         state = self._first_ready
         while True:
@@ -113,14 +113,14 @@ class BlockCore:
                         )
                 state = step.state
             if len(run) > self.latency + self.period:
-                # The pipeline is full. Whatever still changes from block to block is forgotten,
-                # until one more block leads to no state that is not covered already.
+                # The pipeline is full. Bits that still change from block to block become unknown,
+                # until one more block leads only to a state that is already covered.
                 state = _merged(start, state)
                 if state == _merged(start, start):
                     return run
 
     def _block(self, graph: Graph, state: Word, undefined: Word, block: Sequence[Word]) -> Passage:
-        """A block that goes in at `state`, with unknown blocks behind it."""
+        """Follow a block that goes in at `state`, with unknown blocks behind it."""
         passage = Passage([], [])
         for clock in range(self.latency + self.beats_out):
             payload = block[clock] if clock < self.beats_in else self._nothing_known.payload
@@ -132,7 +132,7 @@ class BlockCore:
         return passage
 
     def first_block(self, graph: Graph, undefined: Word, block: Sequence[Word]) -> Passage:
-        """The first block after a reset."""
+        """Follow the first block after a reset, whose output must depend on nothing else."""
         passage = self._block(graph, self._first_ready, undefined, block)
         if any(is_unknown(bit) for payload in passage.result for bit in payload):
             raise NotProved(
@@ -142,9 +142,10 @@ class BlockCore:
         return passage
 
     def prove_stalls_only_pause(self) -> None:
-        """The twin's clock stops while it has a beat and the core still shows the one before.
+        """Prove step 1, that the core gives the same beats as a twin that is never stalled.
 
-        The two share the *pipeline*: every register that tready does not reach. That is sound if
+        The twin's clock stops while it has a beat and the core still shows the one before. The two
+        share the *pipeline*, which is every register that tready does not reach. That is sound if
         they would always load it alike, which is proved too. Their own registers reach it only
         through *enables*. Those must be equal while the twin runs, and all 0 while it does not.
         """
@@ -185,8 +186,11 @@ class BlockCore:
             )
 
     def _gap_matters(self, graph: Graph, state: Word) -> int:
-        """Run two copies from `state`, of which only the first has a gap there. Once the gap has
-        left the pipeline, both must have given the same beats and be in the same state."""
+        """Return a bit that is 1 if a gap in the input at `state` does more than delay the output.
+
+        Two copies run from `state`, and only the first has the gap. Once the gap has left the
+        pipeline, both must have given the same beats and be in the same state.
+        """
         stream, undefined = self.top.inputs[0], graph.variables(len(self.machine.undefined))
         depth = self.latency - self.beats_in + 1
         plain: Word = _chosen(graph, state)
@@ -205,6 +209,7 @@ class BlockCore:
         return graph.any([*wrong, *map(lambda a, b: offers_differ(graph, a, b), with_gap, without)])
 
     def prove_gaps_only_delay(self) -> None:
+        """Prove step 2, that a gap in the input only delays the later beats."""
         states = [state for clock, state in self._steady_run if self._takes(clock)]
         if self._gap_matters(Graph(), reduce(_merged, states)) == FALSE:
             return  # usually the control registers do not matter, and one case covers them all
@@ -214,13 +219,14 @@ class BlockCore:
                 raise NotProved("a clock with tvalid low does more than delay the later beats")
 
     def prove_blocks_alike(self) -> None:
+        """Prove step 3, that every block of the steady run is treated as the first one is."""
         graph = Graph()
         undefined = graph.variables(len(self.machine.undefined))
         block = [graph.variables(self.width_in) for _ in range(self.beats_in)]
         first = self.first_block(graph, undefined, block).result
         states = [state for clock, state in self._steady_run if clock % self.period == 0]
         if self._block(graph, reduce(_merged, states), undefined, block).result == first:
-            return  # as above
+            return  # usually one merged state covers every block
         for number, state in enumerate(states[1:], 2):
             result = self._block(graph, state, undefined, block).result
             wrong = graph.any(map(graph.differ, result, first))
