@@ -1,1 +1,1 @@
-"""Writing and reading the folder that a build makes."""
+"""Writing and reading a bundle, which is the folder that `shellmap build` makes."""

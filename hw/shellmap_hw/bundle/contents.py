@@ -1,4 +1,4 @@
-"""The files of a bundle."""
+"""Generating the text of a bundle's files: the Verilog, ROMs, test vectors and scripts."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A bundle on disk: writing one safely, and opening one."""
+"""Writing a bundle to disk without harming other files, and opening one."""
 
 import dataclasses
 import json
@@ -39,7 +39,7 @@ def _read_json(path: Path) -> Fields:
 
 
 def _written_before(folder: Path) -> set[str]:
-    """The files that an earlier build put in `folder`."""
+    """Return the relative paths of the files that an earlier build put in `folder`."""
     if not (folder / MANIFEST).is_file():
         return set()
     manifest = _read_json(folder / MANIFEST)
@@ -52,8 +52,10 @@ def _written_before(folder: Path) -> set[str]:
 
 
 def write_bundle(folder: Path, name: str, options: BuildOptions, files: Mapping[str, str]) -> None:
-    """Write all the files or none. Only an earlier build's own files are replaced or removed,
-    and with them the results that no longer hold."""
+    """Write all the files or none of them, and remove any stored results that become stale.
+
+    Apart from those results, only the files of an earlier build are replaced or removed.
+    """
     if folder.exists() and not folder.is_dir():
         raise ShellmapError(f"{folder} is a file; name a folder for the bundle")
     manifest = {
@@ -68,10 +70,8 @@ def write_bundle(folder: Path, name: str, options: BuildOptions, files: Mapping[
     for relative, text in files.items():
         path = folder / relative
         if relative not in earlier and path.is_file() and path.read_bytes() != text.encode():
-            raise ShellmapError(
-                f"{path} was not written by an earlier build, and would be overwritten; "
-                "move it, or choose another folder"
-            )
+            why = f"{path} was not written by an earlier build, and would be overwritten"
+            raise ShellmapError(f"{why}; move it, or choose another folder")
     with ExitStack() as drafts:  # nothing is renamed into place until everything is written
         for relative, text in files.items():
             stream = drafts.enter_context(replacing(folder / relative))
@@ -87,7 +87,7 @@ def write_bundle(folder: Path, name: str, options: BuildOptions, files: Mapping[
 
 @dataclass(frozen=True)
 class Bundle:
-    """What `shellmap build` wrote in a folder."""
+    """An opened bundle: the folder that `shellmap build` wrote, with its hardware and report."""
 
     folder: Path
     hardware: Hardware
@@ -111,13 +111,13 @@ class Bundle:
         return self.folder / f"{top.module}.v"
 
     def sources(self, top: Toplevel) -> list[str]:
-        """The files that a module's logic is read from, by their paths within the bundle."""
+        """Return the relative paths of a module's Verilog, and of any ROM files that it loads."""
         roms = sorted(self.folder.glob(f"rom/{top.module}_*.mem"))
         loaded = roms if self.hardware.options.external_roms else []
         return [path.relative_to(self.folder).as_posix() for path in (self.verilog(top), *loaded)]
 
     def timing(self, top: Toplevel) -> tuple[int, int]:
-        """The reported (latency, clocks per block)."""
+        """Return a module's latency and its period, both in clocks, as the report gives them."""
         return self.report["latency_cycles"][top.name], self.report["cycles_per_block"][top.name]
 
 

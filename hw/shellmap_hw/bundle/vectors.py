@@ -1,4 +1,4 @@
-"""The vectors of the plain-Verilog bench, and the files that hold them."""
+"""The test vectors for a bundle's plain-Verilog bench, and the format of their files."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ class Vectors:
     """The test beats of one module.
 
     Attributes:
-        beats: Every stream's beats, in and out.
+        beats: The beats to send on each input stream, and to expect on each output stream.
         steady: How many of each stream's first beats can cross at the module's full rate.
-        cause: The beat of the first input from which the latency is counted.
+        cause: The index of the first input's beat from which the latency is counted.
     """
 
     beats: Traffic
@@ -40,11 +40,11 @@ def vectors_of(top: Toplevel) -> Vectors:
 
 @dataclass(frozen=True)
 class Places:
-    """Where a beat's fields lie in a line of a vector file. Each takes whole hexadecimal digits.
+    """The positions of a beat's fields in a line of a vector file, each in whole hex digits.
 
     Attributes:
-        fields: The (lowest bit, width) of each field that the stream has.
-        gaps: The same for the zeros that fill the fields up.
+        fields: The lowest bit and the width of each field that the stream has. tdata is lowest.
+        gaps: The lowest bit and the width of each run of zeros that pads a field to whole digits.
         width: The bits of all fields and gaps together.
     """
 
@@ -65,7 +65,7 @@ def vector_places(stream: Stream) -> Places:
 
 
 def vector_file(stream: Stream, beats: Sequence[Beat]) -> str:
-    """One beat to a line. The leading 1 lets the bench tell a beat from a file that is missing."""
+    """Return a line of hex for each beat. Its leading 1 tells a beat from a missing file."""
     fields = [(name, (width + 3) // 4) for name, width in reversed(stream.fields.items()) if width]
     heading = "// One beat to a line: 1" + "".join(f"_t{name}" for name, _ in fields)
     line = "1" + "".join(f"_{{0.{name}:0{digits}x}}" for name, digits in fields)

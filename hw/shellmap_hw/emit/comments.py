@@ -17,20 +17,20 @@ _ADDRESSEES = (
 )
 _SPLITS = ("(?<={})(?={})".format(*word.split("-")) for word in _ADDRESSEES.split())
 _ADDRESSEE = re.compile("|".join(_SPLITS), re.IGNORECASE)
-#: How orders such as translate_off and full_case begin. Their underscore becomes a hyphen.
+#: Orders such as translate_off begin with these words. The underscore after one becomes a hyphen.
 _ORDERS = ("translate", "lint", "message", "full", "parallel", "syn", "dc", "verilog")
 _ORDER = re.compile("|".join(f"(?<={word})_" for word in _ORDERS), re.IGNORECASE)
-#: The middle of /*, */, (* and *), and of a // that is not part of a URL.
+#: This matches in the middle of /*, */, (* and *), and of a // that is not part of a URL.
 _DELIMITER = re.compile(r"(?<=[/(])(?=\*)|(?<=\*)(?=[/)])|(?<=/)(?<!:/)(?=/)")
 
 
 def inert(text: str) -> str:
-    """`text` as one line of plain ASCII that no tool acts on, for the middle of a comment."""
+    """Return `text` as one line of plain ASCII that no tool acts on, for use inside a comment."""
     plain = "".join(c if " " <= c <= "~" and c not in "`\\" else " " for c in text)
     return _ADDRESSEE.sub("-", _ORDER.sub("-", _DELIMITER.sub(" ", plain)))
 
 
 def comment(text: str, lead: str) -> str:
-    """`text` as comment lines that each begin with `lead`, such as "// Note:"."""
+    """Return `text` as wrapped comment lines that each begin with `lead`, such as "// Note:"."""
     indent = f"{lead} "
     return textwrap.fill(inert(text), _WIDTH, initial_indent=indent, subsequent_indent=indent)

@@ -1,4 +1,4 @@
-"""Text files from the templates in a package's `templates` folder."""
+"""Rendering text files from the Jinja templates in a package's `templates` folder."""
 
 from functools import cache
 from pathlib import Path
@@ -30,7 +30,7 @@ def render(template: str, package: str = "shellmap_hw.emit", /, **values: Any) -
 
 
 def constraints(name: str) -> str:
-    """Read a file of `constraints/`, which is inside an installed package and atop a checkout."""
+    """Read a file from `constraints/`, which is in the installed package or a checkout's root."""
     package = Path(__file__).parents[1]
     root = package if (package / "constraints").exists() else package.parents[1]
     return (root / "constraints" / name).read_text()

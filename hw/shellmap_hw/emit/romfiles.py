@@ -16,12 +16,12 @@ def _title(name: str, rom: Rom) -> str:
 
 
 def mem(name: str, rom: Rom) -> str:
-    """For Verilog's $readmemh. Vivado's synthesis allows nothing in it but the words."""
+    """Return a file for $readmemh. It holds only the words, as Vivado's synthesis requires."""
     return "\n".join([*_words(rom), ""])
 
 
 def mif(name: str, rom: Rom) -> str:
-    """A Memory Initialization File, for Quartus."""
+    """Return a Memory Initialization File for Quartus."""
     head = [f"DEPTH = {rom.depth};", f"WIDTH = {rom.width};"]
     head += ["ADDRESS_RADIX = HEX;", "DATA_RADIX = HEX;"]
     rows = [f"{address:X} : {word.upper()};" for address, word in enumerate(_words(rom))]
@@ -29,7 +29,7 @@ def mif(name: str, rom: Rom) -> str:
 
 
 def coe(name: str, rom: Rom) -> str:
-    """A coefficient file, for Vivado's memory generators."""
+    """Return a coefficient file for Vivado's memory generators."""
     head = ["memory_initialization_radix=16;", "memory_initialization_vector="]
     title = _title(name, rom).replace(";", ",")
     return "\n".join([f"; {title}", *head, ",\n".join(_words(rom)) + ";", ""])

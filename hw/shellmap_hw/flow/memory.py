@@ -33,7 +33,7 @@ _SIGNS_UNDER_A_LIMIT = re.compile(
 
 
 def limit() -> tuple[str, int] | None:
-    """Return this process's tightest limit on memory as (flag of `ulimit`, bytes), or None."""
+    """Return the `ulimit` flag and the bytes of this process's tightest memory limit, or None."""
     if sys.platform == "win32":
         return None
     import resource

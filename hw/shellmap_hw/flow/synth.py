@@ -1,4 +1,4 @@
-"""Area and clock rate of a bundle's Verilog."""
+"""Measuring the area and the clock rate of a bundle's Verilog on an FPGA."""
 
 import hashlib
 import json
@@ -40,8 +40,10 @@ def tool_versions(target: str) -> dict[str, str]:
 
 
 def flow_digest(target: str) -> str:
-    """A digest of everything but the Verilog and the seed that decides a target's figures: the
-    tools' versions, the constraints, the harness, and the code that runs the tools and counts."""
+    """Return a digest of all that decides a target's figures, apart from the Verilog and the seed.
+
+    It covers the tools' versions, the constraints, the harness and the code that runs the tools.
+    """
     package = Path(__file__).parent
     code = [(package / name).read_text(encoding="utf-8") for name in _FLOW_FILES]
     flow = [target, tool_versions(target), constraints(TARGETS[target].constraints), *code]
@@ -49,11 +51,11 @@ def flow_digest(target: str) -> str:
 
 
 def synthesise(bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int]) -> dict[str, Any]:
-    """One core's figures, routed once for each seed. The netlist and logs go to the `synth` folder.
+    """Synthesise one module, route it once for each seed, and return its figures.
 
-    The harness feeds every input from a register and takes every output to one, so those paths are
-    timed. The core stays a module of its own until it is mapped, so nothing outside can simplify
-    it, and only its own cells are counted.
+    The netlist and the logs go to the bundle's `synth` folder. A harness feeds every input from a
+    register and takes every output to one, so those paths are timed. The module is kept apart until
+    it is mapped, so nothing outside can simplify it, and only its own cells are counted.
     """
     device, core = TARGETS[target], top.module
     family, kept = device.family, bundle.folder / stamps.SYNTH / target
@@ -67,7 +69,7 @@ def synthesise(bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int])
             f"setattr -mod -set keep_hierarchy 1 {core}",
             f"{family.synthesis} -top {_HARNESS}",
             "tee -q -o cells.json stat -json",
-            "setundef -zero -params",  # unused cells of a block RAM, as the bitstream has them
+            "setundef -zero -params",  # unused words of a block RAM are 0, as in the bitstream
             f"select {core}",
             "write_verilog -noattr -selected netlist.v",
             "select -clear",
@@ -114,10 +116,8 @@ def _route(device: Target, folder: Path, seed: int, log: Path, misfit: str) -> f
         if over:
             needs = " and ".join(f"{n} {name} of its {most}" for name, (n, most) in over.items())
             hint = ", --rom-style logic," if "block RAMs" in over else ""
-            raise DoesNotFit(
-                f"{misfit}: it needs {needs}; try fewer --symbols-per-clock{hint} or a larger "
-                "target"
-            )
+            advice = f"try fewer --symbols-per-clock{hint} or a larger target"
+            raise DoesNotFit(f"{misfit}: it needs {needs}; {advice}")
         raise ShellmapError(f"nextpnr failed: {tools.first_error(result.stdout)}; see {log}")
     (clock,) = json.loads((folder / "timing.json").read_text())["fmax"].values()
     return float(clock["achieved"])

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Family:
-    """
+    """A family of FPGAs, with the tools for it and the way in which its cells are counted.
+
     Attributes:
-        router: The YoWASP package and the function in it; None for synthesis alone.
-        luts, ffs, brams, dsps: What a cell counts for, by the start of its type's name.
+        synthesis: The Yosys command that maps a design to the family's cells.
+        router: The YoWASP package of nextpnr and the function in it, or None if nothing is routed.
+        luts, ffs, brams, dsps: How many of each resource a cell uses, by the start of its type.
     """
 
     synthesis: str
@@ -49,6 +51,8 @@ XC7 = Family(
 
 @dataclass(frozen=True)
 class Target:
+    """One device, with the name of its file in `constraints/` and its flags for nextpnr."""
+
     family: Family
     constraints: str
     router_flags: tuple[str, ...] = ()

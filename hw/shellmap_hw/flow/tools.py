@@ -20,7 +20,7 @@ FIRST_RUN = "the tools' first run on a machine takes a minute more"
 
 
 def version(tool: tuple[str, str], purpose: str) -> dict[str, str]:
-    """Return {package: version} for a tool, or raise an error that names the extra to install."""
+    """Return a tool's version under its package's name, or raise an error if it is missing."""
     require(tool[0], "synth", purpose)
     package = tool[0].replace("_", "-")
     return {package: metadata.version(package)}
@@ -79,4 +79,5 @@ def workspace(bundle: Bundle) -> Iterator[tuple[Path, list[Path]]]:
             if not (bundle.folder / "rom").is_dir():
                 raise ShellmapError(f"{bundle.folder / 'rom'} is missing; run rebuild.sh")
             shutil.copytree(bundle.folder / "rom", folder / "rom")
-        yield folder, [Path(shutil.copy(bundle.verilog(p), folder)) for p in bundle.tops.values()]
+        verilog = map(bundle.verilog, bundle.tops.values())
+        yield folder, [Path(shutil.copy(path, folder)) for path in verilog]

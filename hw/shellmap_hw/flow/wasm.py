@@ -44,9 +44,8 @@ def run(
     environment["YOWASP_CACHE_DIR"] = str(_yowasp_cache(package, small))
     room = "small" if small else "roomy"
     command = [sys.executable, "-P", str(_LAUNCHER), room, *tool, *arguments]
-    result = subprocess.run(
-        command, env=environment, stdout=subprocess.PIPE, text=True, errors="replace", **how
-    )
+    how |= {"env": environment, "text": True, "errors": "replace"}
+    result = subprocess.run(command, stdout=subprocess.PIPE, **how)
     name = package.partition("_")[2].replace("_", "-")
     _check_it_ran(name, result.returncode, result.stderr or result.stdout)
     return result

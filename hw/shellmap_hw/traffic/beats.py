@@ -10,6 +10,8 @@ from shellmap.model.bits import Ints
 
 
 class Beat(NamedTuple):
+    """One transfer on a stream: the values of tdata, tlast, tuser and tkeep."""
+
     data: int
     last: bool = False
     user: int = 0

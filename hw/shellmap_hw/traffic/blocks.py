@@ -1,4 +1,4 @@
-"""The tests of a shaper or a deshaper whose data side moves whole blocks."""
+"""The stimulus and the reference for a shaper or a deshaper that moves whole blocks of data."""
 
 from collections.abc import Iterator, Sequence
 from random import Random
@@ -35,7 +35,7 @@ class BlockReference(Reference[BlockTop]):
         return lanes.reshape(-1, self.design.coordinates)
 
     def beats_of(self, blocks: Any, last: Sequence[bool] | None = None) -> Traffic:
-        """If the blocks do not fill the last beat, the first of them are sent again to fill it."""
+        """Return the input for the blocks. The first ones are repeated to fill the last beat."""
         transfers = -(-len(blocks) // self.top.blocks_per_beat)
         blocks = blocks[np.arange(transfers * self.top.blocks_per_beat) % len(blocks)]
         ends = packet_ends(last, transfers)
@@ -100,10 +100,8 @@ class BlockStimulus(Stimulus[BlockReference]):
         flipped = design.shape(random_bits(random, len(chosen), design.bits))
         for block, flip in zip(flipped, chosen, strict=True):
             block[flip // lane] ^= 1 << flip % lane
-        rows = [
-            [x for point in random.choices(points, k=design.symbols) for x in point]
-            for _ in range(affordable(64, period))
-        ]
+        draws = (random.choices(points, k=design.symbols) for _ in range(affordable(64, period)))
+        rows = [[x for point in draw for x in point] for draw in draws]
         rows += [[x] * design.coordinates for x in (0, -1, 2 ** (lane - 1) - 1, -(2 ** (lane - 1)))]
         rows.append(list(points[-1]) * design.symbols)
         parts = [design.corner_points(random), flipped, np.array(rows)]
@@ -115,7 +113,7 @@ class BlockStimulus(Stimulus[BlockReference]):
 def first_wrong_block(
     inputs: Any, expected: tuple[Any, Flags], received: tuple[Any, Flags], shaper: bool
 ) -> str:
-    """Describe the first block on which two (rows, valid) pairs differ, if there is one."""
+    """Describe the first block that differs, or return "". Each side is rows and their validity."""
     wrong = np.flatnonzero((received[0] != expected[0]).any(axis=1) | (received[1] != expected[1]))
     if not len(wrong):
         return ""

@@ -1,4 +1,4 @@
-"""The tests of the gearboxes."""
+"""The stimulus and the reference for the gearboxes."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -24,15 +24,14 @@ class _Reference(Reference[GearboxTop]):
 
 
 class GearboxInReference(_Reference):
+    def _kept_bytes(self, beat: Beat) -> bytes:
+        return beat.data.to_bytes(self.top.width // 8, "little")[: beat.keep.bit_length()]
+
     def first_cause(self, sent: Traffic) -> int:
         return (self.top.bits - 1) // self.top.width
 
     def expected(self, sent: Traffic) -> Traffic:
-        size = self.top.width // 8
-        frames = (
-            b"".join(b.data.to_bytes(size, "little")[: b.keep.bit_length()] for b in frame)
-            for frame in frames_of(sent["s_axis"])
-        )
+        frames = (b"".join(map(self._kept_bytes, frame)) for frame in frames_of(sent["s_axis"]))
         return {"m_axis": [beat for frame in frames for beat in self.block_beats(frame)]}
 
 
@@ -66,7 +65,7 @@ class _Stimulus(Stimulus[_Reference]):
         return self.traffic(frames, random)
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
-        """The frames end at every place in a word and in a block, in zeros, ones or 0x80."""
+        """Return frames that end at every place in a word and a block, in zeros, ones or 0x80."""
         frames = [
             random.randbytes(n // 2) + random.choice([b"\0", b"\xff", b"\x80"]) * (n - n // 2)
             for n in range(min(self.top.bits + self.top.width // 8, 140))
@@ -80,7 +79,7 @@ class _Stimulus(Stimulus[_Reference]):
 
 class GearboxInStimulus(_Stimulus):
     def traffic(self, frames: Sequence[bytes], random: Random) -> Traffic:
-        """The bytes that tkeep leaves out hold noise."""
+        """Return the frames as words, with noise in the bytes that tkeep leaves out."""
         beats = [beat for frame in frames for beat in self.reference.byte_beats(frame)]
         for at, beat in enumerate(beats):
             noise = random.getrandbits(self.top.width) & -1 << 8 * beat.keep.bit_length()
@@ -93,7 +92,7 @@ class GearboxInStimulus(_Stimulus):
 
 class GearboxOutStimulus(_Stimulus):
     def traffic(self, frames: Sequence[bytes], random: Random) -> Traffic:
-        """Some blocks are flagged as invalid, and some are wrong without a flag."""
+        """Return the frames as blocks, of which some are flagged and some are silently wrong."""
         beats = [beat for frame in frames for beat in self.reference.block_beats(frame)]
         for at in random.sample(range(len(beats)), len(beats) // 12):
             data, user = random.choice([(0, 1), (0, 0), (random.getrandbits(self.top.bits), 0)])

@@ -1,4 +1,4 @@
-"""The tests of the prefix-code shapers and deshapers, whose data side moves words."""
+"""The stimulus and the reference for prefix-code shapers and deshapers, which move words."""
 
 from collections.abc import Sequence
 from random import Random
@@ -45,7 +45,7 @@ class _Stimulus(Stimulus[R]):
         self.directed = ("tables",) if self.top.shapes else ("tables", "invalid_blocks")
 
     def spoiled(self, random: Random, count: int) -> Traffic:
-        """Return symbols of which some are other points, points outside, or wrong by one bit."""
+        """Return symbols with some replaced by other points, by strays, or by one flipped bit."""
         beats, book = list(self.random_traffic(random, count)["s_axis"]), self.design.book
         words = self.reference.symbol_words
         strays = words(test_vectors.stray_symbols(self.design.rom_tables, random))
@@ -91,14 +91,13 @@ class WordReference(_Reference[WordTop]):
         return [beat for points in frames for beat in marked(self.symbol_words(points), [True])]
 
     def _deshaped(self, beats: Sequence[Beat]) -> list[Beat]:
-        book, each, result = self.design.book, self.top.pace[1], []
+        book, each, result, flags = self.design.book, self.top.pace[1], [], []
         if self.design.fixed_length:
             rows = book.rows_of(self.points_of(beats)).reshape(-1, each)
             bits, valid = self.design.frame.data(rows)
             result = marked(self.words_of(bits), any_last(beats, each))
             flags = [beat.last for beat in marked(self.words_of(bits), (~valid).tolist())]
         else:
-            flags = []
             for frame in frames_of(beats):
                 rows = book.rows_of(self.points_of(frame))
                 labels = stream.labelled(book, np.maximum(rows, 0))
@@ -111,7 +110,7 @@ class WordReference(_Reference[WordTop]):
         return {"m_axis": (self.shaped if self.top.shapes else self._deshaped)(sent["s_axis"])}
 
     def first_cause(self, sent: Traffic) -> int:
-        """A deshaper's latency is counted from the symbol that completes its first word."""
+        """Return 0 for a shaper, and for a deshaper the beat that completes its first word."""
         if self.top.shapes:
             return 0
         book, word_bits = self.design.book, self.top.word_bits
@@ -170,7 +169,7 @@ class SideReference(_Reference[SideTop]):
         return {"m_axis": self.shaped(sent)} if self.top.shapes else self._deshaped(sent["s_axis"])
 
     def fault_when_starved(self, sent: Traffic, expected: Traffic, received: Traffic) -> str:
-        """Where the idle words fall depends on timing, so the model reads the symbols back."""
+        """Judge a shaper by deshaping its symbols, since its idle words depend on the timing."""
         if not self.top.shapes:
             return self.fault(sent, expected, received)
         sides, words = self._deshaped(received["m_axis"]).values()
@@ -188,7 +187,7 @@ class SideStimulus(_Stimulus[SideReference]):
         return sent if self.top.shapes else {"s_axis": self.reference.shaped(sent)}
 
     def random_traffic(self, random: Random, count: int) -> Traffic:
-        """The secondary runs dry before the end, and has many of the words that need an escape."""
+        """Return traffic whose secondary stream runs out early, and often needs an escape."""
         design, width, count = self.design, self.top.word_bits, max(count, 40)
         words = int(0.8 * count * (design.book.mean_length - design.primary_bits)) // width + 1
         data = [random.getrandbits(random.choice([2, *[width] * 4])) for _ in range(words)]

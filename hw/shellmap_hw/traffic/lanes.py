@@ -1,4 +1,4 @@
-"""The tests of the blocks that treat each symbol by itself."""
+"""The stimulus and the reference for the datapath blocks that treat each symbol by itself."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ T = TypeVar("T", bound=LaneTop)
 class LaneReference(Reference[T]):
     @abstractmethod
     def model(self, lanes: Ints, sent: Traffic) -> Ints:
-        """Return the output's lanes for those of the first input, with a row for each beat."""
+        """Return the output's lanes for the first input's `lanes`, which has a row per beat."""
 
     def expected(self, sent: Traffic) -> Traffic:
         beats, lanes, (bits_in, bits_out) = sent["s_axis"], self.top.lanes, self.top.lane_bits

@@ -1,4 +1,4 @@
-"""The two roles in a test of a module: choosing its input, and knowing its right output."""
+"""The two roles in a module's test: a stimulus makes input, and a reference predicts output."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -40,11 +40,11 @@ class Reference(ABC, Generic[T]):
         return ""
 
     def fault_when_starved(self, sent: Traffic, expected: Traffic, received: Traffic) -> str:
-        """Do as `fault` does, for a run in which even the steady inputs had gaps."""
+        """Judge the output as `fault` does, for a run in which even steady inputs had gaps."""
         return self.fault(sent, expected, received)
 
     def beats_of(self, blocks: Any, last: Sequence[bool] | None = None) -> Traffic:
-        """Return the input that carries the rows that the design's `shape` or `deshape` takes."""
+        """Return the input beats that carry `blocks`, given as rows for `shape` or `deshape`."""
         raise ShellmapError(
             f"{self.top.module} has more than one stream, which rows of blocks cannot fill"
         )
@@ -55,7 +55,7 @@ class Reference(ABC, Generic[T]):
 
 
 class Stimulus(ABC, Generic[R]):
-    """Makes the input for the tests of one module.
+    """A stimulus makes the input for the tests of one module.
 
     Attributes:
         directed: The names that `directed_traffic` accepts.
@@ -68,7 +68,7 @@ class Stimulus(ABC, Generic[R]):
 
     @abstractmethod
     def random_traffic(self, random: Random, count: int) -> Traffic:
-        """Return about `count` blocks, or other units of its pace, in frames of random length."""
+        """Return about `count` units of the module's `pace`, in frames of random length."""
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         """Return random traffic without anything that may make the module pause."""

@@ -1,4 +1,4 @@
-"""The tests of the scrambler and the descrambler."""
+"""The stimulus and the reference for the scrambler and the descrambler."""
 
 from random import Random
 
@@ -24,7 +24,7 @@ class ScramblerReference(Reference[ScramblerTop]):
 
 class ScramblerStimulus(Stimulus[ScramblerReference]):
     def random_traffic(self, random: Random, count: int) -> Traffic:
-        """Two beats in every eight are all zeros."""
+        """Return random beats, except that the data of two beats in every eight is zero."""
         widths, beats = self.top.inputs[0].fields, []
         for k, last in enumerate(frame_ends(random, count)):
             data, user = random.getrandbits(widths["data"]), random.getrandbits(widths["user"])

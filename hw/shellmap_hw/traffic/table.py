@@ -1,4 +1,4 @@
-"""Which reference and which stimulus belong to each kind of top-level module."""
+"""The table that gives each kind of top-level module its reference and its stimulus."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The tests of the turbo-coded transmitter."""
+"""The stimulus and the reference for the turbo-coded transmitter."""
 
 from collections.abc import Sequence
 from random import Random
@@ -16,7 +16,7 @@ from .roles import Reference, Stimulus
 
 
 class TransmitterReference(Reference[TransmitterTop]):
-    """Its rows are whole frames, as `TurboLink.transmit` takes and gives them."""
+    """The transmitter's model, whose rows are whole frames as in `TurboLink.transmit`."""
 
     def beats_of(self, blocks: Any, last: Sequence[bool] | None = None) -> Traffic:
         link = self.top.link
@@ -45,5 +45,5 @@ class TransmitterStimulus(Stimulus[TransmitterReference]):
         return self.reference.beats_of(data, frame_ends(random, len(data) * link.blocks))
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
-        """It has enough frames to go round the buffers."""
+        """Return random traffic with enough frames to fill every frame buffer and reuse one."""
         return self.random_traffic(random, max(count, (BANKS + 1) * self.top.link.blocks))
