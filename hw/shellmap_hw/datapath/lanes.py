@@ -29,7 +29,8 @@ class LaneCore(Core):
     def build(self) -> Timing:
         i = self.i
         self.m.d.comb += i.ready.eq(self.enable)
-        lanes = self.convert(Timed("lane", i.payload.points.as_value()).split(self.context.lanes))
+        given = self.split("lanes", i.payload.points, self.context.lanes)
+        lanes = self.convert([Timed("lane", lane) for lane in given])
         valid = Timed("valid", i.valid & self.enable, reset=True)
         last = Timed("last", i.payload.last)
         return Timing(self.send(self.o, valid, self.pipe.join("result", *lanes), last), 1)

@@ -25,7 +25,7 @@ class Scrambler(Core):
         state = Signal(FAR, init=(1 << FAR) - 1)
         line: Value = state  # the scrambled bits so far, with the latest lowest
         words = []
-        for word in (i.payload.data.word_select(k, self.bits) for k in range(self.count)):
+        for word in self.split("words", i.payload.data, self.count):
             runs: list[Value] = []  # A run of NEAR bits depends only on the bits before it.
             for high in range(self.bits, 0, -NEAR):
                 run = word[max(high - NEAR, 0) : high]

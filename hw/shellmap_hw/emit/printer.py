@@ -26,12 +26,12 @@ _WHY_UNUSED = {
 
 def number(value: int, width: int, base: str = "d") -> str:
     """Write a constant, in hexadecimal if it is large. A long one is split, so that it can wrap."""
-    if width > _LONGEST_NUMBER:
-        high, low = divmod(value, 1 << _LONGEST_NUMBER)
-        parts = number(high, width - _LONGEST_NUMBER, base), number(low, _LONGEST_NUMBER, base)
-        return f"{{{', '.join(parts)}}}"
+    if value >> _LONGEST_NUMBER:
+        spans = ((at, min(width - at, _LONGEST_NUMBER)) for at in range(0, width, _LONGEST_NUMBER))
+        parts = [number((value >> at) % (1 << size), size, base) for at, size in spans]
+        return f"{{{', '.join(reversed(parts))}}}"
     if base == "h" or value >= 1000:
-        return f"{width}'h{value:0{(width + 3) // 4}x}"
+        return f"{width}'h{value:0{(min(width, _LONGEST_NUMBER) + 3) // 4}x}"
     return f"1'b{value}" if width == 1 else f"{width}'d{value}"
 
 

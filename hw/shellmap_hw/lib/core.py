@@ -89,7 +89,7 @@ class Core(Unit[Timing]):
         m.d.comb += [buffer.i.valid.eq(is_new), buffer.i.payload.eq(Cat(values))]
         m.d.comb += o.valid.eq(buffer.o.valid)
         for key, shape in layout.items():
-            m.d.comb += o.payload[key].eq(_widened(buffer.o.payload[key], shape))
+            m.d.comb += o.payload[key].eq(self._widened(buffer.o.payload[key], shape))
         self._buffers.append(buffer)
         if self._stalls:
             m.d.comb += buffer.o.ready.eq(o.ready)
@@ -97,13 +97,11 @@ class Core(Unit[Timing]):
                 m.d.comb += self.enable.eq(Cat(each.i.ready for each in self._buffers).all())
         return stage + 1
 
-
-def _widened(value: Value, shape: Any) -> Value:
-    if not isinstance(shape, ArrayLayout):
-        return value
-    lane, width = shape.elem_shape, len(value) // shape.length
-    extend = sign_extend if lane.signed else fit
-    return Cat(extend(value.word_select(k, width), lane.width) for k in range(shape.length))
+    def _widened(self, value: Value, shape: Any) -> Value:
+        if not isinstance(shape, ArrayLayout):
+            return value
+        lane, narrow = shape.elem_shape, self.split("lanes", value, shape.length)
+        return Cat((sign_extend if lane.signed else fit)(x, lane.width) for x in narrow)
 
 
 class BlockCore(Core):
@@ -148,10 +146,10 @@ class SideBySide(BlockCore):
 
     def build(self) -> Timing:
         m, i, o, first = self.m, self.i, self.o, self.cores[0]
-        blocks = Timed("blocks", i.payload.as_value()[:-1]).split(len(self.cores))
+        blocks = self.split("blocks", i.payload.as_value()[:-1], len(self.cores))
         for k, (core, block) in enumerate(zip(self.cores, blocks, strict=True)):
             self.place(f"core{k}", core)
-            m.d.comb += [core.i.payload.eq(Cat(block.value, i.payload.last))]
+            m.d.comb += [core.i.payload.eq(Cat(block, i.payload.last))]
             m.d.comb += [core.i.valid.eq(i.valid)]
             if self._stalls:
                 m.d.comb += core.o.ready.eq(o.ready)

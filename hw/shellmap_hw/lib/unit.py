@@ -116,6 +116,14 @@ class Unit(wiring.Component, Generic[T]):
         self.m.d.comb += signal.eq(value)
         return signal
 
+    def split(self, name: str, value: Value, count: int) -> list[Value]:
+        """Cut `value` into `count` equal parts, and return them with the lowest bits first.
+
+        They are slices of a wire, since Amaranth is slow over many slices of a wide slice.
+        """
+        whole = self.wire(name, Value.cast(value))
+        return [whole.word_select(k, len(whole) // count) for k in range(count)]
+
     def place(self, name: str, unit: U, **inputs: Value) -> U:
         """Add `unit` as a submodule, drive the named ports of it, and return it."""
         self._placed[name] += 1

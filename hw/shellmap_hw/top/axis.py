@@ -41,11 +41,11 @@ class AxiWrapper(Unit[None]):
             m.d.comb += i.valid.eq(self._pin(stream, "tvalid") & out_of_reset)
             m.d.comb += self._pin(stream, "tready").eq(i.ready & out_of_reset)
             for field, pin, words in self._pairs(stream, i):
-                m.d.comb += field.eq(_repacked(pin, field, words))
+                m.d.comb += field.eq(self._repacked(pin, field, words))
         for stream, o in zip(top.outputs, core.outputs, strict=True):
             m.d.comb += self._pin(stream, "tvalid").eq(o.valid)
             for field, pin, words in self._pairs(stream, o):
-                m.d.comb += pin.eq(_repacked(field, pin, words))
+                m.d.comb += pin.eq(self._repacked(field, pin, words))
             if top.options.back_pressure:
                 m.d.comb += o.ready.eq(self._pin(stream, "tready"))
 
@@ -58,8 +58,7 @@ class AxiWrapper(Unit[None]):
             pin = self._pin(stream, _SIGNALS.get(key, f"t{key}"))
             yield Value.cast(port.payload[key]), pin, stream.words if key == "data" else 1
 
-
-def _repacked(source: Value, sink: Value, words: int) -> Value:
-    """Cut or pad each of the `words` equal parts of `source`, so that together they fill `sink`."""
-    parts = (source.word_select(k, len(source) // words) for k in range(words))
-    return Cat(fit(part, len(sink) // words) for part in parts)
+    def _repacked(self, source: Value, sink: Value, words: int) -> Value:
+        """Cut or pad each of the `words` equal parts of `source`, so that they fill `sink`."""
+        parts = self.split("words", source, words) if words > 1 else [source]
+        return Cat(fit(part, len(sink) // words) for part in parts)

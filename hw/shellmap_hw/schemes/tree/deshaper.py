@@ -132,7 +132,8 @@ class TreeDeshaper(TreeCore):
         taken = self.wire("taken", i.valid & self.enable)
         counter = count_beats(self, "beat", taken, *(slot.radix for slot in slots))
         valid = Timed("valid", taken, reset=True)
-        links, invalid, pieces = Timed("points", i.payload.points.as_value()), NOTHING, []
+        links = Timed("points", self.wire("points", i.payload.points.as_value()))
+        invalid, pieces = NOTHING, []
         for index, slot in reversed(list(enumerate(slots))):
             name, done = slot.tier.name, valid
             if slot.turns < self.beats:
