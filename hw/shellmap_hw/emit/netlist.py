@@ -204,10 +204,10 @@ class Netlist:
 
     def __post_init__(self) -> None:
         wanted = list(self.outputs.values())
-        while wanted:
-            for cell, bits, _ in runs(wanted.pop()):
-                if cell and cell.widen(bits[0][1], bits[-1][1] + 1):
-                    wanted += cell.needs()
+        while wanted:  # In rounds, so that a wide cell with many readers is not followed for each.
+            read = [run for bits in wanted for run in runs(bits)]
+            grown = {cell: 0 for cell, x, _ in read if cell and cell.widen(x[0][1], x[-1][1] + 1)}
+            wanted = [bits for cell in grown for bits in cell.needs()]
         self.cells: list[Cell] = []
         seen: set[Cell] = set()
         roots = _cells(*(instance.live for instance in self.instances), *self.outputs.values())

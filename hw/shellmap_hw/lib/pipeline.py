@@ -48,6 +48,8 @@ class Timed:
     def split(self, count: int) -> list["Timed"]:
         """Cut it into `count` equal parts, and return them with the lowest bits first."""
         width = len(self) // count
+        if count == 1:  # Amaranth is slow over many slices of a wide slice, so none is made.
+            return [replace(self)]
         return [self[k * width : (k + 1) * width] for k in range(count)]
 
     def fields(self, widths: tuple[int, ...]) -> list["Timed"]:
