@@ -91,7 +91,7 @@ def test_yosys_needs_no_gigabytes_of_addresses_and_no_home(tmp_path):
     folder = rtl.build(shellmap.create(**SMALL), tmp_path / "rtl")
     nowhere = folder / "README.txt"
     status, out, err = finish(
-        *(*SHELLMAP, "synth", folder, "--target", "xc7", "--only", "shaper"),
+        *(*SHELLMAP, "synth", folder, "--target", "ice40-hx8k", "--no-route", "--only", "shaper"),
         mebibytes=3000,
         HOME=nowhere,
         XDG_CACHE_HOME=nowhere,

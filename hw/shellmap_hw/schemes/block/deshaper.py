@@ -1,4 +1,4 @@
-"""The deshaper: the index is the sum, over the planes, of start + label × size."""
+"""The deshaper's engine. The index is the sum, over the planes, of start + label × size."""
 
 from amaranth.hdl import Cat, Mux, Signal, Value
 

@@ -1,4 +1,4 @@
-"""A fixed schedule: some rounds, each of the same number of ticks."""
+"""A fixed schedule of several rounds, which all have the same number of ticks."""
 
 from typing import Any
 

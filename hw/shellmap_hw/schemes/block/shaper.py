@@ -1,4 +1,4 @@
-"""The shaper: a search and a division for each plane, and then all the rows together.
+"""The shaper's engine. It searches and divides for each plane, and then writes all the rows.
 
 One block's rows are written out while the next is searched.
 """
@@ -50,7 +50,7 @@ class BlockShaperEngine(ShaperEngine):
         return divider.quotient, search.chosen, sized + bits + 1
 
     def _write_rows(self, planes: Schedule, found: Value, chosen: Value) -> tuple[int, int]:
-        """The planes take turns in one loop, which settles one bit of a row on each pass.
+        """Add a loop in which the planes take turns, and which settles one bit on each pass.
 
         Return the clocks that a block takes, and those from `planes.done` to its first ring.
         """

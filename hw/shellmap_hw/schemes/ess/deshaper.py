@@ -1,4 +1,4 @@
-"""The deshaper's engine: the index is the sum of the counts of all the rings passed over."""
+"""The deshaper's engine. The index is the sum of the counts of the cheaper rings at each symbol."""
 
 import operator
 from functools import reduce

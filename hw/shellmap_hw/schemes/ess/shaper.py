@@ -1,4 +1,4 @@
-"""The shaper's engine: several blocks go round one pipelined loop, a symbol each time round."""
+"""The shaper's engine. Several blocks go round one loop, and each gains a symbol on every turn."""
 
 import math
 
@@ -15,7 +15,7 @@ from .counts import first_node, read_counts, strides
 
 
 class Walker(ShaperEngine):
-    """A block holds one slot of the loop for a turn for each of its symbols.
+    """Walks the trellis. A block keeps its slot in the pipelined loop until it is complete.
 
     A new block starts every `symbols` clocks. The loop's length has no factor in common with that
     number, so each new block finds an empty slot. A block carries its rings with it, and they are

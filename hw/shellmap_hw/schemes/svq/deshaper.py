@@ -1,4 +1,4 @@
-"""From rings to an index: join runs in pairs, adding up the runs that come before each."""
+"""The deshaper's engine. It joins runs in pairs, and counts the runs that come before each."""
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 

@@ -1,4 +1,4 @@
-"""From an index to rings: find a run's cost, split it in two, and hand the halves down in turn."""
+"""The shaper's engine. It finds a run's cost, splits the run, and hands the halves down in turn."""
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 

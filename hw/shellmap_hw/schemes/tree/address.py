@@ -1,4 +1,4 @@
-"""From a node's partition and word to a ROM address: threshold compares, a shift and an offset."""
+"""Turns a node's partition and word into a ROM address, with compares, a shift and an offset."""
 
 import operator
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The bits between a node and its children.
+"""Deals a node's bits out to its children, and collects them again.
 
 A *link* is what passes between two levels: a child's extra bits, with its partition above them.
 """

@@ -1,4 +1,4 @@
-"""How many copies of each level there are, and how many turns each copy takes in a block."""
+"""Decides how many copies of each level there are, and how many turns each takes in a block."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
