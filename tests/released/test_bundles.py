@@ -1,13 +1,12 @@
-"""A bundle from a release keeps working. Its folder holds the files that the commands read."""
+"""A bundle from a release keeps working. test_stored_results.py tries verify and synth on it."""
 
-import json
 import re
 import shutil
 from pathlib import Path
 
 import pytest
 
-BUNDLES = sorted(Path(__file__).parent.glob("bundle_*"))
+BUNDLES = sorted(Path(__file__).parent.glob("v*_bundle"))
 
 
 @pytest.fixture(params=BUNDLES, ids=lambda path: path.name)
@@ -16,8 +15,7 @@ def old(request, tmp_path):
 
 
 @pytest.mark.icarus
-def test_it_verifies_and_shapes_in_a_simulator(cli, old):
-    assert "9 passed" in cli("verify", old, "--sim", "icarus", "--blocks", 20).out
+def test_it_shapes_in_a_simulator(cli, old):
     points = cli("shape", old, "--sim", "icarus", "--format", "bytes", stdin=b"shaped").raw
     assert (
         points == cli("shape", old / "link.design.json", "--format", "bytes", stdin=b"shaped").raw
@@ -25,13 +23,6 @@ def test_it_verifies_and_shapes_in_a_simulator(cli, old):
     assert (
         cli("deshape", old, "--sim", "icarus", "--format", "bytes", stdin=points).raw == b"shaped"
     )
-
-
-@pytest.mark.slow
-def test_it_is_proved_and_synthesised(cli, old):
-    assert "proof.round_trip" in cli("verify", old, "--formal").out
-    figures = json.loads(cli("synth", old, "--target", "ice40-hx8k", "--no-route", "--json").out)
-    assert figures["shaper"]["luts"] > 0 < figures["deshaper"]["luts"]
 
 
 @pytest.mark.parametrize("name", ["link_shaper.v", "link_deshaper.v"])
