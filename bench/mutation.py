@@ -12,15 +12,17 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 from shellmap_cli.main import main as shellmap
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.flow import tools
+from shellmap_hw.top.ports import Port
 from shellmap_sim.cosim.verify import compiled
 from shellmap_sim.formal.graph import FALSE, TRUE, UNKNOWN, Graph
 from shellmap_sim.formal.machine import Offer, any_offer, offers_differ, read_machine
@@ -32,6 +34,7 @@ TARGET = 0.98
 SOLVER_SECONDS = 300
 CORES = ("shaper", "deshaper")
 GEARBOXES = ("gearbox_in", "gearbox_out")
+SWITCH = Port("is_mutated", True, 1, "")
 BENCHES = ("verify", "plain bench")
 
 # name: (what is built, the modules that are mutated, the mutants of each)
@@ -79,22 +82,48 @@ def mutate(top, folder, count, seed):
     return (folder / "mutants.v").read_text(), commands
 
 
-def wrapped(top, netlist, number=None):
-    """The netlist with the module's own name and ports. Without a number, a plusarg gives it."""
+def wrapped(top, netlist, number=None, switched=False):
+    """Return the netlist with the module's own name and ports.
+
+    Without a number, a plusarg gives it. If `switched`, one more input turns the mutation on.
+    """
     ports = ", ".join(
         f"{'input' if port.is_input else 'output'} wire [{port.width - 1}:0] {port.name}"
-        for port in top.ports
+        for port in ([*top.ports, SWITCH] if switched else top.ports)
     )
-    switch = (
-        f'reg [7:0] mutant; initial if (!$value$plusargs("{top.name}=%d", mutant)) mutant = 0;'
-        if number is None
-        else f"wire [7:0] mutant = {number};"
-    )
+    choice = f"wire [7:0] mutant = {SWITCH.name if switched else 1} ? {number} : 0;"
+    if number is None:
+        choice = (
+            f'reg [7:0] mutant; initial if (!$value$plusargs("{top.name}=%d", mutant)) mutant = 0;'
+        )
     wires = "".join(f", .{port.name}({port.name})" for port in top.ports)
     return (
-        f"`timescale 1ns / 1ps\n{netlist}\nmodule {top.module}({ports});\n{switch}\n"
+        f"`timescale 1ns / 1ps\n{netlist}\nmodule {top.module}({ports});\n{choice}\n"
         f"{top.module}_mutants core(.mutant(mutant){wires});\nendmodule\n"
     )
+
+
+def read_switched(top, solver):
+    """Read a module that has a SWITCH, which becomes the first of its undefined inputs."""
+    machine = read_machine(SimpleNamespace(module=top.module, ports=[*top.ports, SWITCH]), solver)
+    inputs = dict(machine.inputs)
+    undefined = [*inputs.pop(SWITCH.name), *machine.undefined]
+    return replace(machine, top=top, inputs=inputs, undefined=undefined)
+
+
+def registers_reached(machine, literals):
+    """Return the numbers of the registers that these inputs can ever affect."""
+    first = 1 + sum(map(len, machine.inputs.values())) + len(machine.undefined)
+    readers = defaultdict(list)
+    for node, operands in enumerate([*([x] for x in machine.next_state), *machine.gates], first):
+        for literal in operands:
+            readers[literal // 2].append(node)
+    reached, waiting = set(), [literal // 2 for literal in literals]
+    while waiting:
+        if (node := waiting.pop()) not in reached:
+            reached.add(node)
+            waiting += readers[node]
+    return {at for at in range(len(machine.next_state)) if first + at in reached}
 
 
 def legal_offer(graph, stream, was_refused):
@@ -111,19 +140,32 @@ def legal_offer(graph, stream, was_refused):
     return Offer(now[0], now[1:])
 
 
-def differs_at_the_ports(original, mutant, solver):
-    """Whether any legal traffic after a reset gives another tready, tvalid or valid payload."""
-    graph, top = Graph(), original.top
+def differs_at_the_ports(machine, solver, any_data):
+    """Whether any legal traffic after a reset gives another tready, tvalid or valid payload.
+
+    The original and the mutant share the registers that the mutation cannot affect. With
+    `any_data`, those of them that hold data may take any value on any clock. That only adds runs,
+    so a proof still holds, and it spares the solver the ROMs; but a difference may be false.
+    """
+    graph, top = Graph(), machine.top
     has_started = graph.delayed(TRUE)
     aresetn, refused = graph.both(has_started, graph.variable()), graph.registers(len(top.inputs))
     offers = list(map(partial(legal_offer, graph), top.inputs, refused))
     readies, steps = graph.variables(len(top.outputs)), []
-    for machine in (original, mutant):
-        flips = [FALSE if bit == UNKNOWN else bit for bit in machine.initial]
-        stored, undefined = graph.registers(len(flips)), [FALSE] * len(machine.undefined)
+    affected = registers_reached(machine, machine.undefined[:1])
+    data = [x for stream in top.inputs for x in machine.inputs[f"{stream.name}_tdata"]]
+    free = registers_reached(machine, data) - affected if any_data else set()
+    flips = [FALSE if bit == UNKNOWN else bit for bit in machine.initial]
+    shared = [graph.variable() if at in free else graph.registers(1)[0] for at in range(len(flips))]
+    for switch in (FALSE, TRUE):
+        own = affected if switch else set(range(len(flips))) - free
+        stored = [
+            graph.registers(1)[0] if switch and at in own else x for at, x in enumerate(shared)
+        ]
         state = [bit ^ flip for bit, flip in zip(stored, flips, strict=True)]
+        undefined = [switch, *(FALSE for _ in machine.undefined[1:])]
         steps.append(step := machine.step(graph, state, undefined, offers, readies, aresetn))
-        graph.load(stored, [bit ^ flip for bit, flip in zip(step.state, flips, strict=True)])
+        graph.load([stored[at] for at in own], [step.state[at] ^ flips[at] for at in own])
     ours, theirs = steps
     waiting = zip(offers, ours.readies, strict=True)
     graph.load(refused, [graph.all([aresetn, offer.valid, ready ^ 1]) for offer, ready in waiting])
@@ -149,18 +191,21 @@ def same_by_the_stream_proofs(original, mutant, timing, solver):
     return not solver.refute(graph, [differs], by_merging())
 
 
-def judge(mutant, bundle, netlist):
+def judge(mutant, bundle, netlist, seconds=SOLVER_SECONDS):
     """Ask the solver whether a mutant that neither bench caught changes anything."""
     top, machines = bundle.top(mutant.module), []
-    solver = Solver(bundle.folder, f"{top.name}{mutant.number}", SOLVER_SECONDS)
+    solver = Solver(bundle.folder, f"{top.name}{mutant.number}", seconds)
     try:
-        for number in (0, mutant.number):
-            bundle.verilog(top).write_text(wrapped(top, netlist, number))
-            machines.append(read_machine(top, solver))
-        is_tree = bundle.hardware.scheme.provable and top.name in CORES
-        if is_tree and same_by_the_stream_proofs(*machines, bundle.timing(top), solver):
-            return "harmless"
-        return "changes" if differs_at_the_ports(*machines, solver) else "harmless"
+        if bundle.hardware.scheme.provable and top.name in CORES:
+            for number in (0, mutant.number):
+                bundle.verilog(top).write_text(wrapped(top, netlist, number))
+                machines.append(read_machine(top, solver))
+            if same_by_the_stream_proofs(*machines, bundle.timing(top), solver):
+                return "harmless"
+        bundle.verilog(top).write_text(wrapped(top, netlist, mutant.number, switched=True))
+        machine = read_switched(top, solver)
+        changes = all(differs_at_the_ports(machine, solver, any_data) for any_data in (True, False))
+        return "changes" if changes else "harmless"
     except NotProved:
         return "undecided"
 
@@ -198,6 +243,9 @@ def campaign(name, seed):
                 switch = f"+{mutant.module}={mutant.number}"
                 passes = verify_passes(mutant.module, switch), plain_passes(switch)
                 mutant.caught = {bench: not ok for bench, ok in zip(BENCHES, passes, strict=True)}
+        # The solver must not call a mutant harmless that a bench has caught.
+        control = next(mutant for mutant in mutants if all(mutant.caught.values()))
+        assert judge(control, bundle, netlists[control.module], 30) != "harmless", control
         for mutant in mutants:
             if not any(mutant.caught.values()):
                 mutant.verdict = judge(mutant, bundle, netlists[mutant.module])
