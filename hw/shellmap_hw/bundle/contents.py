@@ -12,6 +12,7 @@ from shellmap_hw.emit.render import constraints, render
 from shellmap_hw.emit.verilog import VerilogExporter
 from shellmap_hw.top.axis import AxiWrapper
 from shellmap_hw.top.build import Hardware
+from shellmap_hw.traffic.roles import reset_times
 
 from .store import design_file
 from .vectors import vector_file, vector_places, vectors_of
@@ -46,6 +47,7 @@ def bundle_files(hardware: Hardware) -> dict[str, str]:
             beats = vectors[top.name].beats[stream.name]
             files[f"vectors/{top.module}_{stream.name}.hex"] = vector_file(stream, beats)
     values |= {"vectors": vectors, "vector_places": vector_places, "files": sorted(files)}
+    values["reset_times"] = reset_times
     return files | {
         f"{name}_tb.v": render("tb.v", **values),
         f"{name}_constants.vh": render("constants.vh", **values),

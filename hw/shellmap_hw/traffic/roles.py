@@ -84,6 +84,11 @@ def affordable(blocks: int, period: int, least: int = 4) -> int:
     return min(blocks, max(blocks * 16384 // 1000 // period, least))
 
 
+def reset_times(latency: int) -> range:
+    """Return after how many clocks of traffic to try a reset: each one, unless that is too slow."""
+    return range(0, latency + 1, 1 + latency * latency // 6000)
+
+
 def packet_ends(last: Sequence[bool] | None, count: int) -> list[bool]:
     """Check a caller's `count` values of tlast, and return them with the final one set."""
     ends = [False] * count if last is None else list(last)

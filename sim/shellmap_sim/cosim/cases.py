@@ -13,7 +13,7 @@ from cocotb.clock import Clock
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.top.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Traffic
-from shellmap_hw.traffic.roles import affordable
+from shellmap_hw.traffic.roles import affordable, reset_times
 from shellmap_hw.traffic.table import stimulus_for
 
 from .bench import Bench
@@ -101,6 +101,12 @@ async def reset_in_mid_stream(case: Case) -> None:
         await bench.idle(idle)
         await case.run(case.stimulus.random_traffic(random, case.affordable(4, 2)), Manners())
         await bench.reset()
+    expected = case.reference.expected(sent)
+    for clocks in reset_times(latency):  # A reset must clear every stage that a block can be in.
+        bench.start(sent, expected)
+        await bench.run(3 + clocks)
+        await bench.reset()
+        await bench.idle(drain)
 
 
 def _register(top: Toplevel, name: str, steps: Any) -> None:
