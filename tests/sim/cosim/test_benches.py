@@ -69,3 +69,23 @@ def test_the_signer_joins_its_inputs_without_a_path(tmp_path, flags):
     with compiled(bundle, "icarus") as simulation:
         outcomes = simulation.run(100, 1, first_fault_of="signer")
     assert [outcome.failure for outcome in outcomes] == [""] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [
+        ("deshaper", r"if \(rst\) ends_s3 <= 1'b0;\s+else ", ""),
+        ("gearbox_out", r"\|top_s2\[7:1\]", "|{top_s2[7], top_s2[5:1]}"),
+    ],
+    ids=["one stage keeps its block through a reset", "one place of a bad end mark is not seen"],
+)
+def test_a_fault_that_few_clocks_can_show_fails_both(tmp_path, module, old, new):
+    design = shellmap.create(scheme="ess", constellation="amp4", symbols=32, bits=40)
+    path = rtl.build(design, tmp_path, "--gearbox", 32) / f"link_{module}.v"
+    text, count = re.subn(old, new, path.read_text(), count=1)
+    assert count == 1
+    path.write_text(text)
+    assert f"FAIL: {module}" in rtl.plain_bench(tmp_path).stdout
+    with compiled(open_bundle(tmp_path), "icarus") as simulation:
+        assert any(each.failure for each in simulation.run(8, 1, first_fault_of=module))
