@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The public Amaranth components, in Amaranth's own simulator, against the model."""
 
 import sys
