@@ -15,7 +15,8 @@ from shellmap.schemes.table import scheme_named
 from . import pointfile
 from .documents import layout, parse_json
 
-FORMAT_VERSION = 1
+#: The newest version of the format that this release reads.
+FORMAT_VERSION = 2
 
 _MAPPING_KEYS = ("scheme", "constellation", "symbols", "bits", "tables")
 _KEYS = ("format_version", "name", "note", "fingerprint", *_MAPPING_KEYS)
@@ -38,12 +39,15 @@ def fingerprint(design: Design) -> str:
         del mapping["tables"][key]
     if design.constellation.own:
         del mapping["constellation"]["name"]
+        mapping["constellation"].pop("probabilities", None)
     text = json.dumps(mapping, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def dumps(design: Design) -> str:
-    head = {"format_version": FORMAT_VERSION, "name": design.name, "note": clean_note(design.note)}
+    """Return the text of a design file, in the oldest version of the format that holds it."""
+    version = max(design.format_version, 2 if design.constellation.probabilities else 1)
+    head = {"format_version": version, "name": design.name, "note": clean_note(design.note)}
     head["fingerprint"] = fingerprint(design)
     return layout(head | _mapping(design)) + "\n"
 

@@ -1,5 +1,6 @@
 """Reading a user's own constellation from a CSV file, and keeping it in a design file."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Decimal
@@ -140,13 +141,26 @@ def to_json(points: Constellation) -> Any:
     if not points.own:
         return points.name
     rows = [list(point) for point in points.points]
-    return {"name": points.name, "points": rows, "costs": list(points.costs)}
+    target = {"probabilities": list(points.probabilities)} if points.probabilities else {}
+    return {"name": points.name, "points": rows, "costs": list(points.costs), **target}
+
+
+def _saved_probabilities(fields: Fields, count: int) -> Sequence[float] | None:
+    if "probabilities" not in fields:
+        return None
+    values = fields.items("probabilities")
+    positive = all(isinstance(p, int | float) and 0 < p <= 1 for p in values)
+    if len(values) != count or not positive or abs(math.fsum(values) - 1) > 1e-9:
+        raise ShellmapError(
+            "'probabilities' must have a number above 0 for each point, and they must add up to 1"
+        )
+    return [float(p) for p in values]
 
 
 def from_json(data: object) -> Constellation:
     if isinstance(data, str):
         return constellation(data)
-    fields = Fields(data, ("name", "points", "costs"))
+    fields = Fields(data, ("name", "points", "costs", "probabilities"))
     rows = fields.items("points")
     points = [as_integers(row, "a point", -MAX_COORDINATE, MAX_COORDINATE) for row in rows]
     costs = fields.integers("costs", 0, MAX_COST)
@@ -156,4 +170,5 @@ def from_json(data: object) -> Constellation:
             f"a constellation needs 2 to {MAX_POINTS} different points, in one or two dimensions, "
             "each with a cost"
         )
-    return own_constellation(check_name(fields.text("name")), points, costs)
+    probabilities = _saved_probabilities(fields, len(points))
+    return own_constellation(check_name(fields.text("name")), points, costs, probabilities)

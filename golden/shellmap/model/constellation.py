@@ -29,6 +29,8 @@ class Constellation:
         geometric: The points are real positions. If False, they are only the indices of rings.
         q_scale: The length of one step of Q, where a step of I is 1.
         own: The points came from the user, so a design file lists them one by one.
+        probabilities: The distribution to match, if the user gave one. Each is above 0, they add
+            up to 1, and `costs` rise in proportion to their -log2.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Constellation:
     geometric: bool = True
     q_scale: float = 1
     own: bool = False
+    probabilities: tuple[float, ...] | None = None
 
     @property
     def dimensions(self) -> int:
@@ -152,13 +155,20 @@ def _by_energy(name: str, points: Iterable[Point], implied_signs: bool = False) 
 
 
 def own_constellation(
-    name: str, points: Sequence[Point], costs: Sequence[int] | None
+    name: str,
+    points: Sequence[Point],
+    costs: Sequence[int] | None,
+    probabilities: Sequence[float] | None = None,
 ) -> Constellation:
     """Return a constellation of the user's points. Without `costs`, a point costs its energy."""
     costs = costs or [_order(point)[0] for point in points]
     rows = sorted(zip(costs, map(_order, points), points, strict=True))
     sorted_costs, _, sorted_points = zip(*rows, strict=True)
-    return Constellation(name, sorted_points, sorted_costs, own=True)
+    target = None
+    if probabilities:
+        by_point = dict(zip(points, probabilities, strict=True))
+        target = tuple(by_point[point] for point in sorted_points)
+    return Constellation(name, sorted_points, sorted_costs, own=True, probabilities=target)
 
 
 def _grid(side: int) -> Iterable[Point]:

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from random import Random
 
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 import shellmap
 from shellmap.io import designfile
 from shellmap.model.bits import random_bits
+from shellmap.model.constellation import own_constellation
 from trees import random_tree
 
 
@@ -44,6 +46,42 @@ def test_damage_is_refused_with_its_reason(damage, message):
     document = json.loads(designfile.dumps(shellmap.load("classic32")))
     damage(document)
     with pytest.raises(shellmap.ShellmapError, match=message):
+        designfile.loads(json.dumps(document))
+
+
+def with_probabilities():
+    design = shellmap.create(scheme="ess", constellation="amp4", symbols=4, bits=4)
+    plain = design.constellation
+    points = own_constellation("own", plain.points, plain.costs, [0.5, 0.3, 0.2 - 1e-12, 1e-12])
+    return dataclasses.replace(design, constellation=points)
+
+
+def test_a_design_is_written_in_the_lowest_version_that_holds_it(monkeypatch):
+    def version(design):
+        return json.loads(designfile.dumps(design))["format_version"]
+
+    plain = shellmap.load("classic32")
+    assert (version(plain), version(with_probabilities())) == (1, 2)
+    monkeypatch.setattr(type(plain), "format_version", 2)
+    assert version(plain) == 2
+    assert designfile.loads(designfile.dumps(plain)) == plain
+
+
+def test_probabilities_are_kept_exactly_and_are_no_part_of_the_fingerprint():
+    design = with_probabilities()
+    assert designfile.loads(designfile.dumps(design)) == design
+    points = dataclasses.replace(design.constellation, probabilities=None)
+    without = dataclasses.replace(design, constellation=points)
+    assert designfile.fingerprint(without) == designfile.fingerprint(design)
+
+
+@pytest.mark.parametrize(
+    "values", [[0.5, 0.5], [0.5, 0.5, 0, 0], [0.4, 0.3, 0.2, 0.2], [0.4, 0.3, 0.2, "0.1"]]
+)
+def test_damaged_probabilities_are_refused(values):
+    document = json.loads(designfile.dumps(with_probabilities()))
+    document["constellation"]["probabilities"] = values
+    with pytest.raises(shellmap.ShellmapError, match="above 0 for each point"):
         designfile.loads(json.dumps(document))
 
 
