@@ -1,4 +1,3 @@
-import dataclasses
 import json
 from random import Random
 
@@ -10,6 +9,8 @@ import shellmap
 from shellmap.io import designfile
 from shellmap.model.bits import random_bits
 from shellmap.model.constellation import own_constellation
+from shellmap.schemes.tree import TreeDesign
+from shellmap.schemes.tree.merge import make_leaf
 from trees import random_tree
 
 
@@ -49,11 +50,9 @@ def test_damage_is_refused_with_its_reason(damage, message):
         designfile.loads(json.dumps(document))
 
 
-def with_probabilities():
-    design = shellmap.create(scheme="ess", constellation="amp4", symbols=4, bits=4)
-    plain = design.constellation
-    points = own_constellation("own", plain.points, plain.costs, [0.5, 0.3, 0.2 - 1e-12, 1e-12])
-    return dataclasses.replace(design, constellation=points)
+def with_probabilities(probabilities=(0.5, 0.3, 0.2 - 1e-12, 1e-12)):
+    points = own_constellation("own", [(1,), (3,), (5,), (7,)], None, probabilities)
+    return TreeDesign("link", points, 1, 2, make_leaf(points, [2]))
 
 
 def test_a_design_is_written_in_the_lowest_version_that_holds_it(monkeypatch):
@@ -70,9 +69,7 @@ def test_a_design_is_written_in_the_lowest_version_that_holds_it(monkeypatch):
 def test_probabilities_are_kept_exactly_and_are_no_part_of_the_fingerprint():
     design = with_probabilities()
     assert designfile.loads(designfile.dumps(design)) == design
-    points = dataclasses.replace(design.constellation, probabilities=None)
-    without = dataclasses.replace(design, constellation=points)
-    assert designfile.fingerprint(without) == designfile.fingerprint(design)
+    assert designfile.fingerprint(with_probabilities(None)) == designfile.fingerprint(design)
 
 
 @pytest.mark.parametrize(
