@@ -1,6 +1,7 @@
 """Random trees, and a slow shaper that knows only the design file and docs/tree.md."""
 
 import itertools
+import math
 from random import Random
 
 import numpy as np
@@ -37,23 +38,49 @@ def _attempt(random, most_levels):
     for _ in range(random.randint(0, most_levels - 1)):
         fan_out = random.choice([1, 2, 2, 2, 3])
         if node.count**fan_out <= 9 and random.random() < 0.25:
-            node = product(node, fan_out)
+            node = product([node] * fan_out)
             continue
         total = sum(1 << b for b in node.bits) ** fan_out
         sizes = _random_sizes(random, total, random.randint(1, 6), fan_out * node.min_bits)
-        node = merge.fill(node, fan_out, sizes, fan_out > 1 and random.random() < 0.5)
+        node = merge.fill([node] * fan_out, sizes, fan_out > 1 and random.random() < 0.5)
     fan_out = random.choice([2, 2, 4] if node.dimension % points.dimensions else [2, 2, 3, 4])
     bits = (sum(1 << b for b in node.bits) ** fan_out).bit_length() - 1 - random.randint(0, 2)
-    root = merge.fill(node, fan_out, [max(bits, 1)], random.random() < 0.5)
+    root = merge.fill([node] * fan_out, [max(bits, 1)], random.random() < 0.5)
+    return TreeDesign("random", points, root.dimension // points.dimensions, root.bits[0], root)
+
+
+def _uneven_attempt(random, most_levels):
+    """Each level joins the newest one with any of the earlier ones, in any order."""
+    points = constellation(random.choice(NAMES))
+    unit = points.axis if points.axis and random.random() < 0.4 else points
+    rings = _random_sizes(random, len(unit.points), random.randint(1, 5), 0)
+    levels, height = [merge.make_leaf(unit, rings)], random.randint(2, most_levels)
+    while len(levels) <= height:
+        children = [levels[-1], *random.choices(levels[-3:], k=random.choice([1, 1, 1, 2]))]
+        random.shuffle(children)
+        total = math.prod(sum(1 << b for b in child.bits) for child in children)
+        least = sum(child.min_bits for child in children)
+        sizes = _random_sizes(random, total, random.randint(1, 5), least)
+        if len(levels) == height:
+            sizes = [max(total.bit_length() - 1 - random.randint(0, 2), 1)]
+        elif math.prod(child.count for child in children) <= 9 and random.random() < 0.2:
+            levels.append(product(children))
+            continue
+        fold = children[0] is children[1] and random.random() < 0.5
+        levels.append(merge.fill(children, sizes, fold))
+    root = levels[-1]
     return TreeDesign("random", points, root.dimension // points.dimensions, root.bits[0], root)
 
 
 def random_tree(seed, most_levels=4, accept=lambda design: True):
-    """Any fan-out, sizes, folding, dropped clusters and table-less levels."""
-    random = Random(seed)
+    """Any fan-out, sizes, folding, dropped clusters and table-less levels.
+
+    Every third seed gives a tree in which a node's children may be of different levels.
+    """
+    random, attempt = Random(seed), _uneven_attempt if seed % 3 == 2 else _attempt
     while True:
         try:
-            design = _attempt(random, most_levels)
+            design = attempt(random, most_levels)
         except shellmap.ShellmapError:
             continue
         if accept(design):
@@ -77,37 +104,45 @@ class SlowShaper:
         self.rings = [p["points"] for p in document["tables"]["leaf"]["partitions"]]
         self.sizes = [[len(ring).bit_length() - 1 for ring in self.rings]]
         self.levels, self.rows, self.words = [], set(), set()
-        for level in document["tables"]["levels"]:
+        self.spans = [1]
+        for lower, level in enumerate(document["tables"]["levels"]):
+            level = level | {"children": level.get("children") or [lower] * level["fan_out"]}
             if "partitions" not in level:
-                below = self.sizes[-1]
-                tuples = itertools.product(range(len(below)), repeat=level["fan_out"])
+                below = [self.sizes[child] for child in level["children"]]
                 partitions = [
-                    {"bits": sum(below[p] for p in c), "clusters": [list(c)]} for c in tuples
+                    {"bits": sum(map(list.__getitem__, below, c)), "clusters": [list(c)]}
+                    for c in itertools.product(*(range(len(sizes)) for sizes in below))
                 ]
                 level = level | {"partitions": partitions, "fold": False}
             self.levels.append(level)
             self.sizes.append([p["bits"] for p in level["partitions"]])
+            self.spans.append(sum(self.spans[child] for child in level["children"]))
 
     def shape(self, bits):
         stream = iter("".join(map(str, bits)))
-        nodes = [(0, "")]
+        nodes = [[] for _ in self.levels] + [[(0, 0, "")]]  # each is (place, partition, extra)
         for height in range(len(self.levels), 0, -1):
-            level, below = self.levels[height - 1], self.sizes[height - 1]
-            own = min(self.sizes[height]) - level["fan_out"] * min(below)
-            words = [(p, extra + "".join(itertools.islice(stream, own))) for p, extra in nodes]
-            nodes = [child for p, word in words for child in self._children(height, p, word)]
+            children = self.levels[height - 1]["children"]
+            own = min(self.sizes[height]) - sum(min(self.sizes[child]) for child in children)
+            for place, p, extra in sorted(nodes[height]):
+                word = extra + "".join(itertools.islice(stream, own))
+                for child, link in zip(children, self._children(height, p, word), strict=True):
+                    nodes[child].append((place, *link))
+                    place += self.spans[child]
         own = min(self.sizes[0])
-        labels = [(p, extra + "".join(itertools.islice(stream, own))) for p, extra in nodes]
+        labels = [(p, x + "".join(itertools.islice(stream, own))) for _, p, x in sorted(nodes[0])]
         assert next(stream, None) is None
         return [x for p, label in labels for x in self.rings[p][int("0" + label, 2)]]
 
     def _children(self, height, partition, word):
-        level, below = self.levels[height - 1], self.sizes[height - 1]
+        level = self.levels[height - 1]
+        below = [self.sizes[child] for child in level["children"]]
         self.words.add((height, partition, int("0" + word, 2)))
         code, length = -1, 0
         for cluster in level["partitions"][partition]["clusters"]:
             swaps = level["fold"] and cluster[0] != cluster[1]
-            longer = self.sizes[height][partition] - sum(below[p] for p in cluster) - swaps
+            size = sum(map(list.__getitem__, below, cluster)) + swaps
+            longer = self.sizes[height][partition] - size
             code, length = code + 1 << longer - length, longer  # a canonical prefix code
             if int("0" + word[:length], 2) == code:
                 break
@@ -117,4 +152,7 @@ class SlowShaper:
         rest = iter(word[length:])
         if swaps and next(rest) == "1":
             cluster = [cluster[1], cluster[0], *cluster[2:]]
-        return [(p, "".join(itertools.islice(rest, below[p] - min(below)))) for p in cluster]
+        extras = [sizes[p] - min(sizes) for sizes, p in zip(below, cluster, strict=True)]
+        return [
+            (p, "".join(itertools.islice(rest, n))) for p, n in zip(cluster, extras, strict=True)
+        ]

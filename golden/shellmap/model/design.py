@@ -18,6 +18,8 @@ from .spec import Option, Spec, check_rate
 
 Direction: TypeAlias = Literal["shaper", "deshaper"]
 DIRECTIONS: tuple[Direction, ...] = ("shaper", "deshaper")
+Home: TypeAlias = Literal["auto", "block", "logic"]
+HOMES: tuple[Home, ...] = ("auto", "block", "logic")
 
 _CHUNK_VALUES = 1 << 19  # work on this many values at once, which keeps them in the cache
 
@@ -37,12 +39,14 @@ class Rom:
     Attributes:
         name: A name that is unique among the tables of the shaper, or of the deshaper.
         layout: A line of text that tells a reader what the address and the word mean.
+        home: Whether it belongs in block RAM or in logic, or "auto" to go by its size.
     """
 
     name: str
     width: int
     words: tuple[int, ...] = field(repr=False)
     layout: str
+    home: Home = "auto"
 
     @classmethod
     def holding(cls, name: str, words: Iterable[int], layout: str) -> Self:
@@ -61,6 +65,17 @@ class Rom:
     @property
     def size(self) -> int:
         return self.width * self.depth
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it needs any hardware, which a single word does not."""
+        return self.depth > 1 and self.width > 0
+
+    @property
+    def prefers_block_ram(self) -> bool:
+        if self.home == "auto":
+            return self.depth > 64 and self.size > 512
+        return self.home == "block" and self.is_table
 
 
 @dataclass(frozen=True)

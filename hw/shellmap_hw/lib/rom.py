@@ -25,16 +25,12 @@ _IN_LOGIC = {"romstyle": "logic", "syn_romstyle": "logic"}
 
 def in_block_ram(context: Context, rom: Rom) -> bool:
     if context.options.rom_style == "auto":
-        return rom.depth > 64 and rom.size > 512
-    return context.options.rom_style == "block" and _is_table(rom)
+        return rom.prefers_block_ram
+    return context.options.rom_style == "block" and rom.is_table
 
 
 def readers_per_copy(context: Context, rom: Rom | None) -> int:
     return context.options.rom_ports if rom and in_block_ram(context, rom) else 1
-
-
-def _is_table(rom: Rom) -> bool:
-    return rom.depth > 1 and rom.width > 0
 
 
 class RomUnit(Section):
@@ -72,7 +68,7 @@ class RomUnit(Section):
 
 def read(pipe: Pipeline, rom: Rom, addresses: Sequence[Timed]) -> list[Timed]:
     """Return the words at the addresses, all read from one copy of the ROM."""
-    if not _is_table(rom):
+    if not rom.is_table:
         return [Timed("word", Const(rom.words[0], rom.width), a.stage) for a in addresses]
     unit = RomUnit(pipe.context, rom, len(addresses))
     cost = _BLOCK_ADDRESS_COST if unit.is_block else function_cost(rom.address_bits)

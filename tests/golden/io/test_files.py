@@ -284,7 +284,7 @@ def test_any_edit_of_any_schemes_file_is_refused_or_works(path):
         ({"symbols": 4096, "bits": 30000, "scheme": "ess", "rings": 64}, "limit"),
         ({"levels": [{"fan_out": 16}]}, "128 address bits"),
         ({"levels": [{"partitions": 65536}] * 4}, "1 to 1024"),
-        ({"levels": [{"fan_out": 1}] * 17}, "at most 16 levels"),
+        ({"levels": [{"fan_out": 1}] * 33}, "at most 32 levels"),
     ],
 )
 def test_limits(spec, message):

@@ -9,9 +9,9 @@ import shellmap
 from shellmap.analysis.spreading import error_spreading
 from shellmap.io.loading import PRESETS
 from shellmap.model.constellation import constellation, own_constellation
+from shellmap.schemes.tree.layout import tiers
 from shellmap.schemes.tree.request import Request
 from shellmap.schemes.tree.search import designer
-from shellmap.schemes.tree.structure import tiers
 from shellmap.schemes.tree.tables import stage_of
 
 

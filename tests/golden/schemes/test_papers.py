@@ -49,7 +49,7 @@ def test_the_papers_four_examples_pick_their_entries(prefix, row):
     design = shellmap.load("classic32")
     data = random_bits(Random(row), 50, 121)
     data[:, : len(prefix)] = [int(bit) for bit in prefix]
-    eight, four = design.root.below, design.root.below.below
+    eight, four = (tier.node for tier in design.tiers[1:3])
 
     def partition(level, children):
         return next(p for p, clusters in enumerate(level.partitions) if tuple(children) in clusters)
@@ -83,8 +83,8 @@ def test_table_v(k, cells):
     """The table keeps any number of root clusters, so its root is worked out here."""
     node, rom_bits = merge.make_leaf(constellation("disc256"), [8 - k[0]] * 2 ** k[0]), 0
     for height in (1, 2, 3):
-        node = merge.fill(node, 2, [(8 << height) - k[height]] * 2 ** k[height])
-        rom_bits += len(node.rows) * 2 * node.below.code_bits
+        node = merge.fill([node] * 2, [(8 << height) - k[height]] * 2 ** k[height])
+        rom_bits += len(node.rows) * 2 * node.children[0].code_bits
     energies = np.array(node.energies, float)
     roots = np.sort(np.add.outer(energies, energies), axis=None)
     for cer, (gain, kib) in zip((1.1, 1.2, 1.3, 1.4), cells, strict=True):

@@ -67,22 +67,23 @@ def test_a_wide_product_flags_its_first_symbol():
 def test_trees_with_many_children(fan_out, table):
     """Two of the three amplitudes are used, so a child carries one bit, or is invalid."""
     leaf = merge.make_leaf(constellation("amp3"), [1])
-    root = Level(leaf, fan_out, (((0,) * fan_out,),)) if table else product(leaf, fan_out)
+    children = (leaf,) * fan_out
+    root = Level(children, (((0,) * fan_out,),)) if table else product(children)
     assert_tree_is_right(TreeDesign("wide", leaf.unit, fan_out, fan_out, root), Random(fan_out))
 
 
 def tree_with_a_link_of(bits):
     """One child of the root takes `bits` bits from it, and the other takes none."""
     leaf = merge.make_leaf(constellation("disc2048"), [0, 7, 8, 10])
-    level = merge.fill(leaf, 4, [0, bits])
-    root = Level(level, 2, (((0, 1),),), fold=True)
+    level = merge.fill([leaf] * 4, [0, bits])
+    root = Level((level, level), (((0, 1),),), fold=True)
     return TreeDesign("wide", leaf.unit, 8, bits + 1, root)
 
 
 @pytest.mark.parametrize("bits", [30, 31, 32, 33, MAX_WORD_BITS - 1])
 def test_trees_with_wide_links(bits):
     design = tree_with_a_link_of(bits)
-    assert design.root.below.extra_bits == bits
+    assert design.root.children[0].extra_bits == bits
     assert_tree_is_right(design, Random(bits))
 
 

@@ -34,6 +34,8 @@ def link(tmp_path):
         [
             "--symbols-per-clock 1",
             "--symbols-per-clock 2 --pipeline deep",
+            "--symbols-per-clock 3",
+            "--symbols-per-clock 6 --pipeline deep --rom-style block",
             "--symbols-per-clock 4 --pipeline short --rom-style block",
             "--symbols-per-clock 36 --rom-style block --rom-ports 1",
             "--rom-style logic --external-roms",
@@ -72,8 +74,8 @@ def test_the_options_do_what_they_say(cli):
     assert "m_axis_tready" not in verilog("--no-back-pressure")
     assert not re.search(r"rom\[\d+\] =", verilog("--external-roms"))
     assert (
-        "choose 1, 2, 4, 12, or a multiple of 12"
-        in cli("report", "link.json", "--symbols-per-clock", 3, status=2).err
+        "choose 1, 2, 3, 4, 6, 12, or a multiple of 12"
+        in cli("report", "link.json", "--symbols-per-clock", 5, status=2).err
     )
 
 

@@ -9,11 +9,11 @@ must equal the report for every tree. `read_bits` counts the entries that a simu
 needs no knowledge of the scheme, but misses those of a partition that no data reaches.
 """
 
-import itertools
+import functools
 import json
+import operator
 import re
 from collections import Counter, defaultdict
-from fractions import Fraction
 
 import pytest
 
@@ -92,29 +92,37 @@ def sources(module, expression):
     return found
 
 
-def held_bits(folder):
+def dealing_bits(design, height, columns):
+    """Children of one level each read a copy of its table, and one copy counts."""
+    copies, shifts_others = defaultdict(list), False
+    for child in design.tiers[~height].node.children:
+        shifts = functools.reduce(operator.or_, child.extras).bit_count() if shifts_others else 0
+        copies[id(child), child.count].append(child.extra_bits + shifts)
+        shifts_others |= child.extra_bits > 0
+    assert columns == sum(map(sum, copies.values()))
+    return sum(count * max(each) for (_, count), each in copies.items())
+
+
+def held_bits(design, folder):
     """The constant bits in each node of a tree's shaper, by the name of its level."""
     (path,) = folder.glob("*_shaper.v")
     modules = {found[1]: found[0] for found in MODULE.finditer(path.read_text())}
     stages, bits = stages_of(folder), Counter()
-    for stage, below in itertools.zip_longest(stages, stages[1:]):
+    for height, stage in enumerate(reversed(stages)):
         name, dealing = stage["name"], 0
         module = modules.pop(f"{name}_node", "")
         row = set(ROM_OUTPUT.findall(module))
         bits[name] = sum(map(int, COMPARED.findall(module)))
         for index, columns in Counter(index for _, index in columns_in(module)).items():
             nets = sources(module, index)
-            if below and (nets & row or stage["entries"] <= 1):
+            if height and (nets & row or stage["entries"] <= 1):
                 dealing += columns
             elif any(net.startswith("beyond") for net in nets):
                 bits[name] += columns * sum(map(len, stage["prefixes"]))
             else:
                 bits[name] += columns * stage["partitions"]
         if dealing:
-            # Every child has a copy of the masks, and all but one of the shifts. One copy counts.
-            masks = max(below["partition_bits"]) - min(below["partition_bits"])
-            shifts = Fraction(dealing - stage["fan_out"] * masks, max(stage["fan_out"] - 1, 1))
-            bits[name] += (masks + shifts) * below["partitions"]
+            bits[name] += dealing_bits(design, height, dealing)
     assert not any(COLUMN.search(module) for module in modules.values())
     return +bits
 
@@ -134,16 +142,17 @@ def reported_bits(design, folder):
 
 def test_a_leaf_of_unequal_rings_and_the_level_above_it(tmp_path):
     leaf = merge.make_leaf(constellation("qam64"), [2, 5, 3, 2, 4])
-    design = TreeDesign("uneven", leaf.unit, 2, 11, merge.fill(leaf, 2, [11]))
+    design = TreeDesign("uneven", leaf.unit, 2, 11, merge.fill([leaf] * 2, [11]))
     reported = reported_bits(design, tmp_path)
-    assert reported == held_bits(tmp_path) == read_bits(tmp_path)
+    assert reported == held_bits(design, tmp_path) == read_bits(tmp_path)
     assert reported["points"] == 5 * 4
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TREE_PRESETS)
 def test_tree_presets(name, tmp_path):
-    assert reported_bits(shellmap.load(name), tmp_path) == held_bits(tmp_path)
+    design = shellmap.load(name)
+    assert reported_bits(design, tmp_path) == held_bits(design, tmp_path)
 
 
 @pytest.mark.slow
@@ -155,7 +164,7 @@ def test_a_simulation_reads_every_bit_of_a_designed_tree(tmp_path):
 @pytest.mark.parametrize("seed", range(16))
 def test_random_trees(seed, tmp_path):
     design = random_tree(seed, accept=lambda d: d.symbols <= 12)
-    assert reported_bits(design, tmp_path) == held_bits(tmp_path)
+    assert reported_bits(design, tmp_path) == held_bits(design, tmp_path)
 
 
 @pytest.mark.slow

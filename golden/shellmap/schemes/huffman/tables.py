@@ -7,7 +7,8 @@ import numpy as np
 
 from shellmap.model.bits import join_fields, width_of
 from shellmap.model.design import Rom, Stage
-from shellmap.schemes.tree.structure import Leaf, Tier
+from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.structure import Leaf
 from shellmap.schemes.tree.tables import describe, stage_of
 
 from .code import Codebook

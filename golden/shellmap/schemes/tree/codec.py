@@ -6,14 +6,16 @@ and its parent. Arrays hold one row for each node and one column for each block.
 """
 
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from shellmap.model.bits import Bits, Flags, Ints, Places
 
-from .structure import Leaf, Level, Node, Tier, tiers
+from .layout import Tier, shape_of, tiers
+from .structure import Leaf, Level, Node
 
 _TABLE_LIMIT = 1 << 18  # a step with no more inputs than this becomes one look-up
 
@@ -39,7 +41,7 @@ class LeafStep:
 
     def _cell(self, coordinates: Ints) -> Ints:
         inside = np.clip(coordinates, self.low, self.high) - self.low
-        return _mix(inside, self.high - self.low + 1)
+        return _mix(inside, [self.high - self.low + 1] * inside.shape[1])
 
     def down(self, positions: Ints) -> Ints:
         return _look_up(self.points, positions)
@@ -54,15 +56,16 @@ class _LevelStep:
 
     def __init__(self, level: Level) -> None:
         self.fan_out = level.fan_out
-        self.starts = slot_starts(level.below)
-        self.extras = np.array([*level.below.extras, 0])  # one more, for an invalid child
+        self.starts = [slot_starts(child) for child in level.children]
+        # Each child has one more entry, for when it is invalid.
+        self.extras = [np.array([*child.extras, 0]) for child in level.children]
         first = slot_starts(level) << level.own_bits
         self.invalid = int(first[-1])
         placements = list(level.placements())
         self.firsts = np.array([first[partition] + word for partition, word, _ in placements])
         self.children = np.array([children for _, _, children in placements]).T
-        self.count = level.below.count
-        self.rows = Places(_mix(self.children[None], self.count)[0])
+        self.counts = [child.count for child in level.children]
+        self.rows = Places(_mix(self.children[None], self.counts)[0])
 
     def _descend(self, positions: Ints) -> Ints:
         rows = np.searchsorted(self.firsts, positions, side="right") - 1
@@ -70,21 +73,23 @@ class _LevelStep:
         slots = np.empty((len(positions), self.fan_out, positions.shape[1]), np.int64)
         for child in reversed(range(self.fan_out)):
             partition = self.children[child][rows]
-            extra = self.extras[partition]
-            slots[:, child] = self.starts[partition] + (rest & (1 << extra) - 1)
+            extra = self.extras[child][partition]
+            slots[:, child] = self.starts[child][partition] + (rest & (1 << extra) - 1)
             rest >>= extra
         return slots
 
     def _ascend(self, slots: Ints) -> Ints:
-        partitions = np.searchsorted(self.starts, slots, side="right") - 1
+        partitions = np.empty(slots.shape, np.int64)
         rest = np.zeros((len(slots), slots.shape[2]), np.int64)
-        for child in range(self.fan_out):
-            partition = partitions[:, child]
-            rest = rest << self.extras[partition] | slots[:, child] - self.starts[partition]
+        for child, (starts, extras) in enumerate(zip(self.starts, self.extras, strict=True)):
+            partition = np.searchsorted(starts, slots[:, child], side="right") - 1
+            rest = rest << extras[partition] | slots[:, child] - starts[partition]
+            partitions[:, child] = partition
         # Only clusters of real partitions are sure to have keys that fit in 64 bits, so an invalid
         # child is looked for by itself.
-        rows = self.rows.of(_mix(np.minimum(partitions, self.count - 1), self.count))
-        valid = (rows >= 0) & (partitions.max(axis=1) < self.count)
+        highest = np.array(self.counts)[:, None] - 1
+        rows = self.rows.of(_mix(np.minimum(partitions, highest), self.counts))
+        valid = (rows >= 0) & (partitions <= highest).all(axis=1)
         return np.where(valid, self.firsts[rows] + rest, self.invalid)
 
     @cached_property
@@ -96,12 +101,12 @@ class _LevelStep:
 
     @cached_property
     def up(self) -> Callable[[Ints], Ints]:
-        radix = int(self.starts[-1]) + 1
-        if radix**self.fan_out > _TABLE_LIMIT:
+        radices = [int(starts[-1]) + 1 for starts in self.starts]
+        if math.prod(radices) > _TABLE_LIMIT:
             return self._ascend
-        every = np.indices((radix,) * self.fan_out).reshape(1, self.fan_out, -1)
+        every = np.indices(radices).reshape(1, self.fan_out, -1)
         table = _narrow(self._ascend(every)[0])
-        return lambda slots: table.take(_mix(slots, radix))
+        return lambda slots: table.take(_mix(slots, radices))
 
 
 def _narrow(table: Ints) -> Ints:
@@ -113,12 +118,12 @@ def _look_up(table: Ints, positions: Ints) -> Ints:
     return table.take(positions, axis=1).transpose(1, 0, 2)
 
 
-def _mix(digits: Ints, radix: int) -> Ints:
+def _mix(digits: Ints, radices: Sequence[int]) -> Ints:
     """Return the numbers whose digits lie along axis 1, highest first. They must fit an int64."""
-    assert radix ** digits.shape[1] <= 2**63
+    assert math.prod(radices) <= 2**63
     number = digits[:, 0].astype(np.int64)
     for place in range(1, digits.shape[1]):
-        number *= radix
+        number *= radices[place]
         number += digits[:, place]
     return number
 
@@ -130,30 +135,57 @@ def _own(planes: Bits, tier: Tier) -> Bits:
 
 class Codec:
     def __init__(self, root: Node) -> None:
-        self.bits = root.bits[0]
+        self.bits, self.tree = root.bits[0], shape_of(root)
         self.steps = [(tier, _step(tier.node)) for tier in tiers(root)]
+        self.offspring = [np.array(numbers).T for numbers in self.tree.offspring]
+
+    def _hand_down(self, height: int, results: Ints, slots: dict[int, Ints]) -> None:
+        """Put a level's results, indexed by [node, child, block], in its children's `slots`."""
+        children, blocks = self.tree.children[height], results.shape[2]
+        if self.tree.is_sole_parent(height):
+            slots[children[0]] = results.reshape(-1, blocks)
+            return
+        for k, child in enumerate(children):
+            if child not in slots:
+                slots[child] = np.empty((len(self.tree.starts[child]), blocks), np.int64)
+            slots[child][self.offspring[height][k]] = results[:, k]
+
+    def _take_up(self, height: int, slots: dict[int, Ints]) -> Ints:
+        """Return the slots of a level's children, indexed by [node, child, block]."""
+        children = self.tree.children[height]
+        if self.tree.is_sole_parent(height):
+            return slots.pop(children[0]).reshape(len(self.tree.starts[height]), len(children), -1)
+        pairs = zip(children, self.offspring[height], strict=True)
+        return np.stack([slots[child][numbers] for child, numbers in pairs], axis=1)
 
     def shape(self, bits: Bits) -> Ints:
         planes = np.ascontiguousarray(bits.T)
-        slots: Ints = np.zeros((1, len(bits)), np.int32)
+        slots: dict[int, Ints] = {len(self.steps) - 1: np.zeros((1, len(bits)), np.int32)}
         for tier, step in self.steps:
-            positions: Ints = slots if step.invalid < 2**31 else slots.astype(np.int64)
+            positions = slots.pop(tier.height)
+            positions = positions if step.invalid < 2**31 else positions.astype(np.int64)
             for plane in _own(planes, tier).transpose(1, 0, 2):
                 positions += positions
                 positions += plane
-            slots = step.down(positions).reshape(-1, len(bits))
-        return slots.T
+            results = step.down(positions)
+            if tier.height:
+                self._hand_down(tier.height, results, slots)
+        return results.reshape(-1, len(bits)).T
 
     def deshape(self, points: Ints) -> tuple[Bits, Flags]:
         planes = np.empty((self.bits, len(points)), np.uint8)
-        slots: Ints = np.ascontiguousarray(points.T)
+        slots: dict[int, Ints] = {}
         for tier, step in reversed(self.steps):
-            slots = step.up(slots.reshape(tier.nodes, -1, len(points)))
+            if tier.height:
+                found = step.up(self._take_up(tier.height, slots))
+            else:
+                found = step.up(np.ascontiguousarray(points.T).reshape(tier.nodes, -1, len(points)))
             for plane in _own(planes, tier).transpose(1, 0, 2)[::-1]:
-                plane[...] = slots
-                slots >>= 1
+                plane[...] = found
+                found >>= 1
+            slots[tier.height] = found
         planes &= 1
-        return planes.T, slots[0] == 0
+        return planes.T, found[0] == 0
 
 
 def _step(node: Node) -> LeafStep | _LevelStep:

@@ -3,8 +3,8 @@
 The shaper keeps a small table as one *column* for each bit of its word, and wires up a column that
 is the same in every entry. So a table costs its entries times the columns that vary.
 
-The report and the designer both call `constant_bits`, so a budget means the same to each. The
-designer compiles this file with numba, which is why it keeps to loops over plain integers.
+The report and the designer both call `address_bits` and `dealing_bits`, so a budget means the same
+to each. The designer compiles this file with numba, which is why it keeps to loops over integers.
 """
 
 from collections.abc import Sequence
@@ -50,28 +50,27 @@ def bit_count(value: int) -> int:
     return count
 
 
-def constant_bits(
-    sizes: Sequence[int], runs: Runs, depth: int, child_sizes: Sequence[int], fan_out: int
-) -> int:
-    """Return the number of bits in all the small tables of one node of the shaper.
+def address_bits(sizes: Sequence[int], runs: Runs, depth: int) -> int:
+    """Return the bits in the small tables that lead from a node's word to its ROM's address.
 
     Args:
         sizes: log2 of the points in each of the level's partitions.
         runs: The runs of those partitions.
-        depth: The rows of the level's ROM; 0 if it has none.
-        child_sizes: `sizes` of the level below; empty for the leaf.
-        fan_out: The children of a node; 0 for the leaf.
+        depth: The rows of the level's ROM.
     """
-    bits = threshold_bits(sizes, runs) + shift_and_offset_bits(sizes, runs, depth) if depth else 0
-    return bits + (dealing_bits(child_sizes, fan_out) if fan_out else 0)
+    return threshold_bits(sizes, runs) + shift_and_offset_bits(sizes, runs, depth)
 
 
-def dealing_bits(child_sizes: Sequence[int], fan_out: int) -> int:
-    """Return the bits in the table from a child's partition to its extra bits' mask and shift."""
+def dealing_bits(child_sizes: Sequence[int], shifts_others: bool) -> int:
+    """Return the bits in the table from a child's partition to its extra bits' mask and shift.
+
+    Children of one level share a table. It needs the shift only if `shifts_others`, which is to
+    say that one of them comes after a child that has extra bits.
+    """
     least, shifts = min(child_sizes), 0
     for size in child_sizes:
         shifts |= size - least
-    columns = max(child_sizes) - least + (bit_count(shifts) if fan_out > 1 else 0)
+    columns = max(child_sizes) - least + (bit_count(shifts) if shifts_others else 0)
     return len(child_sizes) * columns
 
 

@@ -16,9 +16,11 @@ from shellmap.model.spec import Option, Spec
 from . import probabilities, storage
 from .codec import Codec
 from .explicit import build_tree
+from .layout import Tier, shape_of, tiers
 from .merge import coset_label, make_leaf
 from .request import SEARCH_KEYS, request_of
-from .structure import Leaf, Node, Tier, tiers
+from .shape import Shape
+from .structure import Leaf, Node
 from .tables import stage_of
 from .test_vectors import Corners, apply_patches
 
@@ -81,12 +83,25 @@ class TreeDesign(Design):
     ) -> Self:
         return cls(name, constellation, symbols, bits, storage.from_tables(tables, constellation))
 
+    @property
+    def format_version(self) -> int:
+        return 2 if any("children" in level for level in self.tables()["levels"]) else 1
+
     def tables(self) -> dict[str, Any]:
         return storage.to_tables(self.root, self.constellation)
 
     @cached_property
     def tiers(self) -> tuple[Tier, ...]:
         return tiers(self.root)
+
+    @cached_property
+    def tree(self) -> Shape:
+        return shape_of(self.root)
+
+    @property
+    def default_width(self) -> int:
+        """The symbols per clock of a build that asks for no width."""
+        return self.symbols
 
     @cached_property
     def _codec(self) -> Codec:
@@ -130,8 +145,8 @@ class TreeDesign(Design):
         return self._stages
 
     def corner_data(self, random: Random) -> Bits:
-        return Corners(self.root, random).data()
+        return Corners(self.tiers, random).data()
 
     def corner_points(self, random: Random) -> Ints:
-        data, patches = Corners(self.root, random).strays()
+        data, patches = Corners(self.tiers, random).strays()
         return apply_patches(self.shape(data), patches)

@@ -69,13 +69,13 @@ def _leaf(points: Constellation, fields: Fields) -> Leaf:
 
 def _level(below: Node, fan_out: int, fields: Fields, bits: int | None, reader: Reader) -> Level:
     """Build one level. `bits` is the size of the block for the root, and otherwise None."""
-    fold = fields.flag("fold")
+    fold, children = fields.flag("fold"), (below,) * fan_out
     if not fields.flag("table", default=True):
         _alone(fields, "table = false", "table")
-        return product(below, fan_out)
+        return product(children)
     if "join_passes" in fields:
         _alone(fields, "join_passes", "join_passes", "fold", "table")
-        return merge.join(below, fan_out, fields.integer("join_passes", 0, 64), fold)
+        return merge.join(children, fields.integer("join_passes", 0, 64), fold)
     points = sum(1 << size for size in below.bits) ** fan_out
     sizes = _sizes(fields, points, fan_out * below.min_bits)
     if not sizes and bits is None:
@@ -86,7 +86,7 @@ def _level(below: Node, fan_out: int, fields: Fields, bits: int | None, reader: 
     sizes = sizes or [bits or 0]
     if "rom" in fields:
         return supplied_level(below, fan_out, sizes, fields, reader)
-    return merge.fill(below, fan_out, sizes, fold)
+    return merge.fill(children, sizes, fold)
 
 
 def _alone(fields: Fields, what: str, *allowed: str) -> None:

@@ -10,7 +10,17 @@ from shellmap.model.bits import width_of
 from shellmap.model.constellation import Constellation, Point
 from shellmap.model.errors import ShellmapError
 
-from .structure import Cluster, Leaf, Level, Node, check_fan_out, mirror_images, rest_bits
+from .structure import (
+    Cluster,
+    Leaf,
+    Level,
+    Node,
+    check_children,
+    every_cluster,
+    fixed_bits,
+    mirror_images,
+    rest_bits,
+)
 
 T = TypeVar("T")
 
@@ -78,21 +88,24 @@ def _by_coset(ring: list[Point]) -> tuple[Point, ...]:
     return tuple(itertools.chain.from_iterable(zip(*cosets, strict=True)))
 
 
-def sorted_clusters(below: Node, fan_out: int, fold: bool) -> list[Cluster]:
+def sorted_clusters(children: Sequence[Node], fold: bool) -> list[Cluster]:
     """Return every cluster in order of exact mean energy, and ties by the children's numbers."""
-    check_fan_out(below, fan_out, fold)
-    scale = max(below.bits)
-    energy = [total << scale - bits for total, bits in zip(below.totals, below.bits, strict=True)]
-    clusters: Iterable[Cluster] = itertools.product(range(below.count), repeat=fan_out)
-    if fold:
-        clusters = (cluster for cluster in clusters if cluster[0] <= cluster[1])
-    return sorted(clusters, key=lambda cluster: sum(energy[p] for p in cluster))
+    check_children(children, fold)
+    scale = max(max(child.bits) for child in children)
+    energies = [
+        [total << scale - bits for total, bits in zip(child.totals, child.bits, strict=True)]
+        for child in children
+    ]
+    clusters = (each for each in every_cluster(children) if not fold or each[0] <= each[1])
+    return sorted(clusters, key=lambda each: sum(energies[k][p] for k, p in enumerate(each)))
 
 
-def canonical(below: Node, fan_out: int, groups: Iterable[Iterable[Cluster]], fold: bool) -> Level:
+def canonical(children: Sequence[Node], groups: Iterable[Iterable[Cluster]], fold: bool) -> Level:
     """Return the level with these partitions, with each one's clusters sorted largest first."""
-    ordered = (tuple(sorted(group, key=lambda c: -rest_bits(below, c, fold))) for group in groups)
-    return Level(below, fan_out, tuple(ordered), fold)
+    ordered = (
+        tuple(sorted(group, key=lambda c: -rest_bits(children, c, fold))) for group in groups
+    )
+    return Level(tuple(children), tuple(ordered), fold)
 
 
 def _can_fill(room: int, stock: Counter[int]) -> bool:
@@ -102,13 +115,13 @@ def _can_fill(room: int, stock: Counter[int]) -> bool:
     return room == 0
 
 
-def fill(below: Node, fan_out: int, bits: Sequence[int], fold: bool = False) -> Level:
+def fill(children: Sequence[Node], bits: Sequence[int], fold: bool = False) -> Level:
     """Return a level whose partition p has 2^bits[p] points, from the cheapest clusters left.
 
     A cluster is passed over if it does not fit, or would leave a gap that nothing fills.
     """
-    fixed = fan_out * below.min_bits
-    left = [(c, fixed + rest_bits(below, c, fold)) for c in sorted_clusters(below, fan_out, fold)]
+    fixed = fixed_bits(children)
+    left = [(c, fixed + rest_bits(children, c, fold)) for c in sorted_clusters(children, fold)]
     total, groups = Counter(size for _, size in left), []
     for index, wanted in enumerate(bits):
         room, stock, group, passed = 1 << wanted, total.copy(), [], []
@@ -126,7 +139,7 @@ def fill(below: Node, fan_out: int, bits: Sequence[int], fold: bool = False) -> 
                 left[: position + 1] = passed
                 break
         groups.append(group)
-    return canonical(below, fan_out, groups, fold)
+    return canonical(children, groups, fold)
 
 
 def _no_fill(index: int, wanted: int, stock: Counter[int]) -> str:
@@ -137,9 +150,9 @@ def _no_fill(index: int, wanted: int, stock: Counter[int]) -> str:
     return f"the clusters left cannot fill partition {index} with {wanted} bits; {allowed}"
 
 
-def join(below: Node, fan_out: int, passes: int, fold: bool = False) -> Level:
+def join(children: Sequence[Node], passes: int, fold: bool = False) -> Level:
     """Build a level by Khandani and Kabal's S rule: each pass pairs neighbours of equal size."""
-    groups = [([c], rest_bits(below, c, fold)) for c in sorted_clusters(below, fan_out, fold)]
+    groups = [([c], rest_bits(children, c, fold)) for c in sorted_clusters(children, fold)]
     for _ in range(passes):
         joined = []
         for size, run in itertools.groupby(groups, lambda group: group[1]):
@@ -147,7 +160,7 @@ def join(below: Node, fan_out: int, passes: int, fold: bool = False) -> Level:
             joined += [(a + b, size + 1) for a, b in zip(equals[::2], equals[1::2], strict=False)]
             joined += [(equals[-1], size)] if len(equals) % 2 else []
         groups = joined
-    return canonical(below, fan_out, (clusters for clusters, _ in groups), fold)
+    return canonical(children, (clusters for clusters, _ in groups), fold)
 
 
 def capacity_bits(points: int) -> int:

@@ -1,5 +1,6 @@
 """Writing a tree's tables as JSON data for a design file, and reading them back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from shellmap.model.constellation import Constellation
@@ -8,7 +9,8 @@ from shellmap.model.fields import Fields, as_integers
 from shellmap.model.spec import MAX_SYMBOLS
 
 from .explicit import level_tables, unit_of
-from .structure import Leaf, Level, Node, product, tiers
+from .layout import levels_of, shape_of
+from .structure import Leaf, Level, Node, product
 
 
 def leaf_table(leaf: Leaf, points: Constellation) -> dict[str, Any]:
@@ -27,9 +29,13 @@ def read_leaf(tables: Fields, points: Constellation) -> Leaf:
 
 
 def to_tables(root: Node, points: Constellation) -> dict[str, Any]:
-    leaf, *levels = (tier.node for tier in reversed(tiers(root)))
+    leaf, *levels = levels_of(root)
     assert isinstance(leaf, Leaf)
-    tables = [_level_table(level) for level in levels if isinstance(level, Level)]
+    tables = []
+    for below, (level, heights) in enumerate(zip(levels, shape_of(root).children[1:], strict=True)):
+        assert isinstance(level, Level)
+        family = {"fan_out": len(heights)} if set(heights) == {below} else {"children": [*heights]}
+        tables.append(family | _level_table(level))
     return {"leaf": leaf_table(leaf, points), "levels": tables}
 
 
@@ -43,32 +49,49 @@ def _derived(level: Level, partition: int) -> dict[str, Any]:
 
 def _level_table(level: Level) -> dict[str, Any]:
     if not level.table:
-        return {"fan_out": level.fan_out, "table": False}
+        return {"table": False}
     partitions = [
         _derived(level, index) | {"clusters": [list(cluster) for cluster in clusters]}
         for index, clusters in enumerate(level.partitions)
     ]
-    return {"fan_out": level.fan_out, "fold": level.fold, "partitions": partitions}
+    return {"fold": level.fold, "partitions": partitions}
 
 
 def from_tables(tables: Fields, points: Constellation) -> Node:
     tables = Fields(tables.mapping, ("leaf", "levels"))
-    node: Node = read_leaf(tables, points)
+    levels: list[Node] = [read_leaf(tables, points)]
     for height, table in enumerate(level_tables(tables), 1):
         with located(f"level {height}"):
-            node = _read_level(node, Fields(table, ("fan_out", "fold", "table", "partitions")))
-    return node
+            fields = Fields(table, ("fan_out", "children", "fold", "table", "partitions"))
+            levels.append(_read_level(_read_children(levels, fields), fields))
+    if list(map(id, levels_of(levels[-1]))) != list(map(id, levels)):
+        raise ShellmapError(
+            "the levels are out of order: each must be used, and must come right after those that "
+            "its children bring in, from left to right"
+        )
+    return levels[-1]
 
 
-def _read_level(below: Node, fields: Fields) -> Level:
-    fan_out = fields.integer("fan_out", 1, 2 * MAX_SYMBOLS // below.dimension)
+def _read_children(lower: Sequence[Node], fields: Fields) -> tuple[Node, ...]:
+    most = 2 * MAX_SYMBOLS
+    if "children" not in fields:
+        return (lower[-1],) * fields.integer("fan_out", 1, most // lower[-1].dimension)
+    if "fan_out" in fields:
+        raise ShellmapError("give fan_out or children, not both")
+    children = tuple(lower[height] for height in fields.integers("children", 0, len(lower) - 1))
+    if not 0 < (dimension := sum(child.dimension for child in children)) <= most:
+        raise ShellmapError(f"the children must span 1 to {most} coordinates, not {dimension}")
+    return children
+
+
+def _read_level(children: tuple[Node, ...], fields: Fields) -> Level:
     if not fields.flag("table", default=True):
-        return product(below, fan_out)
+        return product(children)
     keys = ("bits", "prefix_lengths", "thresholds", "clusters")
     partitions = [Fields(partition, keys) for partition in fields.items("partitions")]
     listed = (partition.items("clusters") for partition in partitions)
     clusters = tuple(tuple(as_integers(each, "a cluster") for each in items) for items in listed)
-    level = Level(below, fan_out, clusters, fields.flag("fold"))
+    level = Level(children, clusters, fields.flag("fold"))
     for index, partition in enumerate(partitions):
         for key, value in _derived(level, index).items():
             if partition.get(key) != value:

@@ -27,7 +27,7 @@ Cluster: TypeAlias = tuple[int, ...]
 
 MAX_CLUSTER_BITS = 20  # a level may see 2^20 clusters: the depth of its inverse table
 MAX_WORD_BITS = 40
-MAX_LEVELS = 16
+MAX_LEVELS = 32
 
 
 @dataclass(frozen=True)
@@ -169,19 +169,20 @@ class Level(Node):
     """A level above the leaf: each partition lists its clusters, largest first.
 
     Attributes:
+        children: The level of each of a node's children, from left to right. They are usually all
+            the same. Levels that differ let a block have any length.
         fold: A row also stands for its cluster with the first two children swapped, and names
             the lower of those two partitions first.
         table: False for a plain product, where every cluster is a partition by itself.
     """
 
-    below: Node
-    fan_out: int
+    children: tuple[Node, ...]
     partitions: tuple[tuple[Cluster, ...], ...]
     fold: bool = False
     table: bool = True
 
     def __post_init__(self) -> None:
-        check_fan_out(self.below, self.fan_out, self.fold)
+        check_children(self.children, self.fold)
         if not self.partitions:
             raise ShellmapError("there are no partitions")
         self._check_rows()
@@ -202,12 +203,14 @@ class Level(Node):
 
     def _check_rows(self) -> None:
         seen: dict[Cluster, int] = {}
-        collisions = []
+        collisions, counts = [], [child.count for child in self.children]
         for row, cluster in enumerate(self.rows):
-            if len(cluster) != self.fan_out or not all(0 <= p < self.below.count for p in cluster):
+            pairs = zip(cluster, counts, strict=False)
+            if len(cluster) != self.fan_out or not all(0 <= p < count for p, count in pairs):
+                highest = " or ".join(dict.fromkeys(str(count - 1) for count in counts))
                 raise ShellmapError(
                     f"entry {row}, {list(cluster)}, must name {self.fan_out} partitions, "
-                    f"each from 0 to {self.below.count - 1}"
+                    f"each from 0 to {highest}"
                 )
             if self.fold and cluster[0] > cluster[1]:
                 raise ShellmapError(
@@ -218,6 +221,10 @@ class Level(Node):
         if collisions:
             more = f"; and {len(collisions) - 4} more" if len(collisions) > 4 else ""
             raise ShellmapError(f"not one-to-one: {'; '.join(collisions[:4])}{more}")
+
+    @property
+    def fan_out(self) -> int:
+        return len(self.children)
 
     @cached_property
     def rows(self) -> tuple[Cluster, ...]:
@@ -232,7 +239,14 @@ class Level(Node):
 
     def rest_bits(self, cluster: Cluster) -> int:
         """Return the number of bits in the word after this row's prefix."""
-        return rest_bits(self.below, cluster, self.fold)
+        return rest_bits(self.children, cluster, self.fold)
+
+    def dealt_bits(self, cluster: Cluster) -> int:
+        """Return the number of extra bits that these children take together."""
+        return rest_bits(self.children, cluster, False)
+
+    def child_codes(self, cluster: Cluster) -> list[int]:
+        return [child.codes[p] for child, p in zip(self.children, cluster, strict=True)]
 
     def placements(self) -> Iterator[tuple[int, int, Cluster]]:
         """Yield (partition, first word, children) for each order of each row, in word order."""
@@ -241,7 +255,7 @@ class Level(Node):
             for cluster in clusters:
                 for children in self.orders(cluster):
                     yield partition, word, children
-                    word += 1 << rest_bits(self.below, children, False)
+                    word += 1 << self.dealt_bits(children)
 
     @cached_property
     def segments(self) -> tuple[tuple[Segment, ...], ...]:
@@ -257,43 +271,55 @@ class Level(Node):
 
     @cached_property
     def bits(self) -> tuple[int, ...]:
-        fixed = self.fan_out * self.below.min_bits
+        fixed = fixed_bits(self.children)
         sizes = (sum(1 << self.rest_bits(each) for each in group) for group in self.partitions)
         return tuple(fixed + width_of(size) for size in sizes)
 
     @cached_property
     def totals(self) -> tuple[int, ...]:
-        bits, totals = self.below.bits, self.below.totals
+        fixed = fixed_bits(self.children)
 
         def total(cluster: Cluster) -> int:
-            size = self.fan_out * self.below.min_bits + self.rest_bits(cluster)
-            return sum(totals[p] << size - bits[p] for p in cluster)
+            size, pairs = fixed + self.rest_bits(cluster), zip(self.children, cluster, strict=True)
+            return sum(child.totals[p] << size - child.bits[p] for child, p in pairs)
 
         return tuple(sum(map(total, clusters)) for clusters in self.partitions)
 
     @cached_property
     def dimension(self) -> int:
-        return self.fan_out * self.below.dimension
+        return sum(child.dimension for child in self.children)
 
     @cached_property
     def own_bits(self) -> int:
-        return self.min_bits - self.fan_out * self.below.min_bits
+        return self.min_bits - fixed_bits(self.children)
 
     @cached_property
     def codes(self) -> Sequence[int]:
         if self.table:
             return range(self.count)
-        codes, widths = self.below.codes, [self.below.code_bits] * self.fan_out
-        return [join_fields((codes[p] for p in cluster), widths) for cluster in self.rows]
+        return [join_fields(self.child_codes(row), self.child_code_bits) for row in self.rows]
+
+    @cached_property
+    def child_code_bits(self) -> tuple[int, ...]:
+        return tuple(child.code_bits for child in self.children)
 
     @cached_property
     def code_bits(self) -> int:
-        return width_of(self.count) if self.table else self.fan_out * self.below.code_bits
+        return width_of(self.count) if self.table else sum(self.child_code_bits)
 
 
-def rest_bits(below: Node, cluster: Cluster, fold: bool) -> int:
+def fixed_bits(children: Sequence[Node]) -> int:
+    """Return the data bits that the children and all below them have, whatever their partitions."""
+    return sum(child.min_bits for child in children)
+
+
+def rest_bits(children: Sequence[Node], cluster: Cluster, fold: bool) -> int:
     swap_bits = 1 if fold and cluster[0] != cluster[1] else 0
-    return sum(below.extras[p] for p in cluster) + swap_bits
+    return sum(child.extras[p] for child, p in zip(children, cluster, strict=True)) + swap_bits
+
+
+def every_cluster(children: Sequence[Node]) -> Iterator[Cluster]:
+    return itertools.product(*(range(child.count) for child in children))
 
 
 def mirror_images(point: Point) -> tuple[Point, ...]:
@@ -301,56 +327,21 @@ def mirror_images(point: Point) -> tuple[Point, ...]:
     return tuple(itertools.product(*((x, -x) for x in point)))
 
 
-def check_fan_out(below: Node, fan_out: int, fold: bool = False) -> None:
-    if fold and fan_out < 2:
+def check_children(children: Sequence[Node], fold: bool = False) -> None:
+    if fold and len(children) < 2:
         raise ShellmapError("folding needs a fan_out of 2 or more")
-    if fan_out * below.code_bits > MAX_CLUSTER_BITS:
+    if fold and children[0] is not children[1]:
+        raise ShellmapError("folding needs the first two children to be of the same level")
+    if (address_bits := sum(child.code_bits for child in children)) > MAX_CLUSTER_BITS:
+        counts = " or ".join(dict.fromkeys(str(child.count) for child in children))
         raise ShellmapError(
-            f"{fan_out} children of {below.count} partitions each need a table with "
-            f"{fan_out * below.code_bits} address bits, and the limit is {MAX_CLUSTER_BITS}; "
+            f"{len(children)} children of {counts} partitions each need a table with "
+            f"{address_bits} address bits, and the limit is {MAX_CLUSTER_BITS}; "
             "use fewer partitions below, or a smaller fan_out"
         )
 
 
-def product(below: Node, fan_out: int) -> Level:
+def product(children: Sequence[Node]) -> Level:
     """Return a level without a table, in which every cluster is a partition by itself."""
-    check_fan_out(below, fan_out)
-    clusters = itertools.product(range(below.count), repeat=fan_out)
-    return Level(below, fan_out, tuple((cluster,) for cluster in clusters), table=False)
-
-
-@dataclass(frozen=True)
-class Tier:
-    """A level in its place in the tree.
-
-    Attributes:
-        height: The number of levels below it, which is 0 for the leaf.
-        nodes: How many nodes of this level a block has.
-        first_bit: Where the first node's own bits begin in the data; the other nodes' follow.
-    """
-
-    node: Node
-    height: int
-    nodes: int
-    first_bit: int
-
-    @property
-    def name(self) -> str:
-        return f"level{self.height}" if self.height else "points"
-
-    @property
-    def data(self) -> slice:
-        return slice(self.first_bit, self.first_bit + self.nodes * self.node.own_bits)
-
-
-def tiers(root: Node) -> tuple[Tier, ...]:
-    """Return the levels from the root down, which is also the order of their bits in the data."""
-    chain = [root]
-    while isinstance(lowest := chain[-1], Level):
-        chain.append(lowest.below)
-    result: list[Tier] = []
-    for depth, node in enumerate(chain):
-        first_bit = result[-1].data.stop if result else 0
-        height, nodes = len(chain) - 1 - depth, root.dimension // node.dimension
-        result.append(Tier(node, height, nodes, first_bit))
-    return tuple(result)
+    check_children(children)
+    return Level(tuple(children), tuple((each,) for each in every_cluster(children)), table=False)

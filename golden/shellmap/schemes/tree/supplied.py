@@ -8,7 +8,7 @@ from shellmap.model.errors import ShellmapError
 from shellmap.model.fields import Fields, as_integer, as_integers
 from shellmap.model.spec import Reader
 
-from .structure import Cluster, Leaf, Level, Node, check_fan_out, rest_bits
+from .structure import Cluster, Leaf, Level, Node, check_children, rest_bits
 
 
 def supplied_leaf(unit: Constellation, bits: Sequence[int], fields: Fields) -> Leaf:
@@ -49,13 +49,13 @@ def supplied_level(
     below: Node, fan_out: int, bits: Sequence[int], fields: Fields, reader: Reader
 ) -> Level:
     """Build a level from the key `rom`, whose rows fill the partitions in address order."""
-    fold = fields.flag("fold")
-    check_fan_out(below, fan_out, fold)
+    fold, children = fields.flag("fold"), (below,) * fan_out
+    check_children(children, fold)
     rows, partitions, at = _rows(below, fan_out, fields, reader), [], 0
     for index, size in enumerate(bits):
         first, room = at, 1 << size
         while room > 0 and at < len(rows):
-            room -= 1 << fan_out * below.min_bits + rest_bits(below, rows[at], fold)
+            room -= 1 << fan_out * below.min_bits + rest_bits(children, rows[at], fold)
             at += 1
         if room:
             short = f"the ROM's {len(rows)} entries run out in"
@@ -66,4 +66,4 @@ def supplied_level(
         partitions.append(tuple(rows[first:at]))
     if at < len(rows):
         raise ShellmapError(f"the ROM has {len(rows)} entries, but the partitions take only {at}")
-    return Level(below, fan_out, tuple(partitions), fold)
+    return Level(children, tuple(partitions), fold)

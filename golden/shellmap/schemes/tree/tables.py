@@ -10,8 +10,9 @@ from shellmap.model.constellation import Point
 from shellmap.model.design import Rom, Stage
 from shellmap.model.errors import ShellmapError
 
-from .constants import Runs, constant_bits
-from .structure import MAX_CLUSTER_BITS, Leaf, Level, Node, Segment, Tier, mirror_images
+from .constants import Runs, address_bits, dealing_bits
+from .layout import Tier
+from .structure import MAX_CLUSTER_BITS, Leaf, Level, Node, Segment, mirror_images
 
 _DENSE_ADDRESS_BITS = 12
 
@@ -71,9 +72,8 @@ class LevelTables:
     @cached_property
     def used_bits(self) -> tuple[int, ...]:
         """For each child, the bits in the highest partition code that it ever takes."""
-        codes = self.level.below.codes
-        columns = zip(*(children for _, _, children in self.level.placements()), strict=True)
-        return tuple(max(codes[p] for p in column).bit_length() for column in columns)
+        rows = (self.level.child_codes(children) for _, _, children in self.level.placements())
+        return tuple(max(column).bit_length() for column in zip(*rows, strict=True))
 
     @cached_property
     def field_bits(self) -> tuple[int, ...]:
@@ -81,10 +81,9 @@ class LevelTables:
 
         A folded row names its lower partition first, so that field may be narrower.
         """
-        below = self.level.below
-        widths = [below.code_bits] * self.level.fan_out
+        widths, codes = list(self.level.child_code_bits), self.level.children[0].codes
         if self.level.fold:
-            widths[0] = max(below.codes[row[0]] for row in self.level.rows).bit_length()
+            widths[0] = max(codes[row[0]] for row in self.level.rows).bit_length()
         return tuple(widths)
 
     @property
@@ -93,20 +92,18 @@ class LevelTables:
 
     @cached_property
     def rom(self) -> Rom:
-        codes = self.level.below.codes
-        words = (join_fields((codes[p] for p in row), self.field_bits) for row in self.level.rows)
+        words = (join_fields(self.level.child_codes(x), self.field_bits) for x in self.level.rows)
         layout = f"address: the cluster; word {describe(self._child_names, self.field_bits)}"
         return Rom(self.name, sum(self.field_bits), tuple(words), layout)
 
     @cached_property
     def inverse(self) -> tuple[Rom, InverseWord]:
         """The deshaper's ROM. It has both orders of a folded row, to save a compare and a swap."""
-        below = self.level.below
         cells, rests = {}, set()
         for partition, word, children in self.level.placements():
-            place = join_fields((below.codes[p] for p in children), self.used_bits)
+            place = join_fields(self.level.child_codes(children), self.used_bits)
             cells[place] = 0, partition, word
-            rests.add(sum(below.extras[p] for p in children))
+            rests.add(self.level.dealt_bits(children))
         address = describe(self._child_names, self.used_bits)
         return _inverse(self.name, self.level, address, 1 << sum(self.used_bits), min(rests), cells)
 
@@ -225,10 +222,18 @@ def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> in
         addresses=[run.row for run in every],
         rows=[run.rows for run in every],
     )
-    child_sizes, fan_out = (node.below.bits, node.fan_out) if isinstance(node, Level) else ((), 0)
-    if isinstance(node, Level) and len(node.rows) == 1 and len(node.orders(node.rows[0])) == 1:
-        fan_out = 0  # The children are always the same, so dealing to them needs no table.
-    return constant_bits(node.bits, runs, sum(runs.rows), child_sizes, fan_out)
+    bits = address_bits(node.bits, runs, sum(runs.rows)) if every else 0
+    return bits + (_dealing_bits(node) if isinstance(node, Level) else 0)
+
+
+def _dealing_bits(level: Level) -> int:
+    if len(level.rows) == 1 and len(level.orders(level.rows[0])) == 1:
+        return 0  # The children are always the same, so dealing to them needs no table.
+    tables, after_extras = {}, False
+    for child in level.children:
+        tables[id(child)] = child.bits, after_extras
+        after_extras |= child.extra_bits > 0
+    return sum(dealing_bits(*table) for table in tables.values())
 
 
 def stage_of(tier: Tier) -> Stage:

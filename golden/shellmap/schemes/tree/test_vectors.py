@@ -1,49 +1,59 @@
 """Blocks aimed at each ROM word and threshold of a tree."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from random import Random
+from typing import NamedTuple
 
 from shellmap.model.bits import Bits, Ints, split_fields, to_bits
 
-from .structure import Cluster, Leaf, Level, Node, rest_bits, tiers
+from .layout import Tier, shape_of
+from .structure import Cluster, Leaf, Level, Node
 from .tables import LeafTables, LevelTables
+
+
+class _Route(NamedTuple):
+    """A way for a node of the level at `height` to put its child number `child` in a partition."""
+
+    height: int
+    partition: int
+    first_word: int
+    cluster: Cluster
+    child: int
 
 
 class Corners:
     """Steers one node of an otherwise random block to a chosen partition and word."""
 
-    def __init__(self, root: Node, random: Random) -> None:
-        self.random = random
-        self.bits = root.bits[0]
-        self.tiers = tiers(root)
-        # routes[depth][p] lists the ways in which a parent can put a child in partition p, each as
-        # (partition, first word, children, child). A partition that is never reached has none.
-        self.routes: list[dict[int, list[tuple[int, int, Cluster, int]]]] = [{0: []}]
-        for tier in self.tiers:
+    def __init__(self, tiers: Sequence[Tier], random: Random) -> None:
+        self.random, self.tiers = random, tiers
+        self.bits, self.tree = tiers[0].node.bits[0], shape_of(tiers[0].node)
+        # routes[height][p] lists the routes to partition p. One that is never reached has none.
+        self.routes: list[dict[int, list[_Route]]] = [*({} for _ in tiers[1:]), {0: []}]
+        for tier in tiers:
             if isinstance(tier.node, Level):
-                routes: dict[int, list[tuple[int, int, Cluster, int]]] = {}
-                for partition, word, children in tier.node.placements():
-                    if partition in self.routes[-1]:
-                        for child, p in enumerate(children):
-                            routes.setdefault(p, []).append((partition, word, children, child))
-                self.routes.append(routes)
+                heights = self.tree.children[tier.height]
+                for partition, word, cluster in tier.node.placements():
+                    if partition in self.routes[tier.height]:
+                        for child, p in enumerate(cluster):
+                            route = _Route(tier.height, partition, word, cluster, child)
+                            self.routes[heights[child]].setdefault(p, []).append(route)
 
-    def _steer(self, depth: int, partition: int, word: int) -> tuple[int, int]:
-        """Return a block's data, and which node at `depth` it puts at this partition and word."""
-        tier = self.tiers[depth]
+    def _steer(self, tier: Tier, partition: int, word: int) -> tuple[int, int]:
+        """Return a block's data, and which node of `tier` it puts at this partition and word."""
         own = tier.node.own_bits
-        if depth == 0:
+        if tier is self.tiers[0]:
             data, node = self.random.getrandbits(self.bits), 0
         else:
-            above, first, children, child = self.random.choice(self.routes[depth][partition])
-            rest = 0
-            for k, p in enumerate(children):
-                extra = tier.node.extras[p]
-                bits = word >> own if k == child else self.random.getrandbits(extra)
+            route = self.random.choice(self.routes[tier.height][partition])
+            above, rest = self.tiers[~route.height], 0
+            assert isinstance(above.node, Level)
+            for k, p in enumerate(route.cluster):
+                extra = above.node.children[k].extras[p]
+                bits = word >> own if k == route.child else self.random.getrandbits(extra)
                 rest = rest << extra | bits
-            data, parent = self._steer(depth - 1, above, first + rest)
-            node = parent * len(children) + child
+            data, parent = self._steer(above, route.partition, route.first_word + rest)
+            node = self.tree.offspring[route.height][parent][route.child]
         shift = self.bits - tier.first_bit - (node + 1) * own
         mask = (1 << own) - 1
         return data & ~(mask << shift) | (word & mask) << shift, node
@@ -53,17 +63,17 @@ class Corners:
             yield from ((p, w) for p, ring in enumerate(node.partitions) for w in range(len(ring)))
         elif isinstance(node, Level) and node.table:
             for partition, first, children in node.placements():
-                rest = self.random.getrandbits(rest_bits(node.below, children, False))
+                rest = self.random.getrandbits(node.dealt_bits(children))
                 yield partition, first + rest
             for partition, runs in enumerate(node.segments):
                 yield from ((partition, w) for run in runs for w in (run.start, run.stop - 1))
 
     def data(self) -> Bits:
         words = [
-            self._steer(depth, partition, word)[0]
-            for depth, tier in enumerate(self.tiers)
+            self._steer(tier, partition, word)[0]
+            for tier in self.tiers
             for partition, word in self._words(tier.node)
-            if partition in self.routes[depth]
+            if partition in self.routes[tier.height]
         ]
         return to_bits(words, self.bits)
 
@@ -72,25 +82,29 @@ class Corners:
         if isinstance(node, Leaf):
             return list(self.random.choice(node.partitions[partition]))
         assert isinstance(node, Level)
-        children = self.random.choice(node.orders(self.random.choice(node.partitions[partition])))
-        return [x for p in children for x in self._sample(node.below, p)]
+        cluster = self.random.choice(node.orders(self.random.choice(node.partitions[partition])))
+        return self._sample_cluster(node, cluster)
 
-    def _strays(self, depth: int) -> Iterator[list[int]]:
-        """Yield coordinates for one node at `depth` that its own table must refuse."""
-        node = self.tiers[depth].node
+    def _sample_cluster(self, level: Level, cluster: Cluster) -> list[int]:
+        pairs = zip(level.children, cluster, strict=True)
+        return [x for child, p in pairs for x in self._sample(child, p)]
+
+    def _strays(self, tier: Tier) -> Iterator[list[int]]:
+        """Yield coordinates for one node of `tier` that its own table must refuse."""
+        node = tier.node
         if isinstance(node, Leaf):
             yield from stray_points(node)
         elif isinstance(node, Level) and node.table:
-            below, used = node.below, LevelTables("", node).used_bits
+            fields = list(zip(node.children, LevelTables("", node).used_bits, strict=True))
             valid = {children for _, _, children in node.placements()}
-            columns = [[p for p, code in enumerate(below.codes) if not code >> n] for n in used]
+            columns = [[p for p, code in enumerate(x.codes) if not code >> n] for x, n in fields]
             strays = [cluster for cluster in itertools.product(*columns) if cluster not in valid]
-            for child, width in enumerate(used):  # partitions too high to be in the address
-                for p in (p for p, code in enumerate(below.codes) if code >> width):
+            for k, (child, width) in enumerate(fields):  # partitions too high to be in the address
+                for p in (p for p, code in enumerate(child.codes) if code >> width):
                     cluster = list(self.random.choice(node.rows))
-                    strays.append((*cluster[:child], p, *cluster[child + 1 :]))
+                    strays.append((*cluster[:k], p, *cluster[k + 1 :]))
             for stray in strays:
-                yield [x for p in stray for x in self._sample(below, p)]
+                yield self._sample_cluster(node, stray)
 
     def strays(self) -> tuple[Bits, list[tuple[int, list[int]]]]:
         """Return good data, and a patch (first coordinate, values) that spoils each block.
@@ -98,12 +112,12 @@ class Corners:
         An invalid ROM word reads as word 0 of partition 0, so the patch goes where that would be
         valid: then nothing but the word's flag tells the block from a codeword.
         """
-        words, patches = [], []
-        for depth, tier in enumerate(self.tiers):
-            for values in self._strays(depth):
-                data, node = self._steer(depth, min(self.routes[depth]), 0)
+        words, patches, leaf = [], [], self.tiers[-1].node
+        for tier in self.tiers:
+            for values in self._strays(tier):
+                data, node = self._steer(tier, min(self.routes[tier.height]), 0)
                 words.append(data)
-                patches.append((node * tier.node.dimension, values))
+                patches.append((self.tree.starts[tier.height][node] * leaf.dimension, values))
         return to_bits(words, self.bits), patches
 
 

@@ -35,5 +35,5 @@ def uniform_design(points: Constellation, coset_labels: bool) -> TreeDesign:
         leaf = Leaf(unit, (tuple(merge.gray_order(line)),))
     else:
         leaf = merge.make_leaf(unit, [width_of(len(line))])
-    root = product(leaf, _SYMBOLS * points.dimensions // unit.dimensions)
+    root = product([leaf] * (_SYMBOLS * points.dimensions // unit.dimensions))
     return TreeDesign(f"uniform_{points.name}", points, _SYMBOLS, root.bits[0], root)

@@ -1,14 +1,19 @@
 """The deshaper: from the points up, each node looks up its children and rebuilds its word."""
 
+import itertools
 import operator
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Value
 
 from shellmap.model.design import Rom
-from shellmap.schemes.tree.structure import Leaf, Level, Tier
+from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.schedule import DeshaperSchedule, Source
+from shellmap.schemes.tree.structure import Leaf, Level
 from shellmap.schemes.tree.tables import InverseWord, LeafTables, LevelTables
+from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.logic import any_of, fit
 from shellmap_hw.lib.pipeline import NOTHING, Record, Section, Timed
@@ -16,7 +21,7 @@ from shellmap_hw.lib.rom import read
 from shellmap_hw.lib.serdes import count_beats, gather, seen_in_block
 from shellmap_hw.lib.unit import Context
 
-from .links import collect, link_bits
+from .links import collect, link_widths
 from .schedule import TreeCore, nodes_name, place_nodes
 
 
@@ -44,7 +49,7 @@ class DeshaperNodes(Section):
     def __init__(self, context: Context, tier: Tier, count: int = 1, depth: float = 0) -> None:
         self.tier, node = tier, tier.node
         if isinstance(node, Level):
-            inputs, source = {"links": node.fan_out * link_bits(node.below)}, "its children's links"
+            inputs, source = {"links": sum(link_widths(node))}, "its children's links"
         else:
             lanes = node.dimension * context.design.constellation.lane_bits
             inputs, source = {"point": lanes}, "the coordinates of a point"
@@ -60,8 +65,9 @@ class DeshaperNodes(Section):
             points = (each["point"].split(node.dimension) for each in inputs)
             return self._look_up(*leaf.inverse, [self._point_key(leaf, lanes) for lanes in points])
         assert isinstance(node, Level)
-        tables, clusters = LevelTables(name, node), [x["links"].split(node.fan_out) for x in inputs]
-        widths = tables.used_bits if node.table else (node.below.code_bits,) * node.fan_out
+        tables = LevelTables(name, node)
+        clusters = [each["links"].fields(link_widths(node)[::-1])[::-1] for each in inputs]
+        widths = tables.used_bits if node.table else node.child_code_bits
         keys = [self._cluster_key(node, widths, links) for links in clusters]
         if node.table:
             return self._look_up(*tables.inverse, keys)
@@ -87,9 +93,9 @@ class DeshaperNodes(Section):
         return _Key(pipe.join("address", *fields[::-1]), signs, faults)
 
     def _cluster_key(self, level: Level, widths: tuple[int, ...], links: list[Timed]) -> _Key:
-        pipe, split = self.pipe, level.below.extra_bits
-        partitions = [link[split:].named(f"partition{k}") for k, link in enumerate(links)]
-        extras = [link[:split].named(f"extra{k}") for k, link in enumerate(links)]
+        pipe, splits = self.pipe, [child.extra_bits for child in level.children]
+        partitions = [link[splits[k] :].named(f"partition{k}") for k, link in enumerate(links)]
+        extras = [link[: splits[k]].named(f"extra{k}") for k, link in enumerate(links)]
         pairs = list(zip(partitions, widths, strict=True))
         address = pipe.join("address", *(partition[:width] for partition, width in pairs[::-1]))
         too_high = any_of(pipe, "too_high", *(partition[width:] for partition, width in pairs))
@@ -120,35 +126,37 @@ class DeshaperNodes(Section):
         return {"partition": partition, "extra": extra, "data": data, "invalid": invalid}
 
 
-class TreeDeshaper(TreeCore):
+class TreeDeshaper(TreeCore[DeshaperSchedule]):
     """With several beats to a block, every node works on every clock, on whatever has arrived.
 
-    Its result counts only on the beat that completes its input, which its `done` flag marks.
+    Its result counts only on a beat that completes its input, which its `done` flag marks.
     """
 
+    planner = DeshaperSchedule
+
     def build(self) -> Timing:
-        pipe, slots, i = self.pipe, self.slots, self.i
+        pipe, i, design = self.pipe, self.i, self.design
         self.m.d.comb += i.ready.eq(self.enable)
         taken = self.wire("taken", i.valid & self.enable)
-        counter = count_beats(self, "beat", taken, *(slot.radix for slot in slots))
-        valid = Timed("valid", taken, reset=True)
+        digits = count_beats(self, "beat", taken, *self.radices).digits if self.beats > 1 else []
+        self._beats = Beats(pipe, [Timed("beat", digit) for digit in digits], self.radices)
+        self._valid = valid = Timed("valid", taken, reset=True)
         links = Timed("points", self.wire("points", i.payload.points.as_value()))
         invalid, pieces = NOTHING, []
-        for index, slot in reversed(list(enumerate(slots))):
-            name, done = slot.tier.name, valid
-            if slot.turns < self.beats:
-                done = Timed(f"{name}_done", taken & counter.at_end(index + 1), 0, 2, True)
-            key = "links" if slot.tier.height else "point"
-            inputs = [{key: each} for each in links.split(slot.copies)]
-            nodes = place_nodes(pipe, slot, slot.stage.inverse, DeshaperNodes, inputs)
-            faults = any_of(pipe, f"{name}_fault", *(node["invalid"] for node in nodes))
-            if self.beats > 1 and len(faults):
-                faults = pipe.step(f"{name}_counts", 1, operator.and_, faults, done)
-            invalid = any_of(pipe, f"{name}_invalid", invalid, faults)
+        histories: list[Timed] = []
+        for tier, rom in zip(design.tiers[::-1], design.stages()[::-1], strict=True):
+            name, key = tier.name, "links" if tier.height else "point"
+            if tier.height:
+                links = self._beats.route(f"{name}_in", histories, self._links(tier))
+            inputs = [{key: each} for each in links.split(self.plan.copies[tier.height])]
+            nodes = place_nodes(pipe, tier, rom.inverse, DeshaperNodes, inputs)
+            done, faults = self._faults(tier, [node["invalid"] for node in nodes])
+            invalid = any_of(pipe, f"{name}_invalid", invalid, *faults)
             own = pipe.join(f"{name}_data", *(node["data"] for node in nodes[::-1]))
-            pieces.append((slot, own, done))
+            pieces.append((tier, own, done))
             links = pipe.join(f"{name}_out", *(x[k] for x in nodes for k in ("extra", "partition")))
-            links = pipe.join(f"{name}_links", *gather(pipe, name, links, done, slot.radix))
+            kept = gather(pipe, name, links, done, self._oldest_links[tier.height] + 1)
+            histories.append(pipe.join(f"{name}_links", *kept))
 
         last = Timed("last", i.payload.last)
         if self.beats > 1:
@@ -157,9 +165,56 @@ class TreeDeshaper(TreeCore):
             invalid = seen_in_block(pipe, "invalid", invalid, done) if len(invalid) else invalid
         # The data is gathered at the last moment, which keeps its delay lines narrow.
         _, stage, _ = pipe.align(3, invalid, *(own for _, own, _ in pieces))
+        stage = max(stage, *(when.stage for _, _, when in pieces))
         parts: list[Timed] = []
-        for slot, own, when in pieces:
-            own, when = pipe.at(own, stage), pipe.at(when, stage)
-            parts += reversed(gather(pipe, own.name, own, when, slot.turns))
+        for tier, own, when in pieces:
+            parts += self._block_data(tier, pipe.at(own, stage), pipe.at(when, stage))
         stage = self.finish(done, pipe.join("data", *parts), last, invalid)
         return Timing(self.beats - 1 + stage, self.beats)
+
+    @cached_property
+    def _oldest_links(self) -> list[int]:
+        """For each level, the greatest age at which a parent takes one of its links."""
+        ages = [0] * len(self.plan.copies)
+        for links in self.plan.sources:
+            for source in (source for link in links for source in link.values()):
+                ages[source.height] = max(ages[source.height], source.age)
+        return ages
+
+    def _links(self, tier: Tier) -> list[tuple[int, dict[int, Tap]]]:
+        """Return the width of each child's link, and its tap in each beat on a level's history."""
+        assert isinstance(tier.node, Level)
+
+        def tap(source: Source, width: int) -> Tap:
+            turn = self._oldest_links[source.height] - source.age
+            return Tap(
+                source.height, (turn * self.plan.copies[source.height] + source.copy) * width
+            )
+
+        links = zip(itertools.cycle(link_widths(tier.node)), self.plan.sources[tier.height])
+        return [(n, {beat: tap(x, n) for beat, x in sources.items()}) for n, sources in links]
+
+    def _faults(self, tier: Tier, flags: list[Timed]) -> tuple[Timed, list[Timed]]:
+        """Return the level's `done`, and the copies' flags, kept low while a copy has no node."""
+        pipe, name, counts = self.pipe, tier.name, list(map(len, self.plan.nodes[tier.height]))
+        dones, faults = [], []
+        for fewer, count in itertools.pairwise(sorted({0, *counts})):
+            done, busy = self._valid, [int(each >= count) for each in counts]
+            if not all(busy):
+                due = self._beats.flag(f"{name}_due", dict(enumerate(busy)))
+                done = pipe.step(f"{name}_done", 1, operator.and_, done, due)
+            fault = any_of(pipe, f"{name}_fault", *flags[fewer:count])
+            if self.beats > 1 and len(fault):
+                fault = pipe.step(f"{name}_counts", 1, operator.and_, fault, done)
+            dones.append(done)
+            faults.append(fault)
+        return dones[0], faults
+
+    def _block_data(self, tier: Tier, own: Timed, done: Timed) -> list[Timed]:
+        """Return the own bits of all a level's nodes, the last node first, in the final beat."""
+        plan, size = self.plan, tier.node.own_bits
+        busy = [nodes for nodes in plan.nodes[tier.height] if nodes]
+        oldest = plan.result(tier.height, 0, self.beats - 1).age
+        turns = zip(gather(self.pipe, own.name, own, done, oldest + 1), busy, strict=False)
+        parts = [x if len(x) == len(n) * size else x[len(x) - len(n) * size :] for x, n in turns]
+        return parts[::-1]

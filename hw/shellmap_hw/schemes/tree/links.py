@@ -17,14 +17,18 @@ def link_bits(node: Node) -> int:
     return node.code_bits + node.extra_bits
 
 
-def dealt_bits(level: Level) -> int:
+def link_widths(level: Level) -> tuple[int, ...]:
+    return tuple(map(link_bits, level.children))
+
+
+def most_dealt_bits(level: Level) -> int:
     """Return the most extra bits that one node's children take together."""
-    return max(sum(level.below.extras[p] for p in cluster) for cluster in level.rows)
+    return max(map(level.dealt_bits, level.rows))
 
 
-def _size(pipe: Pipeline, below: Node, partition: Timed) -> Timed:
-    sizes = dict(zip(below.codes, below.extras, strict=True))
-    return lookup(pipe, "size", sizes, partition, below.extra_bits.bit_length())
+def _size(pipe: Pipeline, child: Node, partition: Timed) -> Timed:
+    sizes = dict(zip(child.codes, child.extras, strict=True))
+    return lookup(pipe, "size", sizes, partition, child.extra_bits.bit_length())
 
 
 def _masked(x: Value, mask: Value) -> Value:
@@ -33,31 +37,31 @@ def _masked(x: Value, mask: Value) -> Value:
 
 def deal(pipe: Pipeline, level: Level, partitions: Sequence[Timed], word: Timed) -> list[Timed]:
     """Return the children's links. From the last back, each takes the word's lowest bits."""
-    below = level.below
-    if not below.extra_bits:
-        return list(partitions)
-    masks = {code: (1 << extra) - 1 for code, extra in zip(below.codes, below.extras, strict=True)}
-    rest, links = word[: dealt_bits(level)], []
-    for child, partition in reversed(list(enumerate(partitions))):
-        mask = lookup(pipe, "mask", masks, partition, below.extra_bits)
-        extra = pipe.step(f"extra{child}", 0.5, _masked, rest, mask)
-        links.append(pipe.join(f"link{child}", extra, partition))
-        if child:
-            width = min(len(rest), child * below.extra_bits)
-            rest = shift(pipe, "rest", rest, _size(pipe, below, partition), width)
-    return links[::-1]
+    rest, links = word[: most_dealt_bits(level)], list(partitions)
+    for k, child in reversed(list(enumerate(level.children))):
+        if child.extra_bits:
+            masks = {code: (1 << n) - 1 for code, n in zip(child.codes, child.extras, strict=True)}
+            mask = lookup(pipe, "mask", masks, partitions[k], child.extra_bits)
+            extra = pipe.step(f"extra{k}", 0.5, _masked, rest, mask)
+            links[k] = pipe.join(f"link{k}", extra, partitions[k])
+            if wanted := sum(earlier.extra_bits for earlier in level.children[:k]):
+                size = _size(pipe, child, partitions[k])
+                rest = shift(pipe, "rest", rest, size, min(len(rest), wanted))
+    return links
 
 
 def collect(
     pipe: Pipeline, level: Level, partitions: Sequence[Timed], extras: Sequence[Timed]
 ) -> Timed:
     """Undo `deal`: return the children's extra bits, with no gaps between them."""
-    most = dealt_bits(level)
-    if not most:
-        return Timed("rest", Const(0, 0))
-    rest = extras[0][:most]
-    for partition, extra in zip(partitions[1:], extras[1:], strict=True):
+    most, rest = most_dealt_bits(level), Timed("rest", Const(0, 0))
+    for child, partition, extra in zip(level.children, partitions, extras, strict=True):
+        if not most or not child.extra_bits:
+            continue
+        if not len(rest):
+            rest = extra[:most]
+            continue
         width = min(len(rest) + len(extra), most)
-        moved = shift(pipe, "moved", rest, _size(pipe, level.below, partition), width, left=True)
+        moved = shift(pipe, "moved", rest, _size(pipe, child, partition), width, left=True)
         rest = pipe.step("rest", 0.5, operator.or_, moved, extra[:width])
     return rest

@@ -1,63 +1,57 @@
-"""Decides how many copies of each level there are, and how many turns each takes in a block."""
+"""What the shaper and the deshaper of a tree share: their plan, and the placing of nodes."""
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, Generic, TypeVar, cast
 
-from shellmap.model.design import Design, Rom, Stage
+from shellmap.model.design import Design, Rom
 from shellmap.schemes.tree import TreeDesign
-from shellmap.schemes.tree.structure import Tier
+from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.schedule import Schedule
 from shellmap_hw.lib.core import BlockCore
 from shellmap_hw.lib.pipeline import Pipeline, Record, Section
 from shellmap_hw.lib.rom import readers_per_copy
 from shellmap_hw.lib.unit import Context
 
+S = TypeVar("S", bound=Schedule)
+
 
 def widths(design: Design) -> list[int]:
-    """Return the symbols per clock at which a beat holds whole nodes, or an even share of one."""
+    """Return the symbols per clock that divide the block, with the default first."""
     assert isinstance(design, TreeDesign)
-    spans = [tier.node.dimension for tier in design.tiers]
-    dimensions = design.constellation.dimensions
-    lanes = {n: n * dimensions for n in range(design.symbols, 0, -1)}
-    return [n for n in lanes if all(x % lanes[n] == 0 or lanes[n] % x == 0 for x in spans)]
+    divisors = [n for n in range(design.symbols, 0, -1) if design.symbols % n == 0]
+    return sorted(divisors, key=lambda n: n != design.default_width)
 
 
-@dataclass(frozen=True)
-class Slot:
-    """A level's place in the hardware.
+class TreeCore(BlockCore, Generic[S]):
+    """A core whose levels each have as many copies as its plan needs in the busiest beat."""
 
-    Attributes:
-        copies: How many of its nodes work at once.
-        radix: How many turns they take for each turn of the level above.
-    """
-
-    tier: Tier
-    stage: Stage
-    copies: int
-    radix: int
-
-    @property
-    def turns(self) -> int:
-        return self.tier.nodes // self.copies
-
-
-class TreeCore(BlockCore):
-    """What the shaper and the deshaper of a tree share."""
+    planner: ClassVar[type[Schedule]]
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        """The levels, from the root down."""
-        design = self.context.design
-        assert isinstance(design, TreeDesign)
-        slots: list[Slot] = []
-        for tier, stage in zip(design.tiers, design.stages(), strict=True):
-            copies = max(self.context.lanes // tier.node.dimension, 1)
-            turns_above = slots[-1].turns if slots else 1
-            slots.append(Slot(tier, stage, copies, tier.nodes // copies // turns_above))
-        return slots
+    def design(self) -> TreeDesign:
+        assert isinstance(self.context.design, TreeDesign)
+        return self.context.design
+
+    @cached_property
+    def plan(self) -> S:
+        leaves = self.context.lanes // self.design.tiers[-1].node.dimension
+        return cast(S, self.planner(self.design.tree, leaves))
+
+    @property
+    def radices(self) -> list[int]:
+        """The radices of the beat counter. A digit counts a node's children, where it can."""
+        plan, periods = self.plan, [1]
+        for span in sorted(plan.shape.spans):
+            period, spare = divmod(span, plan.width)
+            if not spare and plan.beats % period == 0 and period % periods[-1] == 0:
+                periods += [period] if period > periods[-1] else []
+        return [longer // shorter for shorter, longer in itertools.pairwise(periods)][::-1]
 
     def copies(self, stage: str) -> int:
-        return next((slot.copies for slot in self.slots if slot.tier.name == stage), 1)
+        tiers = (tier for tier in self.design.tiers if tier.name == stage)
+        return next((self.plan.copies[tier.height] for tier in tiers), 1)
 
 
 def nodes_name(tier: Tier, count: int) -> str:
@@ -66,7 +60,7 @@ def nodes_name(tier: Tier, count: int) -> str:
 
 def place_nodes(
     pipe: Pipeline,
-    slot: Slot,
+    tier: Tier,
     rom: Rom | None,
     make: Callable[[Context, Tier, int, float], Section],
     inputs: Sequence[Record],
@@ -76,6 +70,6 @@ def place_nodes(
     group, outputs = readers_per_copy(pipe.context, rom), []
     for first in range(0, len(inputs), group):
         nodes = inputs[first : first + group]
-        section = make(pipe.context, slot.tier, len(nodes), depth)
-        outputs += pipe.call(f"{slot.tier.name}_{first}", section, *nodes)
+        section = make(pipe.context, tier, len(nodes), depth)
+        outputs += pipe.call(f"{tier.name}_{first}", section, *nodes)
     return outputs

@@ -1,20 +1,24 @@
 """The shaper: from the root down, each node finds its row and deals out the rest of its word."""
 
+import itertools
 from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
-from shellmap.schemes.tree.structure import Leaf, Level, Tier
+from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.schedule import ShaperSchedule, Source
+from shellmap.schemes.tree.structure import Leaf, Level
 from shellmap.schemes.tree.tables import LeafTables, LevelTables
+from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
-from shellmap_hw.lib.logic import fit, select
+from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.pipeline import NOTHING, Record, Section, Timed
 from shellmap_hw.lib.rom import read
 from shellmap_hw.lib.serdes import Repeater
 from shellmap_hw.lib.unit import Context, connect
 
 from .address import find_row
-from .links import deal, link_bits
+from .links import deal, link_bits, link_widths
 from .schedule import TreeCore, nodes_name, place_nodes
 
 
@@ -30,7 +34,7 @@ class ShaperNodes(Section):
         if isinstance(node, Level):
             job = "Finds the row for a partition and a word, and deals the rest of the word to the"
             job += " children. Each child's link is its partition above its extra bits."
-            outputs = {"links": node.fan_out * link_bits(node.below)}
+            outputs = {"links": sum(link_widths(node))}
         else:
             job = "Turns a partition and a word into the coordinates of a point, the first lowest."
             outputs = {"point": node.dimension * context.design.constellation.coordinate_bits}
@@ -48,9 +52,9 @@ class ShaperNodes(Section):
         return [{"links": self.pipe.join("links", *parts)} for parts in links]
 
     def _links(self, tables: LevelTables, inputs: list[tuple[Timed, Timed]]) -> list[list[Timed]]:
-        pipe, level, code_bits = self.pipe, tables.level, tables.level.below.code_bits
+        pipe, level, code_bits = self.pipe, tables.level, tables.level.children[0].code_bits
         if not level.table:
-            widths = (code_bits,) * level.fan_out
+            widths = level.child_code_bits
             return [deal(pipe, level, partition.fields(widths), word) for partition, word in inputs]
 
         def swapped(swap: Value, a: Value, b: Value) -> Value:
@@ -61,7 +65,8 @@ class ShaperNodes(Section):
         rows = read(pipe, rom, [address for address, _ in found])
         results = []
         for row, (_, swap), (_, word) in zip(rows, found, inputs, strict=True):
-            if level.below.extra_bits or level.fold:  # One register then serves all its readers.
+            if level.fold or any(child.extra_bits for child in level.children):
+                # One register then serves all its readers.
                 row = pipe.at(row.named("row"), pipe.align(1, row)[1])
             children = row.fields(tables.field_bits)
             if level.fold:
@@ -89,37 +94,63 @@ class ShaperNodes(Section):
         return results
 
 
-class TreeShaper(TreeCore):
-    """With several beats to a block, each level's copies take its nodes in turn."""
+class TreeShaper(TreeCore[ShaperSchedule]):
+    """With several beats to a block, each level's copies work on the nodes that the beat needs."""
+
+    planner = ShaperSchedule
 
     def build(self) -> Timing:
-        pipe, slots, above = self.pipe, self.slots, NOTHING
-        valid, data, last, digits = self._repeated_input()
-        for index, slot in enumerate(slots):
-            tier, extra = slot.tier, slot.tier.node.extra_bits
-            own = data[len(data) - tier.data.stop : len(data) - tier.data.start]
-            for earlier, digit in zip(slots[: index + 1], digits, strict=False):
-                own = select(pipe, f"{tier.name}_data", own.split(earlier.radix)[::-1], digit)
-            links = select(pipe, f"{tier.name}_links", above.split(slot.radix), digits[index])
+        pipe, tiers = self.pipe, self.design.tiers
+        valid, data, last, beats = self._repeated_input()
+        outputs = [NOTHING] * len(tiers)
+        for tier, rom in zip(tiers, (stage.rom for stage in self.design.stages()), strict=True):
+            copies, extra = self.plan.copies[tier.height], tier.node.extra_bits
+            own = beats.route(f"{tier.name}_data", [data], [self._own_bits(tier)])
+            links = beats.route(f"{tier.name}_links", outputs, self._links(tier))
             _, stage, _ = pipe.align(0, own, links)
-            bits = pipe.at(own.named(f"{tier.name}_data"), stage).split(slot.copies)[::-1]
+            bits = pipe.at(own.named(f"{tier.name}_data"), stage).split(copies)[::-1]
             inputs = [
                 {"partition": link[extra:], "word": pipe.join("word", low, link[:extra])}
-                for low, link in zip(bits, pipe.at(links, stage).split(slot.copies), strict=True)
+                for low, link in zip(bits, pipe.at(links, stage).split(copies), strict=True)
             ]
-            outputs = place_nodes(pipe, slot, slot.stage.rom, ShaperNodes, inputs)
-            above = pipe.join(f"{tier.name}_out", *(x for each in outputs for x in each.values()))
-        return Timing(self.send(self.o, valid, above, last), self.beats)
+            nodes = place_nodes(pipe, tier, rom, ShaperNodes, inputs)
+            results = (x for node in nodes for x in node.values())
+            outputs[tier.height] = pipe.join(f"{tier.name}_out", *results)
+        return Timing(self.send(self.o, valid, outputs[0], last), self.beats)
 
-    def _repeated_input(self) -> tuple[Timed, Timed, Timed, list[Timed]]:
-        """Return valid, data and last for each beat of symbols, and each level's turn on it."""
-        m, i, stage, digits = self.m, self.i, 0, [NOTHING] * len(self.slots)
+    def _own_bits(self, tier: Tier) -> tuple[int, dict[int, Tap]]:
+        """Return how many bits of the data a level's copies take, and from where in each beat."""
+        plan, own = self.plan, tier.node.own_bits
+        width = plan.copies[tier.height] * own
+        lowest = self.design.bits - tier.first_bit - width
+        firsts = {beat: plan.first_node(tier.height, beat) for beat in plan.busy_beats(tier.height)}
+        return width, {beat: Tap(0, lowest - first * own) for beat, first in firsts.items()}
+
+    def _links(self, tier: Tier) -> list[tuple[int, dict[int, Tap]]]:
+        """Return the width of each copy's link, and its tap in each beat on a level's output."""
+        offsets = {
+            above.height: [0, *itertools.accumulate(link_widths(above.node))]
+            for above in self.design.tiers
+            if isinstance(above.node, Level)
+        }
+
+        def tap(source: Source) -> Tap:
+            within = offsets[source.height]
+            return Tap(source.height, source.copy * within[-1] + within[source.child])
+
+        copies, width = self.plan.sources[tier.height], link_bits(tier.node)
+        return [(width, {beat: tap(x) for beat, x in sources.items()}) for sources in copies]
+
+    def _repeated_input(self) -> tuple[Timed, Timed, Timed, Beats]:
+        """Return valid, data and last for each beat of symbols, and the beat's number."""
+        m, i, stage, digits = self.m, self.i, 0, []
         if self.beats == 1:
             m.d.comb += i.ready.eq(self.enable)
         else:
-            repeater = Repeater(len(i.payload.data), [slot.radix for slot in self.slots])
+            repeater = Repeater(len(i.payload.data), self.radices)
             connect(self.m, i, self.place("repeater", repeater, en=self.enable).i)
-            i, stage, digits = repeater.o, 1, [Timed("turn", x, 1) for x in repeater.digits]
+            i, stage, digits = repeater.o, 1, [Timed("beat", x, 1) for x in repeater.digits]
         last = Timed("last", i.payload.last, stage, depth=stage)
         valid = Timed("valid", i.valid, stage, reset=True)
-        return valid, Timed("data", i.payload.data, stage), last, digits
+        beats = Beats(self.pipe, digits, self.radices)
+        return valid, Timed("data", i.payload.data, stage), last, beats

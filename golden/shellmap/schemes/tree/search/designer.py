@@ -12,8 +12,9 @@ from shellmap.analysis.metrics import gain_db, plane_bits
 from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Progress
 from shellmap.schemes.tree import merge
+from shellmap.schemes.tree.layout import tiers
 from shellmap.schemes.tree.request import KNEE_DB_PER_DOUBLING, Request
-from shellmap.schemes.tree.structure import Cluster, Leaf, Node, tiers
+from shellmap.schemes.tree.structure import Cluster, Leaf, Node
 from shellmap.schemes.tree.tables import stage_of
 
 from . import anneal, evaluate, start
@@ -214,7 +215,7 @@ def _size(root: Node) -> int:
 def _stack(leaf: Leaf, levels: Sequence[_Partitions], folds: Sequence[bool]) -> Node:
     node: Node = leaf
     for rows, fold in zip(levels, folds, strict=True):
-        node = merge.canonical(node, len(rows[0][0]), rows, fold)
+        node = merge.canonical([node] * len(rows[0][0]), rows, fold)
     return node
 
 

@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 
 from shellmap.caches import compiled
 from shellmap.schemes.tree import constants
-from shellmap.schemes.tree.constants import Runs, bit_length, constant_bits
+from shellmap.schemes.tree.constants import Runs, address_bits, bit_length, dealing_bits
 from shellmap.schemes.tree.structure import MAX_WORD_BITS
 
 MAX_PREFIX = 30
@@ -72,7 +72,7 @@ class State(NamedTuple):
         taken: The sizes of cluster in each partition, as bits like those of `Genome.bans`.
         keys: A cluster's children, eight bits each, the first highest.
         owners: The partition of each cluster of the level last filled, or -1.
-        runs: The runs of the level last filled, as `constant_bits` takes them.
+        runs: The runs of the level last filled, as `address_bits` takes them.
         work: The number of clusters handled so far, which serves as the search's clock.
     """
 
@@ -145,7 +145,7 @@ def fill_leaf(problem: Problem, genome: Genome, state: State, copy: int) -> bool
                 runs.counts[p], runs.lengths[p], runs.prefixes[p] = 1, size - signs, 0
                 runs.addresses[p], runs.rows[p] = depth, 1 << size - signs
                 depth += runs.rows[p]
-    state.costs[copy, 0] = constant_bits(sizes, runs, depth, sizes[:0], 0)
+    state.costs[copy, 0] = address_bits(sizes, runs, depth)
     return True
 
 
@@ -291,7 +291,8 @@ def fill_level(
     code_bits = bit_length(genome.counts[level - 1] - 1)
     first_bits = bit_length(highest_key >> 8 * (fan_out - 1)) if genome.folds[level] else code_bits
     rom_bits = rows * (first_bits + (fan_out - 1) * code_bits)
-    state.costs[copy, level] = rom_bits + constant_bits(sizes, runs, rows, child_sizes, fan_out)
+    constants = address_bits(sizes, runs, rows) + dealing_bits(child_sizes, True)
+    state.costs[copy, level] = rom_bits + constants
     return True
 
 
