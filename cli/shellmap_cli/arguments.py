@@ -7,8 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from shellmap import Design, load
+from shellmap import Design, ShellmapError, load
 from shellmap.fec.turbo.code import RATES
+from shellmap.io.rates import exact_rate
 from shellmap.schemes.table import SCHEMES, owners_of
 from shellmap_hw.lib.options import GEARBOXES, INTERLEAVERS, PIPELINES, ROM_STYLES, BuildOptions
 
@@ -42,6 +43,13 @@ def real_number(low: float, high: float) -> Callable[[str], float]:
         raise argparse.ArgumentTypeError(f"expected a number {bounds}, not {text!r}")
 
     return parse
+
+
+def rate(text: str) -> float:
+    """Parse a number of bits per symbol, which may be a fraction such as 121/16."""
+    with suppress(ShellmapError):
+        text = str(float(exact_rate(text))) if "/" in text else text
+    return real_number(0, 64)(text)
 
 
 def add_whole(
@@ -90,6 +98,7 @@ def add_spec_flags(parser: argparse.ArgumentParser, skip: tuple[str, ...] = ()) 
         "coordinate_bits": (int, "scale a file's points to whole numbers of this width"),
         "symbols": (int, "constellation points per block"),
         "bits": (int, "data bits per block"),
+        "rate": (str, "data bits per symbol, such as 7.5 or 121/16, in place of --bits"),
     }
     for scheme in SCHEMES.values():
         for option in (option for option in scheme.options if option.kind not in (list, dict)):

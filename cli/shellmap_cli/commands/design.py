@@ -8,6 +8,7 @@ from shellmap.io.files import check_writable, write_text
 from shellmap.io.loading import from_spec, resolve
 from shellmap.model.errors import located, printable
 from shellmap.model.names import check_name, name_from
+from shellmap.model.spec import SIZE_KEYS
 
 from .. import arguments
 from ..console import ProgressLine
@@ -26,7 +27,7 @@ def _design(args: argparse.Namespace) -> Design:
     flags, progress = arguments.spec_of(args), ProgressLine("designing")
     if not args.spec:
         if "constellation" not in flags:
-            raise ShellmapError("give a SPEC, or --constellation, --symbols and --bits")
+            raise ShellmapError("give a SPEC, or --constellation, --symbols and --bits or --rate")
         name = name_from(args.output.name.split(".")[0])
         return from_spec({"name": name, **flags}, Path(), progress)
     source, path = resolve(args.spec), Path(args.spec)
@@ -34,6 +35,8 @@ def _design(args: argparse.Namespace) -> Design:
         # A file named by a flag is relative to the working folder, not to the spec's folder.
         if Path(flags.get("constellation", "")).is_file():
             flags["constellation"] = str(Path(flags["constellation"]).resolve())
+        if flags.keys() & SIZE_KEYS:  # either flag overrides either key
+            source = {key: value for key, value in source.items() if key not in SIZE_KEYS}
         with located(path):
             spec = {"name": name_from(path.stem), **source, **flags}
             return from_spec(spec, path.parent, progress)

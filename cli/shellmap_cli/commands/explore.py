@@ -29,13 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sweep.add_argument("--symbols", required=True, help="block lengths", **many)
     rate = sweep.add_mutually_exclusive_group(required=True)
     rate.add_argument("--bits", help="data bits per block", **many)
-    rates = arguments.real_number(0, 64)
     text = "data bits per symbol, rounded to whole bits per block"
-    rate.add_argument("--rate", nargs="+", type=rates, metavar="R", help=text)
+    rate.add_argument("--rate", nargs="+", type=arguments.rate, metavar="R", help=text)
     sweep.add_argument("--budget-bits", help=f"default: {' '.join(map(str, _BUDGETS))}", **many)
     text = f"{', '.join(SCHEMES)}, or all (default: {DEFAULT_SCHEME})"
     sweep.add_argument("--scheme", nargs="+", default=[DEFAULT_SCHEME], help=text)
-    arguments.add_spec_flags(parser, skip=(*SWEPT, "name", "note"))
+    arguments.add_spec_flags(parser, skip=(*SWEPT, "rate", "name", "note"))
     csv = Path("explore.csv")
     parser.add_argument("--csv", type=Path, default=csv, metavar="FILE", help=f"default: {csv}")
     text = "PNG, SVG or PDF (default: beside the CSV)"

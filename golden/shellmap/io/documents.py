@@ -1,6 +1,7 @@
 """Reading TOML and JSON within limits, and writing JSON that a person can read."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable
 from typing import Any
@@ -37,7 +38,12 @@ def _parse(kind: str, parser: Callable[[], Any]) -> Any:
 
 
 def parse_toml(text: str) -> Any:
-    return _parse("TOML", lambda: tomllib.loads(text.replace("\u00a0", " ")))
+    try:
+        return _parse("TOML", lambda: tomllib.loads(text.replace("\u00a0", " ")))
+    except ShellmapError as error:
+        if bare := re.search(r"^rate *= *(\d{1,9} ?/ ?\d{1,9})", text, re.MULTILINE):
+            raise ShellmapError(f'{error}; write the rate in quotes, as "{bare[1]}"') from None
+        raise
 
 
 def parse_json(text: str) -> Any:

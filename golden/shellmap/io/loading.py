@@ -19,6 +19,7 @@ from . import designfile
 from .documents import parse_toml
 from .files import read_text, write_text
 from .pointfile import constellation_from
+from .rates import bits_at
 from .romtext import read_rom
 
 PRESETS = Path(__file__).parents[1] / "presets"
@@ -26,12 +27,15 @@ PRESETS = Path(__file__).parents[1] / "presets"
 
 @dataclasses.dataclass(frozen=True)
 class _FolderReader:
-    """The `Reader` that looks for a spec's files in one folder."""
+    """The `Reader` that looks for a spec's files in one folder. It reads a constellation once."""
 
     folder: Path
+    _read: dict[tuple[str, int | None], Constellation] = dataclasses.field(default_factory=dict)
 
     def constellation(self, name: str, coordinate_bits: int | None) -> Constellation:
-        return constellation_from(name, self.folder, coordinate_bits)
+        if (key := (name, coordinate_bits)) not in self._read:
+            self._read[key] = constellation_from(name, self.folder, coordinate_bits)
+        return self._read[key]
 
     def rom(self, name: str, width: int) -> list[int]:
         text = read_text(self.folder / name)
@@ -85,6 +89,23 @@ def create(*, progress: Progress | None = None, **spec: Any) -> Design:
     return from_spec({"name": "link", **spec, **paths}, Path(), progress)
 
 
+def _with_bits(spec: Spec, bits: int) -> Spec:
+    keys = {key: value for key, value in spec.fields.mapping.items() if key != "rate"}
+    return dataclasses.replace(spec, fields=Fields({**keys, "bits": bits}))
+
+
+def _sized(spec: Spec) -> Spec:
+    """Return the spec with `bits` in place of a `rate`."""
+    fields = spec.fields
+    if "rate" in fields:
+        if "bits" in fields:
+            raise ShellmapError("give either 'bits' or 'rate', not both")
+        if "symbols" not in fields:
+            raise ShellmapError("'rate' is in bits per symbol of a block, so give 'symbols' too")
+        return _with_bits(spec, bits_at(fields.get("rate"), spec.constellation, spec.symbols))
+    return spec
+
+
 def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None = None) -> Design:
     """Return the design for a spec's keys. The files that it names are looked for in `folder`."""
     scheme = scheme_named(Fields(keys).text("scheme", DEFAULT_SCHEME))
@@ -95,7 +116,8 @@ def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None =
     fields = Fields(keys, known)
     check_name(fields.text("name"))
     note = clean_note(fields.text("note", ""))
-    design = scheme.from_spec(Spec(fields, _FolderReader(folder), progress or (lambda *_: None)))
+    spec = Spec(fields, _FolderReader(folder), progress or (lambda *_: None))
+    design = scheme.from_spec(_sized(spec))
     return dataclasses.replace(design, note=note) if note else design
 
 

@@ -11,7 +11,9 @@ from .fields import Fields
 from .names import check_name
 
 MAX_SYMBOLS = 4096
-COMMON_KEYS = ("name", "note", "scheme", "constellation", "coordinate_bits", "symbols", "bits")
+#: The two ways to say how much data a block carries. A spec has one of them at most.
+SIZE_KEYS = ("bits", "rate")
+COMMON_KEYS = ("name", "note", "scheme", "constellation", "coordinate_bits", "symbols", *SIZE_KEYS)
 
 #: A callback that gets the finished fraction of a long job, and a few words on its state.
 Progress: TypeAlias = Callable[[float, str], None]
@@ -38,7 +40,10 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class Spec:
-    """A spec as a scheme receives it: the keys are all known, and values are checked when read."""
+    """A spec as a scheme receives it: the keys are all known, and values are checked when read.
+
+    A `rate` has been turned into `bits` by then.
+    """
 
     fields: Fields
     reader: Reader
