@@ -1,6 +1,6 @@
-"""Measure the designer against published tables, over the usual specs, or on long blocks.
+"""Measure the designer against published tables, over the usual specs, or at other lengths.
 
-python bench/designer.py table | grid | long
+python bench/designer.py table | grid | long | lengths
 """
 
 import sys
@@ -38,6 +38,14 @@ USUAL = [
     "amp8",
 ]
 GRID_EFFORT = 0.1
+# Each row is (constellation, bits per symbol, budget in bits for an even length, lengths to try).
+LENGTHS = [
+    ("qam256", 7.5625, 4096, (5, 7, 13, 31)),
+    ("amp4", 1.5, 8192, (81, 100, 108, 162, 216)),
+    ("qam64", 5.5, 8192, (127, 251, 1021)),
+]
+LENGTHS_EFFORT = 0.3
+EVEN_LENGTHS = [factor << a for factor in (1, 3) for a in range(11)]
 
 
 def design(name, symbols, bits, budget, effort=1.0):
@@ -117,7 +125,26 @@ def long(pool):
     return 0
 
 
+def lengths(pool):
+    """Compare lengths with the nearest 2^a or 3·2^a in half the bits, and fail above 0.01 dB."""
+    pairs = []
+    for name, rate, budget, tried in LENGTHS:
+        for symbols in tried:
+            even = min(EVEN_LENGTHS, key=lambda n: abs(n - symbols))
+            sizes = (symbols, 2 * budget), (even, budget)
+            pairs.append([(name, n, round(rate * n), most, LENGTHS_EFFORT) for n, most in sizes])
+    specs = list(dict.fromkeys(spec for pair in pairs for spec in pair))
+    gap = dict(zip(specs, gaps(pool, specs), strict=True))
+    print("| constellation | symbols | bits | budget | gap, dB | nearest length | its gap, dB |")
+    print("| --- " * 7 + "|")
+    for spec, even in pairs:
+        cells = [*spec[:4], f"{gap[spec]:.3f}", even[1], f"{gap[even]:.3f}"]
+        print("| " + " | ".join(map(str, cells)) + " |")
+    return 1 if any(gap[spec] > gap[even] + 0.01 for spec, even in pairs) else 0
+
+
 if __name__ == "__main__":
     design("qam16", 4, 14, 100, 0.001)  # compile the designer before anything is timed
     with executor() as pool:
-        sys.exit({"table": table, "grid": grid, "long": long}[sys.argv[1]](pool))
+        parts = {"table": table, "grid": grid, "long": long, "lengths": lengths}
+        sys.exit(parts[sys.argv[1]](pool))

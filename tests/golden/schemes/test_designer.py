@@ -79,8 +79,19 @@ def even_points():
         (constellation("disc40"), 6, 27, False, "sign"),
         (constellation("amp8"), 12, 28, False, "sign"),
         (even_points(), 4, 18, False, "sign"),
+        (constellation("qam64"), 11, 59, False, "sign"),
+        (constellation("amp4"), 21, 35, True, "sign"),
     ],
-    ids=["qam", "fixed width", "cosets", "three children", "no signs", "even points"],
+    ids=[
+        "qam",
+        "fixed width",
+        "cosets",
+        "three children",
+        "no signs",
+        "even points",
+        "prime",
+        "fixed and odd",
+    ],
 )
 def test_the_search_counts_as_the_report_does(points, symbols, bits, fixed_width, labels, seed):
     request = Request(points, symbols, bits, 1500, fixed_width, 1, 1, labels)
@@ -92,7 +103,7 @@ def test_the_search_counts_as_the_report_does(points, symbols, bits, fixed_width
     assert counted == designer._size(root)
     assert float(root.energies[0]) == pytest.approx(found.energy)
     # Partitions that nothing uses are dropped after the search, unless that costs bits.
-    all_used = [tier.node.count for tier in tiers(root)][::-1] == list(found.genome.counts)
+    all_used = sum(tier.node.count for tier in tiers(root)) == found.genome.counts.sum()
     assert counted == found.cost if all_used else counted <= found.cost
 
 
@@ -107,6 +118,10 @@ def test_the_search_counts_as_the_report_does(points, symbols, bits, fixed_width
         ("pam6", 24, 62),
         ("rings5", 12, 20),
         ("amp2", 192, 100),
+        ("qam16", 5, 20),
+        ("qam64", 7, 3),
+        ("amp4", 1021, 1500),
+        ("amp4", 1023, 2046),
     ],
 )
 def test_the_ends_of_the_range(name, symbols, bits):
@@ -139,8 +154,7 @@ def test_too_small_a_budget_gets_one_that_works():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"symbols": 20}, "are 16 and 24"),
-        ({"symbols": 2000}, "is 1024"),
+        ({"symbols": 1025}, "up to 1024 symbols, not 1025"),
         ({"bits": 49}, "1 to 48 bits"),
         ({"effort": 0}, "effort must be"),
         ({"levels": [{}]}, "gives the levels"),

@@ -1,6 +1,5 @@
 """What the designer is asked for, when a spec does not list the tree's levels."""
 
-from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from . import merge
 #: Without a budget, the tables grow until doubling them would buy less than this.
 KNEE_DB_PER_DOUBLING = 0.02
 SEARCH_KEYS = ("budget_bits", "fixed_width", "coset_labels", "effort", "seed")
-LENGTHS = sorted(factor << a for factor in (1, 3) for a in range(11) if factor << a <= 1024)
+LONGEST = 1024
 
 
 @dataclass(frozen=True)
@@ -62,14 +61,8 @@ class Request:
 def request_of(spec: Spec) -> Request:
     fields = spec.fields
     symbols = fields.integer("symbols", 1)
-    if symbols not in LENGTHS:
-        above = bisect(LENGTHS, symbols)
-        nearest = LENGTHS[above - 1 : above + 1]
-        verb = "are" if len(nearest) > 1 else "is"
-        raise ShellmapError(
-            f"the designer takes blocks of 2^a or 3*2^a symbols, up to {LENGTHS[-1]}; "
-            f"the nearest to {symbols} {verb} {' and '.join(map(str, nearest))}"
-        )
+    if symbols > LONGEST:
+        raise ShellmapError(f"the designer takes blocks of up to {LONGEST} symbols, not {symbols}")
     request = Request(
         spec.constellation,
         symbols,

@@ -7,6 +7,9 @@ import numpy as np
 
 from .evaluate import Genome, Problem, State, evaluate, fill_leaf, fill_level, kernel, list_clusters
 
+#: What a trial can do to a level. It is *changed* if the levels above must be worked out again.
+_MOVED, _RELISTED, _CHANGED = 1, 2, 4
+
 
 class Goal(NamedTuple):
     """What the search minimises. The *gap* is a tree's energy above `bound`; its cost is in bits.
@@ -122,7 +125,7 @@ def _move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, r
     p, kind, step = min(near, count - 1), _draw(random, 100), 2 * _draw(random, 2) - 1
     is_root = level == len(problem.fan_outs) - 1
     if level and kind == 0:
-        genome.folds[level] ^= 1
+        genome.folds[level] ^= 1 if problem.children[level, 0] == problem.children[level, 1] else 0
     elif level and kind < 3:
         genome.narrow[level] ^= 1
     elif is_root or (level and kind < 37):
@@ -185,6 +188,15 @@ def _looks_the_same(genome: Genome, trial: Genome, state: State, level: int) -> 
 
 
 @kernel
+def _needs_listing(problem: Problem, genome: Genome, trial: Genome, done: Any, level: int) -> bool:
+    """Return whether a trial has other clusters to choose from at this level."""
+    if (done[problem.children[level, 0]] | done[problem.children[level, 1]]) & _CHANGED:
+        return True
+    refolded: bool = trial.folds[level] != genome.folds[level]
+    return refolded or trial.narrow[level] != genome.narrow[level]
+
+
+@kernel
 def anneal(
     problem: Problem, goal: Goal, trees: Any, state: State, random: Any, leg: Leg, record: float
 ) -> float:
@@ -198,6 +210,8 @@ def anneal(
     levels = len(problem.fan_outs)
     root = levels - 1
     filled, listed = np.zeros(levels, np.int64), np.zeros(levels, np.int64)  # the current copies
+    # What a trial has done to each level, and which copy of the level it ends with.
+    done, latest = np.zeros(levels, np.int64), np.zeros(levels, np.int64)
     evaluate(problem, genome, state)
     energy, cost = state.energies[0, root, 0], 0
     for level in range(levels):
@@ -207,12 +221,12 @@ def anneal(
     while state.work[0] < work:
         state.work[0] += 20
         progress = start + (stop - start) * state.work[0] / work
-        lowest, highest = root, 0
+        done[:], highest = 0, 0
         level = root if not problem.fixed_width and _draw(random, 30) == 0 else _draw(random, root)
         near = _draw(random, trial.counts[level])
         moves = 1 + (1 if _draw(random, 5) < 2 else 0) + (1 if _draw(random, 8) == 0 else 0)
         for _move_number in range(moves):
-            lowest, highest = min(lowest, level), max(highest, level)
+            done[level], highest = _MOVED, max(highest, level)
             if problem.fixed_width:
                 _move_fixed(problem, trial, level, random)
             else:
@@ -223,31 +237,30 @@ def anneal(
                 near = max(near + _draw(random, 5) - 2, 0)
             else:
                 near = _draw(random, trial.counts[level])
-        refolded = trial.folds[lowest] != genome.folds[lowest]
-        relist = refolded or trial.narrow[lowest] != genome.narrow[lowest]
 
-        feasible, new_cost, top = True, cost, root  # `top` is the last level that is refilled
-        for level in range(lowest, levels):
-            copy = 1 - filled[level]
+        feasible, new_cost = True, cost
+        for level in range(levels):
+            latest[level] = filled[level]
+            if level and _needs_listing(problem, genome, trial, done, level):
+                done[level] |= _RELISTED
+                list_clusters(problem, trial, state, level, latest, 1 - listed[level])
+            if not done[level]:
+                continue
+            copy = latest[level] = 1 - filled[level]
+            clusters = 1 - listed[level] if done[level] & _RELISTED else listed[level]
             if level == 0:
                 feasible = fill_leaf(problem, trial, state, copy)
             else:
-                clusters = listed[level]
-                if level > lowest or relist:
-                    clusters = 1 - clusters
-                    below = 1 - filled[level - 1] if level > lowest else filled[level - 1]
-                    list_clusters(problem, trial, state, level, below, clusters)
                 feasible = fill_level(problem, trial, state, level, clusters, copy)
             if not feasible:
                 break
             new_cost += state.costs[copy, level] - state.costs[1 - copy, level]
-            if level >= highest and _looks_the_same(genome, trial, state, level):
-                top = level
-                break
+            if level < highest or not _looks_the_same(genome, trial, state, level):
+                done[level] |= _CHANGED
 
         accepted = False
         if feasible:
-            new_energy = state.energies[1 - filled[root], root, 0] if top == root else energy
+            new_energy = state.energies[latest[root], root, 0]
             value = merit(goal, new_energy, new_cost)
             if value < record:
                 record = value
@@ -258,11 +271,11 @@ def anneal(
             accepted = rise < -hot * (cold / hot) ** progress * math.log(chance)
             if accepted:
                 energy, cost = new_energy, new_cost
-        for level in range(lowest, top + 1):
-            if accepted:
+        for level in range(levels):
+            if done[level] and accepted:
                 copy_level(trial, genome, level)
                 filled[level] ^= 1
-                listed[level] ^= 1 if level > lowest or relist else 0
-            else:
+                listed[level] ^= 1 if done[level] & _RELISTED else 0
+            elif done[level]:
                 copy_level(genome, trial, level)
     return record

@@ -14,12 +14,14 @@ from shellmap.model.spec import Progress
 from shellmap.schemes.tree import merge
 from shellmap.schemes.tree.layout import tiers
 from shellmap.schemes.tree.request import KNEE_DB_PER_DOUBLING, Request
+from shellmap.schemes.tree.shape import Shape
 from shellmap.schemes.tree.structure import Cluster, Leaf, Node
 from shellmap.schemes.tree.tables import stage_of
 
 from . import anneal, evaluate, start
 from .anneal import Goal, Leg
 from .evaluate import Genome, Problem
+from .shapes import shapes_for
 
 #: The clusters that a search handles at effort 1 for 16 symbols, which takes about 20 seconds.
 _WORK = 820_000_000
@@ -46,28 +48,21 @@ def _copy(genome: Genome) -> Genome:
     return Genome(*(array.copy() for array in genome))
 
 
-def _problems(request: Request) -> list[Problem]:
-    """Return one problem for each place to try the level of three children, if there is one."""
+def _problem(request: Request, shape: Shape) -> Problem:
     costs = [request.constellation.cost(point) for point in request.points]
     sums = np.concatenate([[0], np.cumsum(costs)]).astype(np.float64)
-    twos = (request.symbols & -request.symbols).bit_length() - 1
-    shapes = [[2] * twos]
-    if request.symbols % 3 == 0:
-        places = sorted({0, twos // 2, max(twos - 1, 0), twos})
-        shapes = [[2] * k + [3] + [2] * (twos - k) for k in places]
-    least, signs, fixed = request.least_ring_bits, request.mapless_sign_bits, request.fixed_width
-    problems = []
-    for shape in shapes:
-        most = [32 if fan_out == 3 else 128 if fixed else 64 for fan_out in shape]
-        fan_outs, limits = np.array([1, *shape], np.int64), np.array([*most, 1], np.int64)
-        problems.append(Problem(sums, least, signs, fan_outs, limits, request.bits, fixed))
-    return problems
+    fan_outs = np.array([len(children) for children in shape.children], np.int64)
+    children = np.array([[*each, 0, 0, 0][:3] for each in shape.children], np.int64)
+    most = np.full(len(fan_outs), 128 if request.fixed_width else 64, np.int64)
+    most[children[fan_outs == 3, 0]], most[-1] = 32, 1
+    least, signs = request.least_ring_bits, request.mapless_sign_bits
+    return Problem(sums, least, signs, fan_outs, children, most, request.bits, request.fixed_width)
 
 
 class _Search:
     def __init__(self, request: Request, budget: int | None, seed: int) -> None:
         self.request, self.random = request, Random(seed)
-        self.problems = _problems(request)
+        self.problems = [_problem(request, shape) for shape in shapes_for(request.symbols)]
         self.states = {id(problem): evaluate.new_state(problem) for problem in self.problems}
         points = request.constellation
         least = float(optimum_energy(points, request.symbols, request.bits))
@@ -171,7 +166,7 @@ def _rescue(search: _Search, request: Request) -> _Candidate:
             f"found no {kind} for this spec in {request.budget_bits} bits; "
             f"budget_bits must be {smallest.cost} or more"
         )
-    problem = next(p for p in search.problems if (p.fan_outs == smallest.problem.fan_outs).all())
+    problem = next(p for p in search.problems if p.shape() == smallest.problem.shape())
     return search.rate(problem, smallest.genome)
 
 
@@ -200,7 +195,9 @@ def _build(request: Request, found: _Candidate, state: evaluate.State) -> Node:
     rings = genome.sizes[0, : genome.counts[0]].tolist()
     leaf = merge.make_leaf(request.constellation, rings, request.labels)
     folds = [bool(fold) for fold in genome.folds[1:]]
-    whole, pruned = _stack(leaf, levels, folds), _stack(*_without_unused(leaf, levels), folds)
+    shape = problem.shape()
+    whole = _stack(shape, leaf, levels, folds)
+    pruned = _stack(shape, *_without_unused(shape, leaf, levels), folds)
     # Dropping a partition moves the rows after it, which can make a constant column vary.
     return pruned if pruned == whole or _size(pruned) <= found.cost else whole
 
@@ -212,18 +209,30 @@ def _size(root: Node) -> int:
     return roms + sum(stage.threshold_bits for stage in stages)
 
 
-def _stack(leaf: Leaf, levels: Sequence[_Partitions], folds: Sequence[bool]) -> Node:
-    node: Node = leaf
-    for rows, fold in zip(levels, folds, strict=True):
-        node = merge.canonical([node] * len(rows[0][0]), rows, fold)
-    return node
+def _stack(shape: Shape, leaf: Leaf, levels: Sequence[_Partitions], folds: Sequence[bool]) -> Node:
+    nodes: list[Node] = [leaf]
+    for children, rows, fold in zip(shape.children[1:], levels, folds, strict=True):
+        nodes.append(merge.canonical([nodes[child] for child in children], rows, fold))
+    return nodes[-1]
 
 
-def _without_unused(leaf: Leaf, levels: Sequence[_Partitions]) -> tuple[Leaf, list[_Partitions]]:
+def _without_unused(
+    shape: Shape, leaf: Leaf, levels: Sequence[_Partitions]
+) -> tuple[Leaf, list[_Partitions]]:
     """Return the leaf and the levels without the partitions that the root never reaches."""
-    kept, used = [], [0]
-    for groups in reversed(levels):
-        rows = [groups[p] for p in used]
-        used = sorted({p for group in rows for cluster in group for p in cluster})
-        kept.append([[tuple(map(used.index, cluster)) for cluster in group] for group in rows])
-    return Leaf(leaf.unit, tuple(leaf.partitions[p] for p in used)), kept[::-1]
+    reached: list[set[int]] = [*(set() for _ in levels), {0}]
+    for height in range(len(levels), 0, -1):
+        for cluster in (cluster for p in reached[height] for cluster in levels[height - 1][p]):
+            for child, p in zip(shape.children[height], cluster, strict=True):
+                reached[child].add(p)
+    used = [sorted(partitions) for partitions in reached]
+
+    def renumbered(height: int, cluster: Cluster) -> Cluster:
+        pairs = zip(shape.children[height], cluster, strict=True)
+        return tuple(used[child].index(p) for child, p in pairs)
+
+    kept = [
+        [[renumbered(height, cluster) for cluster in groups[p]] for p in used[height]]
+        for height, groups in enumerate(levels, 1)
+    ]
+    return Leaf(leaf.unit, tuple(leaf.partitions[p] for p in used[0])), kept

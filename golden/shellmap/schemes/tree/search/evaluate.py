@@ -14,6 +14,7 @@ from numba.extending import register_jitable
 from shellmap.caches import compiled
 from shellmap.schemes.tree import constants
 from shellmap.schemes.tree.constants import Runs, address_bits, bit_length, dealing_bits
+from shellmap.schemes.tree.shape import Shape
 from shellmap.schemes.tree.structure import MAX_WORD_BITS
 
 MAX_PREFIX = 30
@@ -36,6 +37,7 @@ class Problem(NamedTuple):
         sums: sums[n] is the cost of the first n points.
         least_bits: log2 of the points in the smallest ring allowed.
         sign_bits: The label bits that bypass the point map, if no ring is smaller than they are.
+        children: The level of each of a node's children. A level comes after all of those.
         most: The most partitions that each level may have.
     """
 
@@ -43,9 +45,14 @@ class Problem(NamedTuple):
     least_bits: int
     sign_bits: int
     fan_outs: Any
+    children: Any
     most: Any
     bits: int
     fixed_width: bool
+
+    def shape(self) -> Shape:
+        families = zip(self.children.tolist(), self.fan_outs, strict=True)
+        return Shape(tuple(tuple(children[:fan_out]) for children, fan_out in families))
 
 
 class Genome(NamedTuple):
@@ -100,7 +107,8 @@ def new_genome(problem: Problem) -> Genome:
 
 def new_state(problem: Problem) -> State:
     levels, most = len(problem.fan_outs), int(problem.most.max()) + 2
-    clusters = int((problem.most[:-1] ** problem.fan_outs[1:]).max(initial=1)) + 2
+    families = zip(problem.children, problem.fan_outs, strict=True)
+    clusters = max(int(problem.most[row[:fan_out]].prod()) for row, fan_out in families) + 2
     return State(
         np.zeros((2, levels, most)),
         np.zeros((2, levels, most), np.int64),
@@ -151,19 +159,26 @@ def fill_leaf(problem: Problem, genome: Genome, state: State, copy: int) -> bool
 
 @kernel
 def list_clusters(
-    problem: Problem, genome: Genome, state: State, level: int, below: int, copy: int
+    problem: Problem, genome: Genome, state: State, level: int, below: Any, copy: int
 ) -> None:
-    """List a level's clusters in order of energy, from copy `below` of the level under it."""
-    count, fold, three = genome.counts[level - 1], genome.folds[level], problem.fan_outs[level] == 3
-    sizes, energies = genome.sizes[level - 1], state.energies[below, level - 1]
+    """List a level's clusters in order of energy, from copy `below[k]` of each lower level k.
+
+    Three children are always of one level.
+    """
+    left, right = problem.children[level, 0], problem.children[level, 1]
+    count, fold, three = genome.counts[right], genome.folds[level], problem.fan_outs[level] == 3
+    left_sizes, left_energies = genome.sizes[left], state.energies[below[left], left]
+    sizes, energies = genome.sizes[right], state.energies[below[right], right]
     keys, bits = state.integers[0], state.integers[1]
     buckets, starts = state.integers[2], state.integers[3]
     sums, n = state.reals[0], 0
-    firsts = 1 << max(bit_length(count - 1) - 1, 0) if fold and genome.narrow[level] else count
+    firsts = genome.counts[left]
+    if fold and genome.narrow[level]:
+        firsts = 1 << max(bit_length(count - 1) - 1, 0)
     for a in range(firsts):
         for b in range(a if fold else 0, count):
-            key, energy = a << 8 | b, energies[a] + energies[b]
-            size = sizes[a] + sizes[b] + (1 if fold and a != b else 0)
+            key, energy = a << 8 | b, left_energies[a] + energies[b]
+            size = left_sizes[a] + sizes[b] + (1 if fold and a != b else 0)
             if three:
                 for c in range(count):
                     keys[n], bits[n], sums[n] = key << 8 | c, size + sizes[c], energy + energies[c]
@@ -285,13 +300,17 @@ def fill_level(
     state.work[0] += scanned // 2
 
     sizes = genome.sizes[level, :count]
-    child_sizes = genome.sizes[level - 1, : genome.counts[level - 1]]
-    if sizes.max() - fan_out * child_sizes.min() > MAX_WORD_BITS:
+    left, right = problem.children[level, 0], problem.children[level, 1]
+    left_sizes = genome.sizes[left, : genome.counts[left]]
+    right_sizes = genome.sizes[right, : genome.counts[right]]
+    if sizes.max() - left_sizes.min() - (fan_out - 1) * right_sizes.min() > MAX_WORD_BITS:
         return False
-    code_bits = bit_length(genome.counts[level - 1] - 1)
-    first_bits = bit_length(highest_key >> 8 * (fan_out - 1)) if genome.folds[level] else code_bits
-    rom_bits = rows * (first_bits + (fan_out - 1) * code_bits)
-    constants = address_bits(sizes, runs, rows) + dealing_bits(child_sizes, True)
+    highest_first = highest_key >> 8 * (fan_out - 1) if genome.folds[level] else len(left_sizes) - 1
+    rom_bits = rows * (bit_length(highest_first) + (fan_out - 1) * bit_length(len(right_sizes) - 1))
+    constants = address_bits(sizes, runs, rows)
+    constants += dealing_bits(right_sizes, left_sizes.max() > left_sizes.min())
+    if left != right:
+        constants += dealing_bits(left_sizes, False)
     state.costs[copy, level] = rom_bits + constants
     return True
 
@@ -301,8 +320,9 @@ def evaluate(problem: Problem, genome: Genome, state: State) -> bool:
     """Work out the whole tree in copy 0 of `state`. Return False if it cannot be built."""
     if not fill_leaf(problem, genome, state, 0):
         return False
+    below = np.zeros(len(problem.fan_outs), np.int64)
     for level in range(1, len(problem.fan_outs)):
-        list_clusters(problem, genome, state, level, 0, 0)
+        list_clusters(problem, genome, state, level, below, 0)
         if not fill_level(problem, genome, state, level, 0, 0):
             return False
     return True

@@ -50,8 +50,9 @@ def sketch(
     equal_levels = root if problem.fixed_width else random.choice([0, 0, 0, 0, 0, 1, 1, 2])
     for level in range(root + 1):
         if level:
-            genome.folds[level] = not problem.fixed_width and scale > 1.5
-            list_clusters(problem, genome, state, level, 0, 0)
+            alike = problem.children[level, 0] == problem.children[level, 1]
+            genome.folds[level] = alike and not problem.fixed_width and scale > 1.5
+            list_clusters(problem, genome, state, level, np.zeros(root + 1, np.int64), 0)
             n = state.lengths[0, level]
             bits, energies = state.cluster_bits[0, level, :n], state.cluster_energies[0, level, :n]
         else:
@@ -82,10 +83,9 @@ def plainest(problem: Problem, state: State) -> Genome | None:
     Their sizes are a node's share of the bits, rounded down and up. This serves the lowest rates,
     where all the points in use have the same energy and `sketch` has nothing to cut by.
     """
-    genome, nodes = new_genome(problem), int(problem.fan_outs.prod())
-    for level, fan_out in enumerate(problem.fan_outs):
-        nodes //= int(fan_out)
-        share, remainder = divmod(problem.bits, nodes)
+    genome, spans = new_genome(problem), problem.shape().spans
+    for level, span in enumerate(spans):
+        share, remainder = divmod(problem.bits * span, spans[-1])
         sizes = [share, share if problem.fixed_width else share + 1] if remainder else [share]
         genome.counts[level], genome.sizes[level, : len(sizes)] = len(sizes), sizes
     return genome if evaluate.evaluate(problem, genome, state) else None
