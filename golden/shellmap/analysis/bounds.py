@@ -12,8 +12,9 @@ import numpy as np
 from shellmap.model.constellation import Constellation, most_bits
 from shellmap.model.counting import power, reduced_costs
 
+from .cheapest import cheapest_mean
+
 _EXACT_STEPS = 60_000_000
-_FFT_POINTS = 1 << 22
 
 
 def weight_distribution(costs: Sequence[int], symbols: int) -> Iterator[tuple[int, int]]:
@@ -35,7 +36,8 @@ def optimum_energy(constellation: Constellation, symbols: int, bits: int) -> Fra
         constellation, symbols = constellation.axis, coordinates
     costs = reduced_costs(constellation.costs)[0]
     if len(set(costs)) * symbols * sum(costs) // len(costs) * (1 + bits // 2000) > _EXACT_STEPS:
-        return Fraction(_estimated_cost(constellation.costs, symbols, bits) / coordinates)
+        mean = cheapest_mean(np.array(constellation.costs, float), symbols, bits)
+        return Fraction(f"{mean:.9g}") / coordinates  # later digits differ between machines
     wanted, total = 1 << bits, 0
     for cost, count in weight_distribution(constellation.costs, symbols):
         taken = min(count, wanted)
@@ -56,22 +58,3 @@ def boltzmann_slope(costs: Any, bits: float) -> float:
         entropy = math.log2(weights.sum()) + slope * (weights @ excess) / weights.sum()
         low, high = (slope, high) if entropy > bits else (low, slope)
     return float(np.float32(low))
-
-
-def _estimated_cost(costs: Sequence[int], symbols: int, bits: int) -> float:
-    """Estimate the mean cost of the 2^bits cheapest blocks, in floating point.
-
-    Weighting each block by 2^(-slope × cost) brings those that matter to the peak of the
-    distribution, where an FFT is accurate. Costs too fine for its length are rounded.
-    """
-    small, least, step = reduced_costs(costs)
-    coarse = max(max(small) * symbols / _FFT_POINTS, 1)
-    levels = np.rint(np.array(small) / coarse).astype(int)
-    slope = boltzmann_slope(levels, bits / symbols)
-    weights = np.bincount(levels, np.exp2(-slope * levels))
-    size = 1 << int(levels.max() * symbols).bit_length()
-    shares = np.fft.irfft(np.fft.rfft(weights / weights.sum(), size) ** symbols, size)
-    totals = np.flatnonzero(shares > 1e-12 * shares.max())
-    logs = np.log2(shares[totals]) + symbols * math.log2(weights.sum()) + slope * totals - bits
-    taken = np.diff(np.minimum(np.cumsum(np.exp2(np.minimum(logs, 1))), 1), prepend=0)
-    return float(least * symbols + step * coarse * (taken @ totals) / taken.sum())

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import rtl
 import shellmap
-from shellmap.analysis import bounds
 from shellmap.io import designfile
 from shellmap.io.documents import parse_json, parse_toml
 from shellmap.io.pointfile import constellation_from
@@ -127,16 +126,6 @@ def test_finely_quantised_points_in_hardware(tmp_path, scheme):
     folder = rtl.build(design, tmp_path / "rtl")
     rtl.assert_bench_passes(folder)
     rtl.assert_lint_clean(folder)
-
-
-@pytest.mark.parametrize(
-    ("name", "symbols", "bits"),
-    [("disc256", 16, 122), ("amp4", 96, 168), ("qam64", 256, 1530), ("qam16", 8, 9)],
-)
-def test_the_estimate_of_a_large_bound_agrees_with_the_exact_one(name, symbols, bits):
-    points = constellation(name)
-    exact = float(bounds.optimum_energy(points, symbols, bits)) * symbols * points.dimensions
-    assert bounds._estimated_cost(points.costs, symbols, bits) == pytest.approx(exact, rel=1e-9)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
