@@ -1,0 +1,69 @@
+"""What a constant-composition distribution matcher (CCDM) would reach, for comparison.
+
+The matcher is arranged as is usual in probabilistic amplitude shaping. Where the points are a
+square grid, one matcher runs over all the coordinates of a block. Where every point has its mirror
+images, the matcher picks the amplitudes and the signs carry a bit each.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+from shellmap.model.constellation import Constellation, Point
+
+from .compositions import best_composition
+
+_Costs: TypeAlias = Mapping[Point, float]
+
+_STEPS_PER_BIT = 1 << 24
+
+
+@dataclass(frozen=True)
+class Ccdm:
+    """A figure of the matcher. `proved` is False if a better composition was not ruled out."""
+
+    value: float
+    proved: bool
+
+
+def _axis(costs: _Costs, tolerance: float) -> _Costs | None:
+    """Return the costs of one coordinate, if the points are a square and its two costs add up."""
+    values = {x for point in costs for x in point}
+    if len(next(iter(costs))) != 2 or len(values) ** 2 != len(costs):
+        return None
+    axis: _Costs = {(x,): costs[x, x] / 2 for x in sorted(values)}
+    adds = all(abs(axis[i,] + axis[q,] - cost) <= tolerance for (i, q), cost in costs.items())
+    return axis if adds else None
+
+
+def _amplitudes(costs: _Costs, tolerance: float) -> _Costs | None:
+    """Return the costs of the amplitudes, if each has all its mirror images at the same cost."""
+    images: dict[Point, list[float]] = {}
+    for point, cost in costs.items():
+        images.setdefault(tuple(map(abs, point)), []).append(cost)
+    if any(len(c) != 1 << len(a) or max(c) - min(c) > tolerance for a, c in images.items()):
+        return None
+    return {amplitude: math.fsum(each) / len(each) for amplitude, each in images.items()}
+
+
+def _block_cost(costs: _Costs, length: int, bits: int, tolerance: float) -> Ccdm | None:
+    """Return a block's least cost. With no `tolerance`, the costs must be whole numbers."""
+    if axis := _axis(costs, tolerance):
+        costs, length = axis, 2 * length
+    if amplitudes := _amplitudes(costs, tolerance):
+        costs, bits = amplitudes, bits - length * len(next(iter(costs)))
+    scale = _STEPS_PER_BIT if tolerance else 2  # an axis has half of a whole number
+    found = best_composition([round(scale * cost) for cost in costs.values()], length, bits)
+    if found is None:
+        return None
+    uses = zip(found.counts, costs.values(), strict=True)
+    return Ccdm(math.fsum(count * cost for count, cost in uses), found.proved)
+
+
+@lru_cache(maxsize=256)
+def ccdm_energy(points: Constellation, symbols: int, bits: int) -> Ccdm | None:
+    """Return the least cost per coordinate, or None if no composition carries the bits."""
+    found = _block_cost(dict(zip(points.points, points.costs, strict=True)), symbols, bits, 0)
+    return found and Ccdm(found.value / (symbols * points.dimensions), found.proved)
