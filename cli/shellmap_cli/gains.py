@@ -57,6 +57,17 @@ def gain_summary(figures: Figures) -> str:
     return "\n".join(lines)
 
 
+def _ccdm_rows(figures: Figures) -> list[tuple[str, str, str]]:
+    """Return the row that compares the design with CCDM, unless the design has no blocks."""
+    if not isinstance(figures["bits_per_block"], int):
+        return []
+    if figures["ccdm_mean_energy"] is None:
+        return [("net gain of CCDM", "none", "no constant composition carries this many bits")]
+    composition = "its best composition" if figures["ccdm_proved"] else "the best composition found"
+    remark = f"with {composition}, whose mean energy is {figures['ccdm_mean_energy']:.4f}"
+    return [("net gain of CCDM", f"{figures['ccdm_net_gain_db']:z.4f} dB", remark)]
+
+
 def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
     """Return the report's rows about gain, each as (label, value, remark)."""
     net, bound, shaping = gain_cells(figures).values()
@@ -67,6 +78,7 @@ def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
         ("net gain", f"{net} dB", f"{_BASELINE}; it {caveat}" if caveat else _BASELINE),
         ("bound on net gain", f"{bound} dB", f"the design is {gap:z.4f} dB short of it"),
         ("shaping gain gamma_s", f"{shaping} dB", papers),
+        *_ccdm_rows(figures),
     ]
     if has_own_points(figures):
         saving = figures["saving_over_uniform_db"]

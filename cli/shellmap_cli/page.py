@@ -72,10 +72,12 @@ def _gain_bars(design: Design, report: Mapping[str, Any]) -> list[tuple[str, flo
     costs = [np.array(points.costs, float)]
     _, cost = boltzmann.entropy_and_cost(costs, boltzmann.slope_for_entropy(costs, rate))
     beyond = gain_db(points, plane_bits(points, rate), cost / points.dimensions)
+    ccdm = report["ccdm_net_gain_db"]
     return [
         ("this design", report["net_gain_db"], "mark"),
         ("bound for this block", report["optimum_net_gain_db"], "rom"),
         ("endless block", report["net_gain_db"] + beyond - report["shaping_gain_db"], "plain"),
+        *([] if ccdm is None else [("CCDM for this block", ccdm, "plain")]),
     ]
 
 

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ from .sweep import Row
 _FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vP"
 _DASHED = {"ls": "--", "lw": 1}
+_DOTTED = {"ls": ":", "lw": 1.5}
+#: CCDM's line may stretch the scale by this many times the height that the designs need.
+_MOST_STRETCH = 2
 
 
 def plot_path(given: Path | None, default: Path) -> Path | None:
@@ -73,8 +77,38 @@ def _show_shaping_gain(axes: Any, rows: Sequence[Row]) -> None:
         axes.secondary_yaxis("right", conversions).set_ylabel("shaping gain γs, dB")
 
 
+def _show_ccdm(axes: Any, firsts: Sequence[tuple[Row, str]]) -> None:
+    """Draw CCDM's gain for each (row, colour), and give it in the legend.
+
+    A short block's CCDM can be so poor that its line would flatten the designs' curves. Then only
+    the legend has it.
+    """
+    low, high = axes.get_ylim()
+    floor = low - _MOST_STRETCH * max(high - low, 0.1)
+    for row, colour in firsts:
+        gain = row["ccdm_net_gain_db"]
+        name = f"CCDM, {row['bits']} in {row['symbols']}" if len(firsts) > 1 else "CCDM"
+        if gain is None:
+            axes.plot([], [], ls="", label=f"{name}: cannot carry the bits")
+        elif gain < floor:
+            axes.plot([], [], ls="", label=f"{name}: {gain:z.3f} dB, off the scale")
+        else:
+            axes.axhline(gain, color=colour, label=f"{name}: {gain:z.3f} dB", **_DOTTED)
+    axes.autoscale(axis="y")
+
+
+def _legend_below(figure: Any, axes: Any, columns: int) -> None:
+    """Put the legend under the plot, and make the figure taller by as much as it needs."""
+    lines = math.ceil(len(axes.get_legend_handles_labels()[1]) / columns)
+    figure.set_figheight(figure.get_figheight() + 0.2 * lines)
+    figure.legend(fontsize=9, loc="outside lower center", ncols=columns)
+
+
 def plot_sweep(rows: Sequence[Row], path: Path) -> None:
-    """Plot net gain and its bound against table size, and with several schemes, throughput too."""
+    """Plot net gain against table size, beside the bound and CCDM.
+
+    With several schemes, a second panel plots it against throughput.
+    """
     schemes = list(dict.fromkeys(row["scheme"] for row in rows))
     specs = sorted({_key(row)[:2] for row in rows})
     names: dict[tuple[float, float], list[str]] = {}  # several schemes may share one spot
@@ -95,10 +129,13 @@ def plot_sweep(rows: Sequence[Row], path: Path) -> None:
             spot = series[-1]["bits_per_clock"], round(gains[-1], 4)
             names.setdefault(spot, []).append(f"{scheme}, {series[-1]['shaper_latency_cycles']}")
     axes.plot([], [], color="grey", label="bound", **_DASHED)
+    firsts = {_key(row)[:2]: row for row in rows}
+    colours = [f"C{k}" for k in range(len(specs))] if len(specs) > 1 else ["grey"]
+    _show_ccdm(axes, [(firsts[spec], colour) for spec, colour in zip(specs, colours, strict=True)])
     axes.set_xscale("log" if min(row["total_bits"] for row in rows) else "symlog")
     axes.set(xlabel="ROM and threshold bits", ylabel="net gain over uniform square QAM, dB")
     _show_shaping_gain(more[-1] if more else axes, rows)
-    axes.legend(fontsize=9)
+    _legend_below(figure, axes, columns=2 + 2 * len(more))
     for panel in more:
         xlabel = "data bits per clock (label: shaper's latency in clocks)"
         panel.set(xscale="log", xlabel=xlabel, ylim=axes.get_ylim())

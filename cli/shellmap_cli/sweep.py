@@ -20,7 +20,12 @@ _SIZES = ("rom_bits", "threshold_bits", "total_bits")
 _GAINS = ("shaping_gain_db", "optimum_gain_db", "net_gain_db", "mean_energy")
 _TIMING = ("shaper_latency_cycles", "deshaper_latency_cycles", "cycles_per_block", "bits_per_clock")
 _OWN_POINTS = ("saving_over_uniform_db", "rate_given_up")
-COLUMNS = (*SWEPT, *_SIZES, *_GAINS, *_TIMING, "pareto", "optimum_net_gain_db", *_OWN_POINTS)
+_PEERS = ("optimum_mean_energy", "ccdm_mean_energy", "ccdm_gain_db", "ccdm_net_gain_db")
+#: New columns go at the end, since scripts may read the CSV file by position.
+COLUMNS = (
+    *(*SWEPT, *_SIZES, *_GAINS, *_TIMING, "pareto", "optimum_net_gain_db", *_OWN_POINTS),
+    *_PEERS,
+)
 
 
 def measure(spec: Mapping[str, Any]) -> Row | str:

@@ -85,3 +85,15 @@ def test_the_schemes_on_one_spec(cli):
     )
     assert float(rows["tree"]["bits_per_clock"]) == 43 == 8 * float(rows["ess"]["bits_per_clock"])
     assert all(scheme in result.out for scheme in rows)
+
+
+def test_the_bound_and_ccdm_are_in_the_table_and_on_the_plot(cli):
+    sweep = ["--scheme", "ess", "--constellation", "amp4", "--rate", 1.5, "--jobs", 1]
+    cli("explore", *sweep, "--symbols", 8, 24, 72, "--plot", "sweep.svg")
+    short, *rows = csv.DictReader(Path("explore.csv").read_text().splitlines())
+    energies = [float(row[f"{who}_mean_energy"]) for row in rows for who in ("ccdm", "optimum")]
+    assert energies == pytest.approx([11.667, 8.326, 9.000, 7.909], abs=5e-4)
+    assert short["ccdm_mean_energy"] == ""
+    plot = Path("sweep.svg").read_text(encoding="utf-8")
+    assert "CCDM, 12 in 8: cannot carry the bits" in plot
+    assert f"CCDM, 108 in 72: {float(rows[1]['ccdm_net_gain_db']):.3f} dB -->" in plot

@@ -134,3 +134,21 @@ def test_an_ascii_terminal_gets_no_escapes():
         check=True,
     )
     assert b"gamma_s" in result.stdout and b"\\" not in result.stdout
+
+
+def test_the_report_gives_ccdm_beside_the_design(cli):
+    """The best composition of 24 amplitudes for 36 bits has a mean energy of 35/3."""
+    spec = ["--scheme", "ess", "--constellation", "amp4", "--symbols", 24, "--bits", 36]
+    cli("design", *spec, "-o", "ess.json")
+    report = json.loads(cli("report", "ess.json", "--json").out)
+    net, shaping = (10 * math.log10(size / 35) for size in (2**5 - 1, 2**5))
+    keys = ("ccdm_mean_energy", "ccdm_net_gain_db", "ccdm_gain_db", "ccdm_proved")
+    assert [report[key] for key in keys] == pytest.approx([35 / 3, net, shaping, True])
+    assert re.search(rf"CCDM +{net:.4f} dB .* 11\.6667", cli("report", "ess.json").out)
+    assert decibels(page_of(shellmap.load("ess.json")))[3] == f"{net:.3f}"
+
+
+def test_a_report_says_when_ccdm_cannot_carry_the_bits(cli):
+    assert json.loads(cli("report", "classic32", "--json").out)["ccdm_mean_energy"] is None
+    assert "no constant composition carries" in cli("report", "classic32").out
+    assert "CCDM" not in cli("report", "huffman256").out

@@ -8,6 +8,7 @@ from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design
 
 from .bounds import optimum_energy
+from .ccdm import ccdm_energy
 
 
 def mean_energy(design: Design) -> Fraction:
@@ -61,6 +62,23 @@ def _against_uniform(design: Design, energy: float) -> dict[str, float]:
     }
 
 
+def _ccdm(design: Design, gain: float, net_gain: float) -> dict[str, Any]:
+    """Return the figures of a CCDM with the design's points, block and rate, or None for each."""
+    points = design.constellation.by_energy
+    found = ccdm_energy(points, design.symbols, design.bits) if design.fixed_length else None
+    if not found:
+        return dict.fromkeys(
+            ("ccdm_mean_energy", "ccdm_gain_db", "ccdm_net_gain_db", "ccdm_proved")
+        )
+    its_gain = gain_db(points, plane_bits(points, design.bits_per_symbol), found.value)
+    return {
+        "ccdm_mean_energy": found.value,
+        "ccdm_gain_db": its_gain,
+        "ccdm_net_gain_db": net_gain + (its_gain - gain),
+        "ccdm_proved": found.proved,
+    }
+
+
 def figures(design: Design) -> dict[str, Any]:
     """Return the report's figures that depend on the design alone. See docs/report.md."""
     points = design.constellation.by_energy
@@ -96,6 +114,7 @@ def figures(design: Design) -> dict[str, Any]:
         "net_gain_db": net_gain,
         "optimum_gain_db": best_gain,
         "optimum_net_gain_db": net_gain + (best_gain - gain),
+        **_ccdm(design, gain, net_gain),
         **(_against_uniform(design, energy) if points.own else {}),
         "cer": plane_points / 2**beta,
         "par": par,
