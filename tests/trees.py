@@ -1,5 +1,6 @@
 """Random trees, and a slow shaper that knows only the design file and docs/tree.md."""
 
+import dataclasses
 import itertools
 import math
 from random import Random
@@ -8,8 +9,10 @@ import numpy as np
 
 import shellmap
 from shellmap.model.constellation import constellation
+from shellmap.model.design import HOMES
 from shellmap.schemes.tree import TreeDesign, merge
-from shellmap.schemes.tree.structure import product
+from shellmap.schemes.tree.structure import Leaf, product
+from shellmap.schemes.tree.style import ROWS, Fitting, Style
 
 NAMES = ["qam16", "qam32", "qam64", "disc24", "disc13", "pam4", "pam6", "amp2", "amp3", "rings5"]
 
@@ -31,10 +34,23 @@ def _random_sizes(random, points, count, least):
     return sizes
 
 
-def _attempt(random, most_levels):
+def _leaf_of_cells(random, unit):
+    """Rings of cells, whose points differ only in the low bits of their coordinates."""
+    plain = [random.randint(0, 1) for _ in range(unit.dimensions)]
+    if not (cells := merge.cells_of(unit, plain)):
+        raise shellmap.ShellmapError("no whole cells")
+    if random.random() < 0.5:  # in the order of their coordinates, which may need no point map
+        return Leaf(unit, tuple(sorted(cells)))
+    sizes = _random_sizes(random, len(cells), random.randint(1, 4), 0)
+    return merge.leaf_of_cells(unit, cells, sizes)
+
+
+def _attempt(random, most_levels, cells=False):
     points = constellation(random.choice(NAMES))
     unit = points.axis if points.axis and random.random() < 0.4 else points
     node = merge.make_leaf(unit, _random_sizes(random, len(unit.points), random.randint(1, 6), 0))
+    if cells:
+        node = _leaf_of_cells(random, unit)
     for _ in range(random.randint(0, most_levels - 1)):
         fan_out = random.choice([1, 2, 2, 2, 3])
         if node.count**fan_out <= 9 and random.random() < 0.25:
@@ -84,6 +100,24 @@ def random_tree(seed, most_levels=4, accept=lambda design: True):
         except shellmap.ShellmapError:
             continue
         if accept(design):
+            return design
+
+
+def fitted_tree(seed, accept=lambda design: True):
+    """A random tree with a random style for each level. Odd seeds have a leaf of cells."""
+    random = Random(seed)
+    while True:
+        try:
+            design = _attempt(random, 3, True) if seed % 2 else random_tree(random.getrandbits(20))
+            styles = [
+                Style(random.choice(ROWS) if k else "once", not k, *random.choices(HOMES, k=2))
+                for k in range(len(design.tiers))
+            ]
+            width = random.choice([n for n in range(1, 13) if design.symbols % n == 0])
+            design = dataclasses.replace(design, fitting=Fitting("ecp5-25k", width, tuple(styles)))
+        except shellmap.ShellmapError:
+            continue
+        if accept(design) and all(x.rom.depth <= 512 for x in design.stages() if x.rom):
             return design
 
 

@@ -36,7 +36,7 @@ def fingerprint(design: Design) -> str:
     """Return a digest of the mapping alone. Two ends of a link agree if their digests do."""
     mapping = _mapping(design)
     for key in design.unmapped_keys:
-        del mapping["tables"][key]
+        mapping["tables"].pop(key, None)
     if design.constellation.own:
         del mapping["constellation"]["name"]
         mapping["constellation"].pop("probabilities", None)

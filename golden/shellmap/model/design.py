@@ -71,11 +71,12 @@ class Rom:
         """Whether it needs any hardware, which a single word does not."""
         return self.depth > 1 and self.width > 0
 
-    @property
-    def prefers_block_ram(self) -> bool:
-        if self.home == "auto":
+    def in_block_ram(self, rom_style: str) -> bool:
+        """Return whether it goes in block RAM, in a build with this `--rom-style`."""
+        home = self.home if rom_style == "auto" else rom_style
+        if home == "auto":
             return self.depth > 64 and self.size > 512
-        return self.home == "block" and self.is_table
+        return home == "block" and self.is_table
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ It also refuses NumPy integers, and cannot check a range that reaches past 2^63.
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import ShellmapError, brief, unknown
 
 _LARGEST = 2**62
+_Text = TypeVar("_Text", bound=str)
 
 
 def as_integer(value: object, what: str, low: int = 0, high: int = _LARGEST) -> int:
@@ -100,9 +101,9 @@ class Fields:
             raise ShellmapError(f"{key} must be text in quotes, not {brief(value)}")
         return value
 
-    def choice(self, key: str, choices: Sequence[str]) -> str:
+    def choice(self, key: str, choices: Sequence[_Text]) -> _Text:
         """Return the key's value, which must be one of `choices`. The first is the default."""
         value = self.text(key, choices[0]).strip().lower()
         if value not in choices:
             raise unknown(key, value, choices)
-        return value
+        return next(choice for choice in choices if choice == value)

@@ -23,8 +23,8 @@ from shellmap.model.spec import Option
 from .tree import merge, storage
 from .tree.codec import LeafStep
 from .tree.layout import Tier
+from .tree.stages import stage_of
 from .tree.structure import Leaf
-from .tree.tables import stage_of
 from .tree.test_vectors import stray_points
 
 

@@ -23,14 +23,8 @@ _IN_BLOCK_RAM = {"rom_style": "block", "romstyle": "M10K", "syn_romstyle": "bloc
 _IN_LOGIC = {"romstyle": "logic", "syn_romstyle": "logic"}
 
 
-def in_block_ram(context: Context, rom: Rom) -> bool:
-    if context.options.rom_style == "auto":
-        return rom.prefers_block_ram
-    return context.options.rom_style == "block" and rom.is_table
-
-
 def readers_per_copy(context: Context, rom: Rom | None) -> int:
-    return context.options.rom_ports if rom and in_block_ram(context, rom) else 1
+    return context.options.rom_ports if rom and rom.in_block_ram(context.options.rom_style) else 1
 
 
 class RomUnit(Section):
@@ -41,7 +35,7 @@ class RomUnit(Section):
         job = f"A ROM of {rom.depth} words of {rom.width} bits; {rom.layout}."
         ports = {"address": rom.address_bits}, {"word": rom.width}
         super().__init__(context, name, job, *ports, readers)
-        self.rom, self.is_block = rom, in_block_ram(context, rom)
+        self.rom, self.is_block = rom, rom.in_block_ram(context.options.rom_style)
         self.attributes = _IN_BLOCK_RAM if self.is_block else _IN_LOGIC
 
     def build(self) -> Sequence[Record]:

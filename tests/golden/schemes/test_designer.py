@@ -12,7 +12,7 @@ from shellmap.model.constellation import constellation, own_constellation
 from shellmap.schemes.tree.layout import tiers
 from shellmap.schemes.tree.request import Request
 from shellmap.schemes.tree.search import designer
-from shellmap.schemes.tree.tables import stage_of
+from shellmap.schemes.tree.stages import stage_of
 
 
 def design(**spec):

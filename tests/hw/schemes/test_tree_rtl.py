@@ -7,7 +7,7 @@ import pytest
 import rtl
 import shellmap
 from shellmap_hw.schemes.tree.schedule import widths
-from trees import random_tree
+from trees import fitted_tree, random_tree
 
 pytestmark = pytest.mark.icarus
 
@@ -32,6 +32,13 @@ def test_random_trees(seed, tmp_path):
         random.choice(["auto", "block", "logic"]),
     )
     rtl.assert_bench_passes(folder, "-g2012" if seed % 3 else "-g2005")
+    rtl.assert_lint_clean(folder)
+
+
+@pytest.mark.parametrize("seed", rtl.quick_and_slow(range(20), 6))
+def test_trees_that_are_fitted_to_a_device(seed, tmp_path):
+    folder = rtl.build(fitted_tree(seed, accept=lambda d: d.symbols <= 24), tmp_path)
+    rtl.assert_bench_passes(folder)
     rtl.assert_lint_clean(folder)
 
 

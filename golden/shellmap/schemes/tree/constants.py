@@ -8,7 +8,7 @@ to each. The designer compiles this file with numba, which is why it keeps to lo
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 #: Thresholds are compared at this width, which no node's word reaches. Ones pad them below.
 _WORD_BITS = 62
@@ -48,6 +48,31 @@ def bit_count(value: int) -> int:
     while value:
         value, count = value & value - 1, count + 1
     return count
+
+
+def repeat_rows(sizes: Sequence[int], smallest: Sequence[int], aligned: bool, runs: Any) -> int:
+    """Lay out a ROM in which each partition is one run. Fill in `runs`, and return the depth.
+
+    Args:
+        sizes: log2 of the points in each partition.
+        smallest: log2 of the most points that a row of each partition may stand for.
+        aligned: Every partition gets the same room. Otherwise the longest comes first, so that
+            each starts on a multiple of its length.
+    """
+    longest, least, depth = 0, min(smallest), 0
+    for p in range(len(sizes)):
+        longest = max(longest, sizes[p] - smallest[p])
+    for p in range(len(sizes)):
+        length = min(longest, sizes[p] - least) if aligned else sizes[p] - smallest[p]
+        runs.counts[p], runs.lengths[p], runs.prefixes[p] = 1, length, 0
+        runs.addresses[p], runs.rows[p] = p << longest, 1 << length
+    if aligned:
+        return len(sizes) << longest
+    for length in range(longest, -1, -1):
+        for p in range(len(sizes)):
+            if runs.lengths[p] == length:
+                runs.addresses[p], depth = depth, depth + (1 << length)
+    return depth
 
 
 def address_bits(sizes: Sequence[int], runs: Runs, depth: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any, Self
 from shellmap.model.bits import Bits, Flags, Ints
 from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design, Stage
-from shellmap.model.errors import ShellmapError, require
+from shellmap.model.errors import ShellmapError, located, require
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
 
@@ -18,10 +18,12 @@ from .codec import Codec
 from .explicit import build_tree
 from .layout import Tier, shape_of, tiers
 from .merge import coset_label, make_leaf
-from .request import SEARCH_KEYS, request_of
+from .request import SEARCH_KEYS, check_width, request_of
 from .shape import Shape
-from .structure import Leaf, Node
-from .tables import stage_of
+from .stages import stage_of
+from .structure import Leaf, Level, Node
+from .style import Fitting
+from .tables import LevelTables
 from .test_vectors import Corners, apply_patches
 
 
@@ -38,11 +40,16 @@ def _design_tree(spec: Spec) -> tuple[Node, str]:
 
 @dataclass(frozen=True)
 class TreeDesign(Design):
-    """A design that maps its data through the tree of ROMs under `root`."""
+    """A design that maps its data through the tree of ROMs under `root`.
+
+    `fitting` says how the hardware holds the tables, if the tree was designed for a device.
+    """
 
     root: Node = field(repr=False)
+    fitting: Fitting | None = field(default=None, repr=False)
 
     scheme = "tree"
+    unmapped_keys = ("hardware",)
     options = (
         Option("budget_bits", int, "the cap on rom_bits + threshold_bits (default: the knee)"),
         Option("fixed_width", bool, "equal partitions only: no compares or shifters"),
@@ -65,6 +72,17 @@ class TreeDesign(Design):
             raise ShellmapError(f"the root must have one partition, not {self.root.count}")
         if self.root.bits[0] != self.bits:
             raise ShellmapError(f"the root holds {self.root.bits[0]} bits, not {self.bits}")
+        if self.fitting:
+            with located("hardware"):
+                self._check_fitting(self.fitting)
+
+    def _check_fitting(self, fitting: Fitting) -> None:
+        check_width(self.symbols, fitting.symbols_per_clock)
+        if (styled := len(fitting.styles) - 1) != (levels := len(self.tree.children) - 1):
+            raise ShellmapError(f"it lists {styled} levels, but the tree has {levels}")
+        for tier in self.tiers:
+            if isinstance(tier.node, Level):
+                _ = LevelTables(tier.name, tier.node, tier.style).depth  # refuses a huge ROM
 
     @classmethod
     def from_spec(cls, spec: Spec) -> Self:
@@ -81,18 +99,21 @@ class TreeDesign(Design):
     def from_tables(
         cls, name: str, constellation: Constellation, symbols: int, bits: int, tables: Fields
     ) -> Self:
-        return cls(name, constellation, symbols, bits, storage.from_tables(tables, constellation))
+        root = storage.from_tables(tables, constellation)
+        return cls(name, constellation, symbols, bits, root, storage.read_fitting(tables))
 
     @property
     def format_version(self) -> int:
-        return 2 if any("children" in level for level in self.tables()["levels"]) else 1
+        is_uneven = any("children" in level for level in self.tables()["levels"])
+        return 2 if is_uneven or self.fitting else 1
 
     def tables(self) -> dict[str, Any]:
-        return storage.to_tables(self.root, self.constellation)
+        hardware = {"hardware": storage.hardware_table(self.fitting)} if self.fitting else {}
+        return hardware | storage.to_tables(self.root, self.constellation)
 
     @cached_property
     def tiers(self) -> tuple[Tier, ...]:
-        return tiers(self.root)
+        return tiers(self.root, self.fitting.styles if self.fitting else ())
 
     @cached_property
     def tree(self) -> Shape:
@@ -101,7 +122,7 @@ class TreeDesign(Design):
     @property
     def default_width(self) -> int:
         """The symbols per clock of a build that asks for no width."""
-        return self.symbols
+        return self.fitting.symbols_per_clock if self.fitting else self.symbols
 
     @cached_property
     def _codec(self) -> Codec:

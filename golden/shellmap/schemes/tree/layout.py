@@ -3,26 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shellmap.model.design import Home
-
 from .shape import Shape
 from .structure import Level, Node
-
-
-@dataclass(frozen=True)
-class Style:
-    """How the hardware holds one level's tables. It has no effect on the mapping.
-
-    Attributes:
-        direct: The level spends ROM words to save logic. Above the leaf, a row with a short prefix
-            is repeated, so that nothing has to be compared. At the leaf, the bits of a label that
-            are simply bits of an amplitude go round the point map.
-        shaper, deshaper: Where that core's ROM goes, unless the build says otherwise.
-    """
-
-    direct: bool = False
-    shaper: Home = "auto"
-    deshaper: Home = "auto"
+from .style import PLAIN, Style
 
 
 @dataclass(frozen=True)
@@ -39,7 +22,7 @@ class Tier:
     height: int
     nodes: int
     first_bit: int
-    style: Style = Style()
+    style: Style = PLAIN
 
     @property
     def name(self) -> str:
@@ -80,6 +63,6 @@ def tiers(root: Node, styles: Sequence[Style] = ()) -> tuple[Tier, ...]:
     result: list[Tier] = []
     for height, node in reversed(list(enumerate(levels_of(root)))):
         first_bit = result[-1].data.stop if result else 0
-        style = styles[height] if styles else Style()
+        style = styles[height] if styles else PLAIN
         result.append(Tier(node, height, len(starts[height]), first_bit, style))
     return tuple(result)

@@ -39,6 +39,31 @@ def make_leaf(unit: Constellation, bits: Sequence[int], labels: str = "sign") ->
     return Leaf(unit, tuple(label(list(itertools.islice(points, 1 << b))) for b in bits))
 
 
+def cells_of(unit: Constellation, plain_bits: Sequence[int]) -> list[tuple[Point, ...]]:
+    """Return the constellation's whole cells, cheapest first, each in the order of its labels.
+
+    A *cell* is the points that differ only in their signs, and in the low `plain_bits` of each
+    (|x| - 1) / 2. Those bits go round the point map, and are left unshaped.
+    """
+    cells = []
+    for corner in unit.points:
+        pairs = list(zip(corner, plain_bits, strict=True))
+        if all(x > 0 and x % (2 << bits) == 1 for x, bits in pairs):
+            cell = tuple(itertools.product(*(range(x, x + (2 << n), 2) for x, n in pairs)))
+            cell = tuple(itertools.chain(*map(mirror_images, cell))) if unit.sign_bits else cell
+            cells += [cell] if all(point in unit.index for point in cell) else []
+    return sorted(cells, key=lambda cell: sum(map(unit.cost, cell)))
+
+
+def leaf_of_cells(
+    unit: Constellation, cells: Sequence[tuple[Point, ...]], bits: Sequence[int]
+) -> Leaf:
+    """Return a leaf whose ring p has the next 2^bits[p] of the cells, in a Gray code along it."""
+    rest = iter(cells)
+    rings = (sorted(itertools.islice(rest, 1 << b), key=lambda x: _angle(x[0])) for b in bits)
+    return Leaf(unit, tuple(tuple(itertools.chain(*gray_order(ring))) for ring in rings))
+
+
 def ring_order(unit: Constellation, labels: str) -> Sequence[Point]:
     """Return the points cheapest first. For coset labels, the cosets take turns to give one."""
     if labels != "coset":

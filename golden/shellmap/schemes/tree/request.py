@@ -58,6 +58,16 @@ class Request:
         return self.constellation.sign_bits if odd and self.labels == "sign" else 0
 
 
+def check_width(symbols: int, width: int) -> None:
+    """Refuse a number of symbols per clock at which no core can be built."""
+    if symbols % width and width % symbols:
+        divisors = ", ".join(str(n) for n in range(1, symbols + 1) if symbols % n == 0)
+        raise ShellmapError(
+            f"symbols_per_clock = {width} does not divide the block; choose {divisors}, or a "
+            f"multiple of {symbols}"
+        )
+
+
 def request_of(spec: Spec) -> Request:
     fields = spec.fields
     symbols = fields.integer("symbols", 1)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from shellmap.model.constellation import Constellation
+from shellmap.model.design import HOMES
+from shellmap.model.devices import DEVICES
 from shellmap.model.errors import ShellmapError, located
 from shellmap.model.fields import Fields, as_integers
 from shellmap.model.spec import MAX_SYMBOLS
@@ -11,6 +13,7 @@ from shellmap.model.spec import MAX_SYMBOLS
 from .explicit import level_tables, unit_of
 from .layout import levels_of, shape_of
 from .structure import Leaf, Level, Node, product
+from .style import ROWS, Fitting, Style
 
 
 def leaf_table(leaf: Leaf, points: Constellation) -> dict[str, Any]:
@@ -58,7 +61,7 @@ def _level_table(level: Level) -> dict[str, Any]:
 
 
 def from_tables(tables: Fields, points: Constellation) -> Node:
-    tables = Fields(tables.mapping, ("leaf", "levels"))
+    tables = Fields(tables.mapping, ("leaf", "levels", "hardware"))
     levels: list[Node] = [read_leaf(tables, points)]
     for height, table in enumerate(level_tables(tables), 1):
         with located(f"level {height}"):
@@ -99,3 +102,30 @@ def _read_level(children: tuple[Node, ...], fields: Fields) -> Level:
                     f"'{key}' of partition {index} disagrees with its clusters, which give {value}"
                 )
     return level
+
+
+def _style_keys(height: int) -> tuple[str, ...]:
+    return "rows" if height else "bypass", "shaper", "deshaper"
+
+
+def hardware_table(fitting: Fitting) -> dict[str, Any]:
+    styles = enumerate(fitting.styles)
+    leaf, *levels = ({key: getattr(x, key) for key in _style_keys(height)} for height, x in styles)
+    device = {"target": fitting.target, "symbols_per_clock": fitting.symbols_per_clock}
+    return device | {"leaf": leaf, "levels": levels}
+
+
+def read_fitting(tables: Fields) -> Fitting | None:
+    """Read the key `hardware` of a design file's tables, which `hardware_table` wrote."""
+    if "hardware" not in tables:
+        return None
+    with located("hardware"):
+        fields = Fields(tables.get("hardware"), ("target", "symbols_per_clock", "leaf", "levels"))
+        styles = []
+        for height, table in enumerate([fields.get("leaf"), *level_tables(fields)]):
+            with located(f"level {height}" if height else "leaf"):
+                style = Fields(table, _style_keys(height))
+                homes = (style.choice(key, HOMES) for key in ("shaper", "deshaper"))
+                styles.append(Style(style.choice("rows", ROWS), style.flag("bypass"), *homes))
+        width = fields.integer("symbols_per_clock", 1)
+        return Fitting(fields.choice("target", list(DEVICES)), width, tuple(styles))

@@ -1,20 +1,16 @@
-"""A level's ROMs and constants as the hardware holds them, and their sizes."""
+"""The ROMs of a level above the leaf, as the hardware holds them."""
 
-import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from shellmap.model.bits import join_fields, signed_width, width_of
-from shellmap.model.constellation import Point
-from shellmap.model.design import Rom, Stage
+from shellmap.model.bits import join_fields
+from shellmap.model.design import Rom
 from shellmap.model.errors import ShellmapError
 
-from .constants import Runs, address_bits, dealing_bits
-from .layout import Tier
-from .structure import MAX_CLUSTER_BITS, Leaf, Level, Node, Segment, mirror_images
-
-_DENSE_ADDRESS_BITS = 12
+from .constants import Runs, repeat_rows
+from .structure import MAX_CLUSTER_BITS, Cluster, Level, Node, Segment
+from .style import PLAIN, Style
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ class InverseWord:
         return self.flag_bits, self.check_bits, self.code_bits, self.top_bits
 
 
-def _inverse(
+def inverse_rom(
     name: str,
     node: Node,
     address: str,
@@ -62,12 +58,73 @@ def describe(names: tuple[str, ...], widths: tuple[int, ...]) -> str:
     return "{" + ", ".join(fields) + "}"
 
 
+def repeated_segments(
+    node: Node, rest_bits: Sequence[int], aligned: bool = False
+) -> tuple[tuple[tuple[Segment], ...], int]:
+    """Return one run for each partition, and the ROM's depth.
+
+    A row of partition p may leave at most `rest_bits[p]` bits of the word below its prefix.
+    """
+    words = [extra + node.own_bits for extra in node.extras]
+    runs = Runs(*([0] * node.count for _ in Runs._fields))
+    depth = repeat_rows(words, rest_bits, aligned, runs)
+    each = zip(runs.addresses, runs.rows, runs.lengths, words, strict=True)
+    return tuple((Segment(0, row, rows, n, word - n),) for row, rows, n, word in each), depth
+
+
 @dataclass(frozen=True)
 class LevelTables:
     """The shaper's and the deshaper's ROMs for one level above the leaf."""
 
     name: str
     level: Level
+    style: Style = PLAIN
+
+    @property
+    def swaps(self) -> bool:
+        """Whether the shaper must swap two children itself. Repeated rows hold both orders."""
+        return self.level.fold and self.style.rows == "once"
+
+    @cached_property
+    def _layout(self) -> tuple[Sequence[Sequence[Segment]], int]:
+        level = self.level
+        if self.style.rows == "once":
+            return level.segments, len(level.rows)
+        least = [min(map(level.dealt_bits, clusters)) for clusters in level.partitions]
+        segments, depth = repeated_segments(level, least, self.style.rows == "aligned")
+        if depth > 1 << MAX_CLUSTER_BITS:
+            raise ShellmapError(
+                f"with rows '{self.style.rows}', {self.name} needs a ROM of {depth} words, and the "
+                f"limit is 2^{MAX_CLUSTER_BITS}; use 'once'"
+            )
+        return segments, depth
+
+    @property
+    def segments(self) -> Sequence[Sequence[Segment]]:
+        """The runs of each partition in the shaper's ROM."""
+        return self._layout[0]
+
+    @property
+    def depth(self) -> int:
+        return self._layout[1]
+
+    @cached_property
+    def _rows(self) -> Sequence[Cluster]:
+        """The cluster at each address of the shaper's ROM."""
+        if self.style.rows == "once":
+            return self.level.rows
+        rows: dict[int, Cluster] = {}
+        for partition, word, children in self.level.placements():
+            (run,) = self.segments[partition]
+            stop = word + (1 << self.level.dealt_bits(children))
+            addresses = range(run.row + (word >> run.rest_bits), run.row + (stop >> run.rest_bits))
+            rows |= dict.fromkeys(addresses, children)
+        # A partition's spare room is never read. Copies of its rows there cost the least logic.
+        for address in range(self.depth):
+            if address not in rows:
+                (run,) = self.segments[address * self.level.count // self.depth]
+                rows[address] = rows[address - run.rows]
+        return [rows[address] for address in range(self.depth)]
 
     @cached_property
     def used_bits(self) -> tuple[int, ...]:
@@ -82,7 +139,7 @@ class LevelTables:
         A folded row names its lower partition first, so that field may be narrower.
         """
         widths, codes = list(self.level.child_code_bits), self.level.children[0].codes
-        if self.level.fold:
+        if self.swaps:
             widths[0] = max(codes[row[0]] for row in self.level.rows).bit_length()
         return tuple(widths)
 
@@ -92,9 +149,14 @@ class LevelTables:
 
     @cached_property
     def rom(self) -> Rom:
-        words = (join_fields(self.level.child_codes(x), self.field_bits) for x in self.level.rows)
-        layout = f"address: the cluster; word {describe(self._child_names, self.field_bits)}"
-        return Rom(self.name, sum(self.field_bits), tuple(words), layout)
+        words = (join_fields(self.level.child_codes(x), self.field_bits) for x in self._rows)
+        address = (
+            "the cluster"
+            if self.style.rows == "once"
+            else "the partition's first row plus the prefix"
+        )
+        layout = f"address: {address}; word {describe(self._child_names, self.field_bits)}"
+        return Rom(self.name, sum(self.field_bits), tuple(words), layout, self.style.shaper)
 
     @cached_property
     def inverse(self) -> tuple[Rom, InverseWord]:
@@ -105,154 +167,6 @@ class LevelTables:
             cells[place] = 0, partition, word
             rests.add(self.level.dealt_bits(children))
         address = describe(self._child_names, self.used_bits)
-        return _inverse(self.name, self.level, address, 1 << sum(self.used_bits), min(rests), cells)
-
-
-@dataclass(frozen=True)
-class LeafTables:
-    """The map from a label to its point.
-
-    Two kinds of bit need no table: the lowest of an odd coordinate, and signs that are simply the
-    last bits of the label.
-    """
-
-    name: str
-    leaf: Leaf
-
-    @cached_property
-    def odd(self) -> bool:
-        return all(x % 2 for point in self.leaf.unit.points for x in point)
-
-    @cached_property
-    def sign_bits(self) -> int:
-        """The last bits of a label that are simply signs: one for each coordinate, or none."""
-        images = 1 << self.leaf.dimension
-        mirrored = self.odd and all(
-            min(ring[at]) > 0 and ring[at : at + images] == mirror_images(ring[at])
-            for ring in self.leaf.partitions
-            for at in range(0, len(ring), images)
-        )
-        return self.leaf.dimension if mirrored else 0
-
-    @cached_property
-    def _stored(self) -> list[tuple[Point, ...]]:
-        rings = (ring[:: 1 << self.sign_bits] for ring in self.leaf.partitions)
-        shift = 1 if self.odd else 0
-        return [tuple(tuple(x >> shift for x in point) for point in ring) for ring in rings]
-
-    @cached_property
-    def signed(self) -> bool:
-        """Whether the stored fields are two's complement."""
-        return any(min(point) < 0 for ring in self._stored for point in ring)
-
-    @cached_property
-    def field_bits(self) -> tuple[int, ...]:
-        width = signed_width(x for ring in self._stored for point in ring for x in point)
-        return (width if self.signed else width - 1,) * self.leaf.dimension
-
-    @cached_property
-    def _order(self) -> list[int]:
-        """The partitions in ROM order: largest first, so each starts on a multiple of its size."""
-        return sorted(range(self.leaf.count), key=lambda p: -self.leaf.bits[p])
-
-    @cached_property
-    def segments(self) -> tuple[tuple[Segment, ...], ...]:
-        rows = [len(self._stored[p]) for p in self._order]
-        first = dict(zip(self._order, itertools.accumulate([0, *rows]), strict=False))
-        return tuple(
-            (Segment(0, first[p], len(ring), width_of(len(ring)), self.sign_bits),)
-            for p, ring in enumerate(self._stored)
-        )
-
-    @property
-    def _fields(self) -> str:
-        names = ("i", "q") if self.leaf.dimension == 2 else ("x",)
-        what = "|x|" if self.sign_bits else "x"
-        scale = f", each ({what} - 1)/2" if self.odd else ""
-        return describe(names, self.field_bits) + scale
-
-    @cached_property
-    def rom(self) -> Rom:
-        points = (point for p in self._order for point in self._stored[p])
-        words = (join_fields(point, self.field_bits) for point in points)
-        layout = f"address: the label; word {self._fields}"
-        return Rom(self.name, sum(self.field_bits), tuple(words), layout)
-
-    @cached_property
-    def fine_bits(self) -> int:
-        """The low bits of each field that the inverse table checks, and leaves out of its address.
-
-        Finely quantised points lie far apart, and a table of every place would be nearly all empty.
-        """
-        points, fine = [point for ring in self._stored for point in ring], 0
-        while (address := sum(self.field_bits) - fine * self.leaf.dimension) > _DENSE_ADDRESS_BITS:
-            if len({tuple(x >> fine + 1 for x in point) for point in points}) < len(points):
-                break
-            fine += 1
-        if address > MAX_CLUSTER_BITS:
-            raise ShellmapError(
-                f"two points of {self.leaf.unit.name} are so close that telling them apart needs a "
-                f"table of 2^{address} words, and the limit is 2^{MAX_CLUSTER_BITS}; space them "
-                "wider"
-            )
-        return fine
-
-    @cached_property
-    def inverse(self) -> tuple[Rom, InverseWord]:
-        fine, count = self.fine_bits, self.leaf.dimension
-        widths = [width - fine for width in self.field_bits]
-        cells = {}
-        for partition, ring in enumerate(self._stored):
-            for label, point in enumerate(ring):
-                place = join_fields((x >> fine for x in point), widths)
-                check = join_fields(point, [fine] * count)
-                cells[place] = check, partition, label << self.sign_bits
-        address = self._fields + (f", without the low {fine} bits" if fine else "")
-        depth = 1 << sum(widths)
-        return _inverse(self.name, self.leaf, address, depth, self.sign_bits, cells, fine * count)
-
-
-def _constant_bits(node: Node, segments: Sequence[Sequence[Segment]] = ()) -> int:
-    """Return the bits of a node's constants. `segments` has each partition's runs in its ROM."""
-    every = list(itertools.chain.from_iterable(segments))
-    runs = Runs(
-        counts=[len(each) for each in segments],
-        lengths=[run.prefix_bits for run in every],
-        prefixes=[run.start >> run.rest_bits for run in every],
-        addresses=[run.row for run in every],
-        rows=[run.rows for run in every],
-    )
-    bits = address_bits(node.bits, runs, sum(runs.rows)) if every else 0
-    return bits + (_dealing_bits(node) if isinstance(node, Level) else 0)
-
-
-def _dealing_bits(level: Level) -> int:
-    if len(level.rows) == 1 and len(level.orders(level.rows[0])) == 1:
-        return 0  # The children are always the same, so dealing to them needs no table.
-    tables, after_extras = {}, False
-    for child in level.children:
-        tables[id(child)] = child.bits, after_extras
-        after_extras |= child.extra_bits > 0
-    return sum(dealing_bits(*table) for table in tables.values())
-
-
-def stage_of(tier: Tier) -> Stage:
-    """Return a tier's tables and their sizes, as the report and the bundle list them."""
-    node, sizes = tier.node, list(tier.node.bits)
-    details = {"partitions": node.count, "partition_bits": sizes, "data_bits": node.own_bits}
-    stage = partial(Stage, tier.name, node.dimension, tier.nodes, details=details)
-    if isinstance(node, Leaf):
-        leaf = LeafTables(tier.name, node)
-        constants = _constant_bits(node, leaf.segments)
-        return stage(leaf.rom, leaf.inverse[0], threshold_bits=constants, point_map=True)
-    assert isinstance(node, Level)
-    details |= {"fan_out": node.fan_out, "fold": node.fold}
-    if not node.table:
-        return stage(threshold_bits=_constant_bits(node))
-    tables = LevelTables(tier.name, node)
-    details["prefixes"] = [
-        [{"length": segment.prefix_bits, "count": segment.rows} for segment in runs]
-        for runs in node.segments
-    ]
-    thresholds = tuple(segment.threshold for runs in node.segments for segment in runs[:-1])
-    return stage(tables.rom, tables.inverse[0], thresholds, _constant_bits(node, node.segments))
+        depth = 1 << sum(self.used_bits)
+        rom, layout = inverse_rom(self.name, self.level, address, depth, min(rests), cells)
+        return replace(rom, home=self.style.deshaper), layout

@@ -8,8 +8,10 @@ from typing import NamedTuple
 from shellmap.model.bits import Bits, Ints, split_fields, to_bits
 
 from .layout import Tier, shape_of
+from .pointmap import LeafTables
 from .structure import Cluster, Leaf, Level, Node
-from .tables import LeafTables, LevelTables
+from .style import PLAIN, Style
+from .tables import LevelTables
 
 
 class _Route(NamedTuple):
@@ -58,9 +60,14 @@ class Corners:
         mask = (1 << own) - 1
         return data & ~(mask << shift) | (word & mask) << shift, node
 
-    def _words(self, node: Node) -> Iterator[tuple[int, int]]:
+    def _words(self, tier: Tier) -> Iterator[tuple[int, int]]:
+        node = tier.node
         if isinstance(node, Leaf):
             yield from ((p, w) for p, ring in enumerate(node.partitions) for w in range(len(ring)))
+        elif isinstance(node, Level) and node.table and tier.style.rows != "once":
+            for partition, (run,) in enumerate(LevelTables("", node, tier.style).segments):
+                for first in range(0, run.stop, 1 << run.rest_bits):
+                    yield partition, first + self.random.getrandbits(run.rest_bits)
         elif isinstance(node, Level) and node.table:
             for partition, first, children in node.placements():
                 rest = self.random.getrandbits(node.dealt_bits(children))
@@ -72,7 +79,7 @@ class Corners:
         words = [
             self._steer(tier, partition, word)[0]
             for tier in self.tiers
-            for partition, word in self._words(tier.node)
+            for partition, word in self._words(tier)
             if partition in self.routes[tier.height]
         ]
         return to_bits(words, self.bits)
@@ -93,7 +100,7 @@ class Corners:
         """Yield coordinates for one node of `tier` that its own table must refuse."""
         node = tier.node
         if isinstance(node, Leaf):
-            yield from stray_points(node)
+            yield from stray_points(node, tier.style)
         elif isinstance(node, Level) and node.table:
             fields = list(zip(node.children, LevelTables("", node).used_bits, strict=True))
             valid = {children for _, _, children in node.placements()}
@@ -121,12 +128,14 @@ class Corners:
         return to_bits(words, self.bits), patches
 
 
-def stray_points(leaf: Leaf) -> Iterator[list[int]]:
-    tables = LeafTables("", leaf)
+def stray_points(leaf: Leaf, style: Style = PLAIN) -> Iterator[list[int]]:
+    """Yield a point for each address of the inverse point map that holds none of the leaf's."""
+    tables = LeafTables("", leaf, style)
     valid = {point for ring in leaf.partitions for point in ring}
-    width, fine = tables.field_bits[0], tables.fine_bits
+    width, widths = tables.value_bits, [each - tables.fine_bits for each in tables.field_bits]
     for address in range(tables.inverse[0].depth):
-        fields = tuple(x << fine for x in split_fields(address, [width - fine] * leaf.dimension))
+        pairs = zip(split_fields(address, widths), widths, strict=True)
+        fields = tuple(x << width - kept for x, kept in pairs)
         if tables.signed:
             fields = tuple(x - (x >> width - 1 << width) for x in fields)
         point = tuple(2 * x + 1 if tables.odd else x for x in fields)

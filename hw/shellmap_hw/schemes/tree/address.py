@@ -42,7 +42,8 @@ def find_row(
     amounts = {key: run.rest_bits - least for key, run in runs.items()}
     amount = lookup(pipe, "prefix_shift", amounts, which, max(amounts.values()).bit_length())
     padded = pipe.join("padded_word", Timed("zero", Const(0, 1)), word)
-    shifted = shift(pipe, "shifted_word", padded[least:], amount, width + 1)
+    used = max(run.prefix_bits for run in runs.values())
+    shifted = shift(pipe, "shifted_word", padded[least:], amount, min(used, width) + 1)
     prefix, follower = pipe.join("prefix", shifted[1:]), shifted[0].named("swap")
 
     # Where the runs are aligned with their rows, the offset needs no carry.
@@ -51,7 +52,6 @@ def find_row(
         for key, run in runs.items()
     }
     masks = {key: min(options) for key, options in flips.items()}
-    used = max(run.prefix_bits for run in runs.values())
     if any(len(options) > 1 for options in flips.values()):
         offset = lookup(pipe, "offset", {k: -run.offset for k, run in runs.items()}, which, width)
         address = pipe.step("address", carry_cost(width), operator.add, prefix, offset)[:width]
@@ -59,5 +59,5 @@ def find_row(
         mask = lookup(pipe, "offset", masks, which, width)
         address = pipe.step("address", 0.5, operator.xor, prefix, mask)
     else:
-        address = pipe.step("address", 0, lambda x, p: fit(Cat(x, p), width), prefix[:used], which)
+        address = pipe.step("address", 0, lambda x, p: fit(Cat(x, p), width), prefix, which)
     return address, follower

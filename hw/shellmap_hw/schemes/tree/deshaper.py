@@ -10,9 +10,10 @@ from amaranth.hdl import Cat, Const, Value
 
 from shellmap.model.design import Rom
 from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.pointmap import LeafTables
 from shellmap.schemes.tree.schedule import DeshaperSchedule, Source
 from shellmap.schemes.tree.structure import Leaf, Level
-from shellmap.schemes.tree.tables import InverseWord, LeafTables, LevelTables
+from shellmap.schemes.tree.tables import InverseWord, LevelTables
 from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.logic import any_of, fit
@@ -59,13 +60,14 @@ class DeshaperNodes(Section):
         super().__init__(context, nodes_name(tier, count), job, inputs, outputs, count, depth)
 
     def compute(self, inputs: Sequence[Record]) -> Sequence[Record]:
-        name, node = self.tier.name, self.tier.node
+        name, node, style = self.tier.name, self.tier.node, self.tier.style
         if isinstance(node, Leaf):
-            leaf = LeafTables(name, node)
+            leaf = LeafTables(name, node, style)
             points = (each["point"].split(node.dimension) for each in inputs)
-            return self._look_up(*leaf.inverse, [self._point_key(leaf, lanes) for lanes in points])
+            keys = [self._point_key(leaf, lanes) for lanes in points]
+            return self._look_up(*leaf.inverse, keys, leaf.is_wired)
         assert isinstance(node, Level)
-        tables = LevelTables(name, node)
+        tables = LevelTables(name, node, style)
         clusters = [each["links"].fields(link_widths(node)[::-1])[::-1] for each in inputs]
         widths = tables.used_bits if node.table else node.child_code_bits
         keys = [self._cluster_key(node, widths, links) for links in clusters]
@@ -74,7 +76,7 @@ class DeshaperNodes(Section):
         return [self._give(*key) for key in keys]
 
     def _point_key(self, tables: LeafTables, lanes: list[Timed]) -> _Key:
-        pipe, width = self.pipe, tables.field_bits[0]
+        pipe, width = self.pipe, tables.value_bits
 
         def field(lane: Value) -> Value:
             value = lane[tables.odd :][:width]
@@ -86,11 +88,15 @@ class DeshaperNodes(Section):
             return Cat(above ^ negative.replicate(len(above)), ~lane[: tables.odd]).any()
 
         fields = [pipe.step("field", 1 if tables.sign_bits else 0, field, lane) for lane in lanes]
+        cuts = list(zip(fields, tables.plain_bits, strict=True))
+        plain = [field[:bits] for field, bits in cuts[::-1] if bits]
+        fields = [field[bits:] if bits else field for field, bits in cuts]
         if fine := tables.fine_bits:
             fields = [*(field[fine:] for field in fields), *(field[:fine] for field in fields)]
         signs = pipe.join("signs", *[lane[-1] for lane in lanes[: tables.sign_bits]][::-1])
+        low = pipe.join("low", signs, *plain) if plain else signs
         faults = pipe.join("faults", *(pipe.step("outside", 2, fault, lane) for lane in lanes))
-        return _Key(pipe.join("address", *fields[::-1]), signs, faults)
+        return _Key(pipe.join("address", *fields[::-1]), low, faults)
 
     def _cluster_key(self, level: Level, widths: tuple[int, ...], links: list[Timed]) -> _Key:
         pipe, splits = self.pipe, [child.extra_bits for child in level.children]
@@ -101,12 +107,15 @@ class DeshaperNodes(Section):
         too_high = any_of(pipe, "too_high", *(partition[width:] for partition, width in pairs))
         return _Key(address, collect(pipe, level, partitions, extras), too_high)
 
-    def _look_up(self, rom: Rom, layout: InverseWord, keys: list[_Key]) -> list[Record]:
+    def _look_up(
+        self, rom: Rom, layout: InverseWord, keys: list[_Key], wired: bool = False
+    ) -> list[Record]:
         def merge(top: Value, low: Value) -> Value:
             return Cat(fit(low, layout.low_bits), top | low[min(layout.low_bits, len(low)) :])
 
         pipe, results = self.pipe, []
-        rows = read(pipe, rom, [key.address[layout.check_bits :] for key in keys])
+        addresses = [key.address[layout.check_bits :] for key in keys]
+        rows = addresses if wired else read(pipe, rom, addresses)
         for row, (address, low, faults) in zip(rows, keys, strict=True):
             row = pipe.at(row.named("row"), pipe.align(1, row)[1])  # one register for all readers
             flag, check, partition, top = row.fields(layout.widths)

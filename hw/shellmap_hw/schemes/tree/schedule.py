@@ -21,7 +21,7 @@ def widths(design: Design) -> list[int]:
     """Return the symbols per clock that divide the block, with the default first."""
     assert isinstance(design, TreeDesign)
     divisors = [n for n in range(design.symbols, 0, -1) if design.symbols % n == 0]
-    return sorted(divisors, key=lambda n: n != design.default_width)
+    return list(dict.fromkeys([design.default_width, *divisors]))
 
 
 class TreeCore(BlockCore, Generic[S]):

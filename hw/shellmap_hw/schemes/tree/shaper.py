@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.pointmap import LeafTables
 from shellmap.schemes.tree.schedule import ShaperSchedule, Source
 from shellmap.schemes.tree.structure import Leaf, Level
-from shellmap.schemes.tree.tables import LeafTables, LevelTables
+from shellmap.schemes.tree.tables import LevelTables
 from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.logic import fit
@@ -42,13 +43,13 @@ class ShaperNodes(Section):
         super().__init__(context, nodes_name(tier, count), job, inputs, outputs, count, depth)
 
     def compute(self, inputs: Sequence[Record]) -> Sequence[Record]:
-        name, node = self.tier.name, self.tier.node
+        name, node, style = self.tier.name, self.tier.node, self.tier.style
         pairs = [(each["partition"], each["word"]) for each in inputs]
         if isinstance(node, Leaf):
-            points = self._points(LeafTables(name, node), pairs)
+            points = self._points(LeafTables(name, node, style), pairs)
             return [{"point": self.pipe.join("point", *parts)} for parts in points]
         assert isinstance(node, Level)
-        links = self._links(LevelTables(name, node), pairs)
+        links = self._links(LevelTables(name, node, style), pairs)
         return [{"links": self.pipe.join("links", *parts)} for parts in links]
 
     def _links(self, tables: LevelTables, inputs: list[tuple[Timed, Timed]]) -> list[list[Timed]]:
@@ -61,15 +62,15 @@ class ShaperNodes(Section):
             return Mux(swap, Cat(b, fit(a, code_bits)), Cat(fit(a, code_bits), b))
 
         rom = tables.rom
-        found = [find_row(pipe, level.segments, p, word, rom.address_bits) for p, word in inputs]
+        found = [find_row(pipe, tables.segments, p, word, rom.address_bits) for p, word in inputs]
         rows = read(pipe, rom, [address for address, _ in found])
         results = []
         for row, (_, swap), (_, word) in zip(rows, found, inputs, strict=True):
-            if level.fold or any(child.extra_bits for child in level.children):
+            if tables.swaps or any(child.extra_bits for child in level.children):
                 # One register then serves all its readers.
                 row = pipe.at(row.named("row"), pipe.align(1, row)[1])
             children = row.fields(tables.field_bits)
-            if level.fold:
+            if tables.swaps:
                 # Where the two are equal the row has no swap bit, but then swapping does no harm.
                 children[:2] = pipe.step("pair", 1, swapped, swap, *children[:2]).split(2)
             results.append(deal(pipe, level, children, word))
@@ -79,18 +80,21 @@ class ShaperNodes(Section):
         pipe, rom, results = self.pipe, tables.rom, []
         upper = pipe.context.design.constellation.coordinate_bits - tables.odd
 
-        def coordinate(field: Value, negative: Value) -> Value:
+        def coordinate(high: Value, plain: Value, negative: Value) -> Value:
+            field = Cat(plain, high) if len(plain) else high
             value = fit(Cat(field, field[-1].replicate(upper)) if tables.signed else field, upper)
             if len(negative):  # -(2m + 1) = 2(~m) + 1
                 value ^= negative.replicate(upper)
             return Cat(Const(1, 1)[: tables.odd], value)
 
         addresses = [find_row(pipe, tables.segments, *pair, rom.address_bits)[0] for pair in inputs]
-        for row, (_, word) in zip(read(pipe, rom, addresses), inputs, strict=True):
+        rows = addresses if tables.is_wired else read(pipe, rom, addresses)
+        for row, (_, word) in zip(rows, inputs, strict=True):
             fields, cost = row.fields(tables.field_bits), 0.5 if tables.sign_bits else 0
             signs = word[: tables.sign_bits].named("sign").split(len(fields))[::-1]
-            pairs = zip(fields, signs, strict=True)
-            results.append([pipe.step("coordinate", cost, coordinate, *pair) for pair in pairs])
+            plain = word[tables.sign_bits : tables.low_bits].named("plain")
+            parts = zip(fields, plain.fields(tables.plain_bits), signs, strict=True)
+            results.append([pipe.step("coordinate", cost, coordinate, *each) for each in parts])
         return results
 
 

@@ -15,8 +15,8 @@ from shellmap.schemes.tree import merge
 from shellmap.schemes.tree.layout import tiers
 from shellmap.schemes.tree.request import KNEE_DB_PER_DOUBLING, Request
 from shellmap.schemes.tree.shape import Shape
+from shellmap.schemes.tree.stages import stage_of
 from shellmap.schemes.tree.structure import Cluster, Leaf, Node
-from shellmap.schemes.tree.tables import stage_of
 
 from . import anneal, evaluate, start
 from .anneal import Goal, Leg

@@ -13,7 +13,13 @@ from numba.extending import register_jitable
 
 from shellmap.caches import compiled
 from shellmap.schemes.tree import constants
-from shellmap.schemes.tree.constants import Runs, address_bits, bit_length, dealing_bits
+from shellmap.schemes.tree.constants import (
+    Runs,
+    address_bits,
+    bit_length,
+    dealing_bits,
+    repeat_rows,
+)
 from shellmap.schemes.tree.shape import Shape
 from shellmap.schemes.tree.structure import MAX_WORD_BITS
 
@@ -80,6 +86,7 @@ class State(NamedTuple):
         keys: A cluster's children, eight bits each, the first highest.
         owners: The partition of each cluster of the level last filled, or -1.
         runs: The runs of the level last filled, as `address_bits` takes them.
+        smallest: Room for the argument of that name to `repeat_rows`.
         work: The number of clusters handled so far, which serves as the search's clock.
     """
 
@@ -95,6 +102,7 @@ class State(NamedTuple):
     reals: Any
     lists: Any
     runs: Any
+    smallest: Any
     work: Any
 
 
@@ -122,6 +130,7 @@ def new_state(problem: Problem) -> State:
         np.zeros((3, 2 * clusters)),
         np.zeros((4, MAX_PREFIX + 2), np.int32),
         Runs(*np.zeros((len(Runs._fields), most * (MAX_PREFIX + 1)), np.int64)),
+        np.zeros(most, np.int64),
         np.zeros(1, np.int64),
     )
 
@@ -146,14 +155,10 @@ def fill_leaf(problem: Problem, genome: Genome, state: State, copy: int) -> bool
         start = stop
     sizes = genome.sizes[0, :count]
     signs = problem.sign_bits if sizes.min() >= problem.sign_bits else 0
-    runs, depth = state.runs, 0
-    for size in range(sizes.max(), sizes.min() - 1, -1):  # the point map has the largest ring first
-        for p in range(count):
-            if sizes[p] == size:
-                runs.counts[p], runs.lengths[p], runs.prefixes[p] = 1, size - signs, 0
-                runs.addresses[p], runs.rows[p] = depth, 1 << size - signs
-                depth += runs.rows[p]
-    state.costs[copy, 0] = address_bits(sizes, runs, depth)
+    smallest = state.smallest[:count]
+    smallest[:] = signs
+    depth = repeat_rows(sizes, smallest, False, state.runs)
+    state.costs[copy, 0] = address_bits(sizes, state.runs, depth)
     return True
 
 

@@ -1,0 +1,59 @@
+"""A tree's levels as the report and the bundle list them, with the sizes of their tables."""
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+
+from shellmap.model.design import Stage
+
+from .constants import Runs, address_bits, dealing_bits
+from .layout import Tier
+from .pointmap import LeafTables
+from .structure import Leaf, Level, Segment
+from .tables import LevelTables
+
+
+def runs_of(segments: Sequence[Sequence[Segment]]) -> Runs:
+    every = list(itertools.chain.from_iterable(segments))
+    return Runs(
+        counts=[len(each) for each in segments],
+        lengths=[run.prefix_bits for run in every],
+        prefixes=[run.start >> run.rest_bits for run in every],
+        addresses=[run.row for run in every],
+        rows=[run.rows for run in every],
+    )
+
+
+def _dealing_bits(level: Level) -> int:
+    if len(level.rows) == 1 and len(level.orders(level.rows[0])) == 1:
+        return 0  # The children are always the same, so dealing to them needs no table.
+    tables, after_extras = {}, False
+    for child in level.children:
+        tables[id(child)] = child.bits, after_extras
+        after_extras |= child.extra_bits > 0
+    return sum(dealing_bits(*table) for table in tables.values())
+
+
+def stage_of(tier: Tier) -> Stage:
+    """Return a tier's tables and their sizes, as the report and the bundle list them."""
+    node, sizes = tier.node, list(tier.node.bits)
+    details = {"partitions": node.count, "partition_bits": sizes, "data_bits": node.own_bits}
+    stage = partial(Stage, tier.name, node.dimension, tier.nodes, details=details)
+    if isinstance(node, Leaf):
+        leaf = LeafTables(tier.name, node, tier.style)
+        if leaf.is_wired:
+            return stage(point_map=True)
+        constants = address_bits(node.bits, runs_of(leaf.segments), leaf.rom.depth)
+        return stage(leaf.rom, leaf.inverse[0], threshold_bits=constants, point_map=True)
+    assert isinstance(node, Level)
+    details |= {"fan_out": node.fan_out, "fold": node.fold}
+    if not node.table:
+        return stage(threshold_bits=_dealing_bits(node))
+    tables = LevelTables(tier.name, node, tier.style)
+    details["prefixes"] = [
+        [{"length": segment.prefix_bits, "count": segment.rows} for segment in runs]
+        for runs in tables.segments
+    ]
+    thresholds = tuple(segment.threshold for runs in tables.segments for segment in runs[:-1])
+    constants = address_bits(node.bits, runs_of(tables.segments), tables.depth)
+    return stage(tables.rom, tables.inverse[0], thresholds, constants + _dealing_bits(node))
