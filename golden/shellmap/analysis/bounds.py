@@ -29,13 +29,15 @@ def weight_distribution(costs: Sequence[int], symbols: int) -> Iterator[tuple[in
 def optimum_energy(constellation: Constellation, symbols: int, bits: int) -> Fraction:
     """Return the mean cost per coordinate of the 2^bits cheapest blocks.
 
-    The result is exact, unless that would take minutes. Then it is a floating-point estimate.
+    The result is exact, unless that would take minutes. Then it is a floating-point estimate, as
+    it always is for the fine costs of a target distribution.
     """
     coordinates = symbols * constellation.dimensions
     if constellation.axis:
         constellation, symbols = constellation.axis, coordinates
     costs = reduced_costs(constellation.costs)[0]
-    if len(set(costs)) * symbols * sum(costs) // len(costs) * (1 + bits // 2000) > _EXACT_STEPS:
+    steps = len(set(costs)) * symbols * sum(costs) // len(costs) * (1 + bits // 2000)
+    if steps > _EXACT_STEPS or constellation.probabilities:
         mean = cheapest_mean(np.array(constellation.costs, float), symbols, bits)
         return Fraction(f"{mean:.9g}") / coordinates  # later digits differ between machines
     wanted, total = 1 << bits, 0

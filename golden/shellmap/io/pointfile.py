@@ -13,25 +13,20 @@ from shellmap.model.constellation import (
     Point,
     constellation,
     own_constellation,
+    target_constellation,
 )
 from shellmap.model.errors import ShellmapError, brief, located
 from shellmap.model.fields import Fields, as_integers
 from shellmap.model.names import check_name, name_from
 
+from .columns import commented_header, roles_of
 from .files import read_text
+from .probabilities import note_unnamed_probabilities, read_probabilities
 from .textrows import cells, number, parsed_lines
 
 MAX_COORDINATE = 2**15 - 1
 MAX_COST = 2**31
 _COST_PLACES = 4
-
-_COLUMNS = {
-    "i": ("i", "x", "re", "real", "inphase", "amplitude"),
-    "q": ("q", "y", "im", "imag", "imaginary", "quadrature"),
-    "cost": ("cost", "weight", "energy"),
-}
-_ROLES = {name: role for role, names in _COLUMNS.items() for name in names}
-_PLAIN = {1: ("i",), 2: ("i", "q"), 3: ("i", "q", "cost")}
 
 
 def constellation_from(text: str, folder: Path, coordinate_bits: int | None) -> Constellation:
@@ -55,25 +50,6 @@ def _row(text: str) -> list[str]:
     return row
 
 
-def _roles(headings: Sequence[str], width: int) -> Sequence[str | None]:
-    """Return what each column holds. The header decides if it can, or else the column count."""
-    header = cells(headings[-1]) if headings else []
-    roles = [_ROLES.get(re.sub(r"\(.*|\[.*|[^a-z]", "", cell.lower())) for cell in header]
-    roles = [None] * (width - len(roles)) + roles  # an index column has no name
-    if "i" in roles and len(roles) == width:
-        if any(roles.count(role) > 1 for role in _COLUMNS):
-            raise ShellmapError(
-                f"the header {brief(headings[-1])} names a column twice; use i, q and cost"
-            )
-        if "q" in roles or roles[-1] or width == 1:
-            return roles
-    if width not in _PLAIN or len(header) == width > 1:
-        raise ShellmapError(
-            f"cannot tell what the {width} columns are; name them i, q and cost in a header"
-        )
-    return _PLAIN[width]
-
-
 def _whole(value: Decimal) -> int:
     return int(value.to_integral_value(ROUND_HALF_UP))
 
@@ -87,7 +63,10 @@ def _from_csv(name: str, text: str, coordinate_bits: int | None) -> Constellatio
             raise ShellmapError(f"there are more than {MAX_POINTS} points")
     if len(rows) < 2:
         raise ShellmapError("a constellation needs two points or more, one to a line")
-    roles, values = _roles(headings, len(rows[0][1])), []
+    above = text.splitlines()[: rows[0][0] - 1]
+    heading = commented_header(above) or (headings[-1] if headings else "")
+    roles, values = roles_of(heading, len(rows[0][1])), []
+    numeric = [role if role != "probability" else None for role in roles]
     for line, row_cells in rows:
         with located(f"line {line}"):
             if len(row_cells) != len(roles):
@@ -95,10 +74,18 @@ def _from_csv(name: str, text: str, coordinate_bits: int | None) -> Constellatio
                     f"there are {len(row_cells)} cells, but {len(roles)} on line {rows[0][0]}; "
                     "with decimal commas, put semicolons between the cells"
                 )
-            columns = zip(roles, row_cells, strict=True)
+            columns = zip(numeric, row_cells, strict=True)
             values.append({role: number(cell) for role, cell in columns if role})
     lines = [line for line, _ in rows]
     coordinates = [[row[role] for role in "iq" if role in row] for row in values]
+    if "probability" in roles:
+        column = roles.index("probability")
+        target = read_probabilities({line: row_cells[column] for line, row_cells in rows})
+        kept = [row for line, row in zip(lines, coordinates, strict=True) if line in target]
+        points = _points(list(target), kept, coordinate_bits)
+        return target_constellation(name, points, list(target.values()))
+    if not heading and len(roles) > 1:
+        note_unnamed_probabilities([number(row_cells[-1]) for _, row_cells in rows])
     points = _points(lines, coordinates, coordinate_bits)
     costs = _costs(lines, [row["cost"] for row in values]) if "cost" in roles else None
     return own_constellation(name, points, costs)

@@ -17,6 +17,8 @@ Point: TypeAlias = tuple[int, ...]
 
 MAX_POINTS = 16384
 MAX_AXIS_POINTS = 1024
+#: With a distribution to match, a point costs this much more than one that is twice as likely.
+COST_PER_BIT = 1024
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Constellation:
         q_scale: The length of one step of Q, where a step of I is 1.
         own: The points came from the user, so a design file lists them one by one.
         probabilities: The distribution to match, if the user gave one. Each is above 0, they add
-            up to 1, and `costs` rise in proportion to their -log2.
+            up to 1, and `costs` rise by `COST_PER_BIT` with each bit of their -log2.
     """
 
     name: str
@@ -169,6 +171,20 @@ def own_constellation(
         by_point = dict(zip(points, probabilities, strict=True))
         target = tuple(by_point[point] for point in sorted_points)
     return Constellation(name, sorted_points, sorted_costs, own=True, probabilities=target)
+
+
+def target_constellation(
+    name: str, points: Sequence[Point], probabilities: Sequence[float]
+) -> Constellation:
+    """Return the user's points, with costs whose least mean is the least divergence from a target.
+
+    The likeliest point costs a quarter of a bit for each coordinate. Adding a constant changes no
+    block's rank, but the designer measures its distance from the bound as a share of the mean cost.
+    With this constant that share means about what it does for energies.
+    """
+    likeliest = math.log2(max(probabilities)) + len(points[0]) / 4
+    costs = [round(COST_PER_BIT * (likeliest - math.log2(p))) for p in probabilities]
+    return own_constellation(name, points, costs, probabilities)
 
 
 def _grid(side: int) -> Iterable[Point]:
