@@ -14,10 +14,12 @@ from typing import TypeAlias
 from shellmap.model.constellation import Constellation, Point
 
 from .compositions import best_composition
+from .divergence import information
 
 _Costs: TypeAlias = Mapping[Point, float]
 
 _STEPS_PER_BIT = 1 << 24
+_SAME_BITS = 1e-3  # probabilities this near in -log2 are equal ones, rounded when written down
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,11 @@ def ccdm_energy(points: Constellation, symbols: int, bits: int) -> Ccdm | None:
     """Return the least cost per coordinate, or None if no composition carries the bits."""
     found = _block_cost(dict(zip(points.points, points.costs, strict=True)), symbols, bits, 0)
     return found and Ccdm(found.value / (symbols * points.dimensions), found.proved)
+
+
+@lru_cache(maxsize=256)
+def ccdm_divergence(points: Constellation, symbols: int, bits: int) -> Ccdm | None:
+    """Return the least divergence from the points' probabilities, or None as for the energy."""
+    costs = dict(zip(points.points, information(points).tolist(), strict=True))
+    found = _block_cost(costs, symbols, bits, _SAME_BITS)
+    return found and Ccdm((found.value - bits) / symbols, found.proved)

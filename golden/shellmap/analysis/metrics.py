@@ -8,7 +8,8 @@ from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design
 
 from .bounds import optimum_energy
-from .ccdm import ccdm_energy
+from .ccdm import ccdm_divergence, ccdm_energy
+from .divergence import divergence, entropy, least_divergence
 
 
 def mean_energy(design: Design) -> Fraction:
@@ -79,6 +80,22 @@ def _ccdm(design: Design, gain: float, net_gain: float) -> dict[str, Any]:
     }
 
 
+def _against_target(design: Design) -> dict[str, Any]:
+    """Compare the design with the distribution that it is to match."""
+    points, sent = design.constellation, design.point_probabilities()
+    assert points.probabilities
+    found, least = divergence(design), least_divergence(points, design.symbols, design.bits)
+    ccdm = ccdm_divergence(points, design.symbols, design.bits)
+    rows = sorted(zip(points.points, points.probabilities, sent, strict=True))
+    return {
+        "divergence_bits": found,
+        "optimum_divergence_bits": min(least, found),  # rounding can put it a hair above
+        "ccdm_divergence_bits": ccdm and ccdm.value,
+        "target_entropy_bits": entropy(points),
+        "distribution": [{"point": list(x), "target": p, "sent": float(q)} for x, p, q in rows],
+    }
+
+
 def figures(design: Design) -> dict[str, Any]:
     """Return the report's figures that depend on the design alone. See docs/report.md."""
     points = design.constellation.by_energy
@@ -90,11 +107,13 @@ def figures(design: Design) -> dict[str, Any]:
     # Floats are added with fsum, since the built-in sum rounds differently from Python 3.12 on.
     if points != design.constellation:
         costs = {"mean_cost": energy, "optimum_mean_cost": optimum}
+        if design.constellation.probabilities:  # its costs are in no unit that the user knows
+            costs = _against_target(design)
         energy = math.fsum(p * cost for p, cost in used) / points.dimensions
         optimum = float(optimum_energy(points, design.symbols, design.bits))
     beta = plane_bits(points, design.bits_per_symbol)
     peak = max(cost for _, cost in used) / points.dimensions
-    entropy = -math.fsum(p * math.log2(p) for p, _ in used if p)
+    sent_entropy = -math.fsum(p * math.log2(p) for p, _ in used if p)
     if points.geometric:
         plane_points = (len(used) << points.implied_bits) ** (2 / points.dimensions)
         par = peak / energy
@@ -118,7 +137,7 @@ def figures(design: Design) -> dict[str, Any]:
         **(_against_uniform(design, energy) if points.own else {}),
         "cer": plane_points / 2**beta,
         "par": par,
-        "rate_loss": (entropy - design.bits_per_symbol) / points.dimensions,
+        "rate_loss": (sent_entropy - design.bits_per_symbol) / points.dimensions,
         **costs,
         **table_bits(design),
         **own,
