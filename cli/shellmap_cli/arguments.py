@@ -97,7 +97,7 @@ def add_spec_flags(parser: argparse.ArgumentParser, skip: tuple[str, ...] = ()) 
         "constellation": (str, FAMILIES),
         "coordinate_bits": (int, "scale a file's points to whole numbers of this width"),
         "symbols": (int, "constellation points per block"),
-        "bits": (int, "data bits per block"),
+        "bits": (int, "data bits per block (default for a file with probabilities: best match)"),
         "rate": (str, "data bits per symbol, such as 7.5 or 121/16, in place of --bits"),
     }
     for scheme in SCHEMES.values():

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from shellmap.analysis.divergence import best_bits
 from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError, located, unknown
@@ -95,7 +96,7 @@ def _with_bits(spec: Spec, bits: int) -> Spec:
 
 
 def _sized(spec: Spec) -> Spec:
-    """Return the spec with `bits` in place of a `rate`."""
+    """Return the spec with `bits` in place of a `rate`, or chosen to match a distribution."""
     fields = spec.fields
     if "rate" in fields:
         if "bits" in fields:
@@ -103,6 +104,8 @@ def _sized(spec: Spec) -> Spec:
         if "symbols" not in fields:
             raise ShellmapError("'rate' is in bits per symbol of a block, so give 'symbols' too")
         return _with_bits(spec, bits_at(fields.get("rate"), spec.constellation, spec.symbols))
+    if "bits" not in fields and "symbols" in fields and spec.constellation.probabilities:
+        return _with_bits(spec, best_bits(spec.constellation, spec.symbols))
     return spec
 
 
