@@ -6,12 +6,10 @@ text is ASCII, with γs spelled `gamma_s`, so that it reads the same on every te
 
 import string
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
 
 from .console import say
-
-Figures: TypeAlias = Mapping[str, Any]
+from .matching import Figures, divergence_rows, divergence_summary, has_target
 
 _BASELINE = "over uniform square QAM at the same rate"
 #: What the net gain assumes for the families whose points are not those of square QAM or PAM.
@@ -47,7 +45,12 @@ def _price(figures: Figures) -> str:
 
 
 def gain_summary(figures: Figures) -> str:
-    """Return one line with the gains, and further lines where the net gain alone would mislead."""
+    """Return one line with the gains, and further lines where the net gain alone would mislead.
+
+    A design that matches a distribution is not made for gain, so it gets its divergence instead.
+    """
+    if has_target(figures):
+        return divergence_summary(figures)
     net, bound, shaping = gain_cells(figures).values()
     lines = [f"net gain {net} dB of a possible {bound} (shaping gain gamma_s {shaping} dB)"]
     if caveat := gain_caveat(figures):
@@ -68,8 +71,17 @@ def _ccdm_rows(figures: Figures) -> list[tuple[str, str, str]]:
     return [("net gain of CCDM", f"{figures['ccdm_net_gain_db']:z.4f} dB", remark)]
 
 
+def _saving_row(figures: Figures) -> tuple[str, str, str]:
+    return "energy saved", f"{figures['saving_over_uniform_db']:z.4f} dB", _price(figures)
+
+
 def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
-    """Return the report's rows about gain, each as (label, value, remark)."""
+    """Return the report's rows about gain, each as (label, value, remark).
+
+    For a design that matches a distribution, the divergence takes the place of the net gain.
+    """
+    if has_target(figures):
+        return [*divergence_rows(figures), _saving_row(figures)]
     net, bound, shaping = gain_cells(figures).values()
     caveat = gain_caveat(figures)
     gap = figures["optimum_net_gain_db"] - figures["net_gain_db"]
@@ -81,8 +93,7 @@ def gain_rows(figures: Figures) -> list[tuple[str, str, str]]:
         *_ccdm_rows(figures),
     ]
     if has_own_points(figures):
-        saving = figures["saving_over_uniform_db"]
-        rows.append(("energy saved", f"{saving:z.4f} dB", _price(figures)))
+        rows.append(_saving_row(figures))
     return rows
 
 

@@ -13,6 +13,7 @@ from shellmap.schemes.huffman import boltzmann
 from shellmap_hw.emit.render import render
 
 from . import report as text
+from .matching import has_target
 
 # The sizes of the constellation's picture, in SVG units.
 _SIDE, _MARGIN = 400, 36
@@ -24,7 +25,8 @@ def _points(design: Design) -> dict[str, Any]:
     constellation, stretch = design.constellation, design.constellation.q_scale
     points = constellation.points
     probabilities = [float(p) for p in design.point_probabilities()]
-    peak, span = max(probabilities), _SIDE - 2 * _MARGIN
+    targets = constellation.probabilities or [0.0] * len(points)
+    peak, span = max(*probabilities, *targets), _SIDE - 2 * _MARGIN
     values = sorted({x for point in points for x in (point[0], round(point[-1] * stretch))})
     pitch = min((b - a for a, b in itertools.pairwise(values)), default=1)
     if constellation.own:  # points off a grid lie much further apart than their coordinates do
@@ -42,8 +44,11 @@ def _points(design: Design) -> dict[str, Any]:
             "y": _SIDE - place(point[-1] * stretch),
             "radius": pitch * scale / 2 * math.sqrt(p / peak),
             "height": span * p / peak,
+            "target": target,
+            "target_radius": pitch * scale / 2 * math.sqrt(target / peak),
+            "target_height": span * target / peak,
         }
-        for point, p in zip(points, probabilities, strict=True)
+        for point, p, target in zip(points, probabilities, targets, strict=True)
     ]
     step = math.ceil(len(values) / 16)
     ticks: list[int] = []
@@ -56,6 +61,7 @@ def _points(design: Design) -> dict[str, Any]:
         "ticks": [{"value": x, "at": place(x)} for x in ticks],
         "cell": pitch * scale,
         "peak": peak,
+        "most": max(probabilities),
         "least": min(p for p in probabilities if p),
         "unused": probabilities.count(0),
         "side": _SIDE,
@@ -81,7 +87,19 @@ def _gain_bars(design: Design, report: Mapping[str, Any]) -> list[tuple[str, flo
     ]
 
 
+def _divergence_bars(report: Mapping[str, Any]) -> list[tuple[str, float, str]]:
+    """Return the bars that take the place of the gains where there is a distribution to match."""
+    bars = [
+        ("this design", report["divergence_bits"], "mark"),
+        ("least possible", report["optimum_divergence_bits"], "rom"),
+        ("CCDM for this block", report["ccdm_divergence_bits"], "plain"),
+    ]
+    return [bar for bar in bars if bar[1] is not None]
+
+
 def as_html(design: Design, report: Mapping[str, Any]) -> str:
     words = {"report": report, "text": text, "stages": text.all_stages(report)}
-    charts = {"bars": _gain_bars(design, report), "picture": _points(design)}
+    matching = has_target(report)
+    bars = _divergence_bars(report) if matching else _gain_bars(design, report)
+    charts = {"bars": bars, "matching": matching, "picture": _points(design)}
     return render("report.html", "shellmap_cli", version=__version__, **words, **charts)

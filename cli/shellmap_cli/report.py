@@ -12,6 +12,7 @@ from shellmap_hw.top.build import Hardware
 
 from .console import table
 from .gains import gain_rows
+from .matching import distribution_table, has_target
 
 
 def _size(rom: Rom | None) -> tuple[int, int]:
@@ -174,4 +175,5 @@ def as_text(report: Mapping[str, Any]) -> str:
         stages.append((stage["name"], stage["dimension"], rom, stage["copies"], inverse, limits))
     note = "".join(c if c.isprintable() else " " for c in report["note"])
     head = "\n".join(filter(None, [headline(report), note, f"fingerprint {report['fingerprint']}"]))
-    return "\n\n".join([head, table(figure_rows(report), "<<<"), table(stages, "<>>>><")])
+    match = [distribution_table(report)] if has_target(report) else []
+    return "\n\n".join([head, table(figure_rows(report), "<<<"), *match, table(stages, "<>>>><")])

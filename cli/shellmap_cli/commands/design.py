@@ -13,6 +13,7 @@ from shellmap.model.spec import SIZE_KEYS
 from .. import arguments
 from ..console import ProgressLine
 from ..gains import gain_summary
+from ..matching import distribution_table, has_target
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,4 +63,6 @@ def run(args: argparse.Namespace) -> int:
     print(f"mean energy {found['mean_energy']:.4f}, in {sizes}")
     if design.note.isprintable() and design.note:
         print(design.note)
+    if has_target(found):
+        print(f"\n{distribution_table(found)}")
     return 0
