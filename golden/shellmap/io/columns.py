@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from shellmap.model.errors import ShellmapError, brief
@@ -19,37 +19,57 @@ _COLUMNS = {
     "probability": ("probability", "probabilities", "targetprobability", "prob", "probs", "pmf"),
 }
 _ROLES = {name: role for role, names in _COLUMNS.items() for name in names}
-#: These may mean something else, so they count only where no column is a cost or a probability.
-_LOOSE_PROBABILITIES = ("p", "pr", "px", "count", "counts", "frequency", "percent", "percentage")
 _PLAIN = {1: ("i",), 2: ("i", "q"), 3: ("i", "q", "cost")}
-_ADVICE = "for a distribution to match, name it 'probability'"
+_ADVICE = "for a distribution to match, name its column 'probability'"
 
 _log = logging.getLogger("shellmap")
 
 
 def _word(heading: str) -> str:
     """Return a column's heading without its case, unit or punctuation."""
-    word = re.sub(r"\(.*|\[.*|[^a-z]", "", heading.lower())
-    return "percent" if not word and "%" in heading else word
+    return re.sub(r"\(.*|\[.*|[^a-z]", "", heading.lower())
 
 
 def _named_roles(header: Sequence[str]) -> list[str | None]:
     words = [_word(cell) for cell in header]
-    roles = _ROLES
-    if not {"cost", "probability"} & {_ROLES.get(word) for word in words}:
-        roles = roles | dict.fromkeys(_LOOSE_PROBABILITIES, "probability")
-    return [roles.get(word) for word in words]
+    if "probability" in map(_ROLES.get, words):  # beside a target, an energy is only a remark
+        return [None if word == "energy" else _ROLES.get(word) for word in words]
+    return [_ROLES.get(word) for word in words]
 
 
-def commented_header(lines: Sequence[str]) -> str:
+def commented_header(lines: Sequence[str], width: int) -> str:
     """Return the last of these lines without its comment sign, if it names a probability column.
 
-    NumPy's `savetxt` writes a header in that way. Any other line gives "".
+    NumPy's `savetxt` writes a header in that way. Any other line gives "", and so does one with
+    more words than the rows' `width`, which is an ordinary comment.
     """
     last = next((line for line in reversed(lines) if line.strip()), "").strip()
     text = last.lstrip("#%/ \t")
     named = text != last and {"i", "probability"} <= set(_named_roles(cells(text)))
-    return text if named else ""
+    return text if named and len(cells(text)) <= width else ""
+
+
+def check_target_rows(heading: str, above: Sequence[str], widths: Mapping[int, int]) -> None:
+    """Refuse a row that does not fit a header with a probability column, if that is the header.
+
+    `above` is the lines above the first row, and `widths` has the cells in each row, by line.
+    """
+    header = cells(heading)
+    if not {"i", "probability"} <= set(_named_roles(header)):
+        return
+    # An index column may have no name. Between commas, the header must then leave a gap for it.
+    gap = any(re.match(r"\W*,\s*" + re.escape(heading), line) for line in above)
+    for line, found in widths.items():
+        if found < len(header):
+            raise ShellmapError(
+                f"line {line} has {found} of the {len(header)} cells that {brief(heading)} names; "
+                "fill in the rest, where a probability of 0 drops the point"
+            )
+        if found > len(header) and "," in heading and not gap:
+            raise ShellmapError(
+                f"line {line} has {found} cells, but the header names {len(header)}; name each "
+                "column, and with decimal commas, put semicolons between the cells"
+            )
 
 
 def _note_doubts(header: Sequence[str], roles: Roles) -> None:
@@ -61,8 +81,6 @@ def _note_doubts(header: Sequence[str], roles: Roles) -> None:
         elif _word(cell) == "weight":
             meaning = "a cost, so the heaviest point is sent least"
             _log.warning("the column %s is taken as %s; %s", brief(cell), meaning, _ADVICE)
-        elif _word(cell) in _LOOSE_PROBABILITIES:
-            _log.warning("the column %s is taken as the distribution to match", brief(cell))
 
 
 def roles_of(heading: str, width: int) -> Roles:
@@ -84,7 +102,7 @@ def roles_of(heading: str, width: int) -> Roles:
         if "q" in roles or "probability" in roles or roles[-1]:
             _note_doubts(padded, roles)
             return roles
-    if "probability" in roles and (len(header) == width or "i" in roles):
+    if "probability" in roles and len(header) <= width:
         raise ShellmapError(
             f"cannot tell the points from the header {brief(heading)}; give each line the "
             "columns x and probability, or i, q and probability, and name them so"
@@ -92,6 +110,6 @@ def roles_of(heading: str, width: int) -> Roles:
     if width not in _PLAIN or len(header) == width > 1:
         raise ShellmapError(
             f"cannot tell what the {width} columns are; name them i, q and cost in a header, "
-            "or i, q and probability"
+            f"or as many of those as you have; {_ADVICE}"
         )
     return _PLAIN[width]

@@ -19,7 +19,7 @@ from shellmap.model.errors import ShellmapError, brief, located
 from shellmap.model.fields import Fields, as_integers
 from shellmap.model.names import check_name, name_from
 
-from .columns import commented_header, roles_of
+from .columns import check_target_rows, commented_header, roles_of
 from .files import read_text
 from .probabilities import note_unnamed_probabilities, read_probabilities
 from .textrows import cells, number, parsed_lines
@@ -63,9 +63,10 @@ def _from_csv(name: str, text: str, coordinate_bits: int | None) -> Constellatio
             raise ShellmapError(f"there are more than {MAX_POINTS} points")
     if len(rows) < 2:
         raise ShellmapError("a constellation needs two points or more, one to a line")
-    above = text.splitlines()[: rows[0][0] - 1]
-    heading = commented_header(above) or (headings[-1] if headings else "")
-    roles, values = roles_of(heading, len(rows[0][1])), []
+    above, width = text.splitlines()[: rows[0][0] - 1], len(rows[0][1])
+    heading = commented_header(above, width) or (headings[-1] if headings else "")
+    check_target_rows(heading, above, {line: len(row_cells) for line, row_cells in rows})
+    roles, values = roles_of(heading, width), []
     numeric = [role if role != "probability" else None for role in roles]
     for line, row_cells in rows:
         with located(f"line {line}"):

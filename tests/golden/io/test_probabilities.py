@@ -48,6 +48,8 @@ def target_of(points):
         table("x,probability", "12/25 8/25 3/20 1/20"),
         table("# x probability", "4.8e-01 3.2e-01 1.5e-01 5e-02", "{x}.000e+00 {p}"),
         table("My target\n,x,probability", row="{x}0,{x},{p}"),
+        table("x probability", row="{x}0 {x} {p}"),
+        table('"","x","probability"', row='"{x}0",{x},{p}'),
         table("x,probability") + "9,0\n11,0.0\n",
         table("x,probability", "48% 32% 15% 5%") + "9,0\n",
     ],
@@ -60,9 +62,7 @@ def test_every_spelling_of_a_distribution(read, caplog, text):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        (table("x,P(x)"), "'P(x)' is taken as the distribution"),
-        (table("x,count", "48 32 15 5"), "'count' is taken as the distribution"),
-        (table("x,%", "48 32 15 5"), "'%' is taken as the distribution"),
+        (table("x,energy,probability", row="{x},{x},{p}"), "'energy' is ignored"),
         (table("x,count,probability", row="{x},{x},{p}"), "'count' is ignored"),
         (table("x,probability,label", row="{x},{p},a{x}"), "'label' is ignored"),
         (table("x,probability", "0.24 0.16 0.075 0.025"), "add up to 0.5, and are scaled"),
@@ -79,6 +79,7 @@ def test_a_doubt_about_a_distribution_is_logged(read, caplog, text, note):
     [
         (table("x,weight", "48 32 15 5"), "'weight' is taken as a cost"),
         (table("i,q,probabilty", row="{x},1,{p}"), "'probabilty' is ignored"),
+        (table("i,q,count", row="{x},1,{x}"), "'count' is ignored"),
         (table("i,q,cost,p", row="{x},1,{x},{p}"), "'p' is ignored"),
         (table(""), "the last column adds up to 1"),
         (table("", row="{x},1,{p}"), "the last column adds up to 1"),
@@ -109,13 +110,23 @@ def test_a_column_that_is_not_taken_as_probabilities_is_named(read, caplog, text
         (table("x,prob,pmf", row="{x},{p},{p}"), "names a column twice"),
         (table("symbol,probability"), "cannot tell the points"),
         (table("probability", row="{p}"), "cannot tell the points"),
-        (table("i,q,probability"), "cannot tell the points"),
+        (table(",symbol,probability", row="{x},{x},{p}"), "cannot tell the points"),
+        (table("x,P(x)"), "cannot tell what the 2 columns are.* 'probability'"),
+        (table("i,q,probability"), "line 2 has 2 of the 3 cells"),
+        ("x,probability\n1,\n3,0.5\n5,0.5\n", "line 2 has 1 of the 2 cells"),
+        ("x,probability\n1,0.5\n3,\n5,0.5\n", "line 3 has 1 of the 2 cells"),
+        (table("x,probability", "48,5 31,5 15,2 4,8"), "line 2 has 3 cells.* decimal commas"),
         (table("x,probability") + "3,0.1\n", "lines 3 and 6 are the same point"),
     ],
 )
 def test_an_unclear_distribution_is_refused_by_cause(read, text, message):
     with pytest.raises(shellmap.ShellmapError, match=message):
         read(text)
+
+
+def test_a_comment_that_speaks_of_probability_is_no_header(read):
+    points = read("# I and Q, sent with equal probability\n1,1\n3,-1\n")
+    assert points.points == ((1, 1), (3, -1)) and points.probabilities is None
 
 
 def test_points_in_a_plane_cost_their_information(read):
