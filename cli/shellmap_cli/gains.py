@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from .console import say
-from .matching import Figures, divergence_rows, divergence_summary, has_target
+from .matching import DIVERGENCE_LEGEND, Figures, divergence_rows, divergence_summary, has_target
 
 _BASELINE = "over uniform square QAM at the same rate"
 #: What the net gain assumes for the families whose points are not those of square QAM or PAM.
@@ -106,11 +106,7 @@ def gain_cells(figures: Figures) -> dict[str, str]:
     }
 
 
-def say_legend(designs: Sequence[Figures]) -> None:
-    """Print the legend for a table of these designs, each of which also needs a "name".
-
-    It goes to standard error, so that standard output stays a table that a script can read.
-    """
+def _gain_legend(designs: Sequence[Figures]) -> list[str]:
     lines = [
         f"The net gain is the saving {_BASELINE}, and the bound is on that.",
         "gamma_s is the papers' shaping gain, which flatters small constellations.",
@@ -119,6 +115,15 @@ def say_legend(designs: Sequence[Figures]) -> None:
         names = [design["name"] for design in designs if gain_caveat(design) == caveat]
         subject = "The" if len(names) == len(designs) else f"For {', '.join(names)}, the"
         lines.append(f"{subject} net gain {caveat}.")
+    return lines
+
+
+def say_legend(designs: Sequence[Figures]) -> None:
+    """Print the legend for a table of these designs, each of which also needs a "name".
+
+    It goes to standard error, so that standard output stays a table that a script can read.
+    """
+    lines = [DIVERGENCE_LEGEND] if all(map(has_target, designs)) else _gain_legend(designs)
     if any(map(has_own_points, designs)):
         saved = "'saved' is against the same points sent uniformly"
         lines.append(f"{saved}; 'rate given up' is in bits per symbol.")

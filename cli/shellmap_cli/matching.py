@@ -10,6 +10,7 @@ from .console import headed_table
 
 Figures: TypeAlias = Mapping[str, Any]
 
+DIVERGENCE_LEGEND = "The divergence is in bits per symbol, and no matcher has less than the bound."
 #: A table of more points than this shows only those that are furthest from their targets.
 _MOST_POINTS = 16
 

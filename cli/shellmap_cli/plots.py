@@ -151,6 +151,25 @@ def plot_sweep(rows: Sequence[Row], path: Path) -> None:
     save_figure(figure, path)
 
 
+def plot_divergences(rows: Sequence[Row], path: Path) -> None:
+    """Plot the divergence from the target distribution against table size, beside the bound."""
+    figure, (axes,) = new_figure()
+    groups = itertools.groupby(sorted(rows, key=_key), _key)
+    for k, ((symbols, bits, scheme), group) in enumerate(groups):
+        series = sorted(group, key=lambda row: row["total_bits"])
+        sizes, found = ([row[key] for row in series] for key in ("total_bits", "divergence_bits"))
+        label = f"{scheme}, {bits} bits in {symbols} symbols"
+        axes.plot(sizes, found, color=f"C{k}", marker="o", label=label)
+        axes.axhline(series[0]["optimum_divergence_bits"], color=f"C{k}", **_DASHED)
+    axes.plot([], [], color="grey", label="least possible", **_DASHED)
+    axes.set_xscale("log" if min(row["total_bits"] for row in rows) else "symlog")
+    axes.set(xlabel="ROM and threshold bits", ylabel="divergence, bits per symbol")
+    axes.set_ylim(bottom=0)
+    _legend_below(figure, axes, columns=2)
+    figure.suptitle(f"Matching {rows[0]['constellation']}", parse_math=False, wrap=True)
+    save_figure(figure, path)
+
+
 def plot_error_rates(curves: Sequence[tuple[str, float, Sequence[Row]]], path: Path) -> None:
     """Plot bit error rate against Eb/N0. Each curve is (label, Shannon's limit in dB, points).
 

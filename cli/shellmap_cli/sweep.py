@@ -12,6 +12,8 @@ from shellmap.io import designfile
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.top.build import Hardware
 
+from .matching import has_target
+
 Row: TypeAlias = dict[str, Any]
 
 #: The keys of a spec that `explore` has flags of its own for.
@@ -21,6 +23,8 @@ _GAINS = ("shaping_gain_db", "optimum_gain_db", "net_gain_db", "mean_energy")
 _TIMING = ("shaper_latency_cycles", "deshaper_latency_cycles", "cycles_per_block", "bits_per_clock")
 _OWN_POINTS = ("saving_over_uniform_db", "rate_given_up")
 _PEERS = ("optimum_mean_energy", "ccdm_mean_energy", "ccdm_gain_db", "ccdm_net_gain_db")
+#: Only a sweep that matches a distribution has these columns, after all the others.
+_DIVERGENCES = ("divergence_bits", "optimum_divergence_bits", "ccdm_divergence_bits")
 #: New columns go at the end, since scripts may read the CSV file by position.
 COLUMNS = (
     *(*SWEPT, *_SIZES, *_GAINS, *_TIMING, "pareto", "optimum_net_gain_db", *_OWN_POINTS),
@@ -56,23 +60,29 @@ def measure(spec: Mapping[str, Any]) -> Row | str:
     }
 
 
+def _merit(row: Row) -> float:
+    return float(-row["divergence_bits"] if has_target(row) else row["net_gain_db"])
+
+
 def mark_front(rows: Sequence[Row], one_rate: bool) -> None:
     """Set each row's "pareto" to 1 if it is on the Pareto front, and to 0 if not.
 
     A design is on the front unless another of its rate has as much net gain in fewer table bits.
+    Where there is a distribution to match, as little divergence counts instead.
     `one_rate` treats all rates as equal, for designs that differ only by rounding to whole bits.
     """
     best: dict[Fraction, float] = {}
-    for row in sorted(rows, key=lambda row: (row["total_bits"], -row["net_gain_db"])):
+    for row in sorted(rows, key=lambda row: (row["total_bits"], -_merit(row))):
         rate = Fraction(0 if one_rate else row["bits"], row["symbols"])
-        row["pareto"] = int(row["net_gain_db"] > best.get(rate, -math.inf))
+        row["pareto"] = int(_merit(row) > best.get(rate, -math.inf))
         if row["pareto"]:
-            best[rate] = row["net_gain_db"]
+            best[rate] = _merit(row)
 
 
 def as_csv(rows: Sequence[Row]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS, extrasaction="ignore", lineterminator="\n")
+    columns = (*COLUMNS, *_DIVERGENCES) if any(map(has_target, rows)) else COLUMNS
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

@@ -16,7 +16,8 @@ from shellmap_sim.workers.pool import WorkLost
 from .. import arguments
 from ..console import ProgressLine, headed_table, say
 from ..gains import gain_cells, has_own_points, say_legend
-from ..plots import plot_path, plot_sweep
+from ..matching import divergence_cells, has_target
+from ..plots import plot_divergences, plot_path, plot_sweep
 from ..sweep import SWEPT, Row, as_csv, mark_front, measure
 
 _BUDGETS = (512, 1024, 2048, 4096, 8192, 16384)
@@ -73,7 +74,7 @@ def _table(rows: Sequence[Row]) -> str:
             "bits": row["bits"],
             "budget": row["budget_bits"] or "-",
             "table bits": row["total_bits"],
-            **gain_cells(row),
+            **(divergence_cells(row) if has_target(row) else gain_cells(row)),
             **{head: f"{row[key]:z.4f}" for head, key in own_points.items() if has_own_points(row)},
             "latency": f"{row['shaper_latency_cycles']}/{row['deshaper_latency_cycles']}",
             "bits/clock": f"{row['bits_per_clock']:.2f}",
@@ -127,14 +128,17 @@ def run(args: argparse.Namespace) -> int:
         write_text(args.save / f"{row['name']}.json", row["design"])
     ordered = sorted(rows, key=lambda r: (round(r["bits"] / r["symbols"], 2), r["total_bits"]))
     front = [row for row in ordered if row["pareto"]]
-    print(f"Pareto front of net gain against table size\n{_table(front)}")
+    merit, draw = "net gain", plot_sweep
+    if has_target(rows[0]):
+        merit, draw = "divergence", plot_divergences
+    print(f"Pareto front of {merit} against table size\n{_table(front)}")
     if others := [row for row in ordered if not row["pareto"]]:
         print(f"\nOff the front\n{_table(others)}")
     sys.stdout.flush()  # so that the tables survive if plotting runs out of memory
     say_legend(rows)
     say(f"wrote {args.csv}")
     if plot:
-        plot_sweep(rows, plot)
+        draw(rows, plot)
         say(f"wrote {plot}")
     if failure:
         failure.add_note(f"the {len(rows)} of {len(specs)} designs that finished are in {args.csv}")
