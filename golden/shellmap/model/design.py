@@ -20,6 +20,8 @@ Direction: TypeAlias = Literal["shaper", "deshaper"]
 DIRECTIONS: tuple[Direction, ...] = ("shaper", "deshaper")
 Home: TypeAlias = Literal["auto", "block", "logic"]
 HOMES: tuple[Home, ...] = ("auto", "block", "logic")
+#: The most blocks that a core takes side by side in one beat.
+MAX_BLOCKS_PER_BEAT = 64
 
 _CHUNK_VALUES = 1 << 19  # work on this many values at once, which keeps them in the cache
 

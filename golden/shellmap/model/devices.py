@@ -1,7 +1,10 @@
 """The FPGAs that a design can be made for, and the facts about them that decide its area."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+#: The `luts` and the `brams` of the `shaper` and of the `deshaper`.
+Area: TypeAlias = dict[str, dict[str, int]]
 
 
 class BlockShape(NamedTuple):

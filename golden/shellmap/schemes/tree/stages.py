@@ -57,3 +57,10 @@ def stage_of(tier: Tier) -> Stage:
     thresholds = tuple(segment.threshold for runs in tables.segments for segment in runs[:-1])
     constants = address_bits(node.bits, runs_of(tables.segments), tables.depth)
     return stage(tables.rom, tables.inverse[0], thresholds, constants + _dealing_bits(node))
+
+
+def table_bits(tiers: Sequence[Tier]) -> int:
+    """Return the bits of ROM and constants that count against `budget_bits`."""
+    stages = [stage_of(tier) for tier in tiers]
+    roms = sum(stage.rom.size for stage in stages if stage.rom and not stage.point_map)
+    return roms + sum(stage.threshold_bits for stage in stages)

@@ -1,0 +1,132 @@
+"""The LUTs and block RAMs of a tree's two cores."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shellmap.model.design import DIRECTIONS, Rom
+from shellmap.model.devices import Area, Fabric
+from shellmap.schemes.tree.layout import Tier, shape_of
+from shellmap.schemes.tree.pointmap import LeafTables
+from shellmap.schemes.tree.schedule import DeshaperSchedule, ShaperSchedule
+from shellmap.schemes.tree.shape import Shape
+from shellmap.schemes.tree.stages import runs_of, stage_of
+from shellmap.schemes.tree.structure import Leaf, Level
+from shellmap.schemes.tree.tables import LevelTables
+
+from .nodes import DESHAPER, SHAPER, Places, Rows, add_leaf, add_level
+from .parts import PARTS, Chip, Part, add_block_rom, table_pieces
+from .weights import WEIGHTS
+
+
+@dataclass(frozen=True)
+class Build:
+    """What the estimate takes from a build's options. The flags of `build` have the same names."""
+
+    symbols_per_clock: int
+    rom_style: str = "auto"
+    rom_ports: int = 2
+    back_pressure: bool = True
+
+
+def chip_of(fabric: Fabric) -> Chip:
+    weights = [WEIGHTS[fabric.name][part.name] for part in Part]
+    return Chip(fabric.lut_inputs, np.array(fabric.blocks, np.int64), np.array(weights, np.float64))
+
+
+def places_of(shape: Shape, width: int) -> Places:
+    """Return what a tree of this shape needs at `width` leaves per clock, for one block."""
+    down, up = ShaperSchedule(shape, width), DeshaperSchedule(shape, width)
+    link_muxes = np.zeros((2, len(shape.children)), np.int64)
+    own_muxes, depths = np.zeros((2, len(shape.children)), np.int64)
+    for height, children in reversed(list(enumerate(shape.children))):
+        firsts = {down.first_node(height, beat) for beat in down.busy_beats(height)}
+        own_muxes[height] = (len(firsts) - 1) * down.copies[height]
+        for core, plan in ((SHAPER, down), (DESHAPER, up)):
+            for link in filter(None, plan.sources[height]):
+                carried = height if core == SHAPER else next(iter(link.values())).height
+                link_muxes[core, carried] += len(set(link.values())) - 1
+        for child in children:
+            depths[child] = max(depths[child], depths[height] + 1)
+    return Places(np.array([down.copies, up.copies], np.int64), link_muxes, own_muxes, depths)
+
+
+def frame_parts(leaf: LeafTables, lane_bits: int, bits: int, leaves: int, beats: int) -> Any:
+    """Return the parts that no choice of tables changes, for `leaves` in each of `beats` beats.
+
+    They are the handshakes, the output buffers, and the logic between a point and its fields.
+    """
+    parts, lanes = np.zeros((2, PARTS)), leaves * leaf.leaf.dimension
+    parts[:, Part.CORE], parts[:, Part.COUNTER] = 1, (beats - 1).bit_length()
+    has_sign = 1 if leaf.sign_bits or leaf.signed else 0
+    magnitude = leaf.value_bits - leaf.signed
+    parts[SHAPER, Part.POINT_BUFFER] = lanes * (magnitude + has_sign)
+    parts[DESHAPER, Part.DATA_BUFFER] = bits
+    if leaf.sign_bits:
+        parts[SHAPER, Part.SIGN] = parts[DESHAPER, Part.MAGNITUDE] = lanes * magnitude
+    parts[DESHAPER, Part.SIGN_CHECK if has_sign else Part.ZERO_CHECK] = lanes * (
+        lane_bits - magnitude
+    )
+    parts[DESHAPER, Part.CHECK] = lanes * 2 * leaf.fine_bits
+    return parts
+
+
+def _add_rom(parts: Any, copies: int, chip: Chip, rom: Rom | None, build: Build) -> None:
+    if not rom or not rom.is_table:
+        return
+    if rom.in_block_ram(build.rom_style):
+        # Yosys leaves out a column that never changes.
+        varying = np.bitwise_or.reduce([word ^ rom.words[0] for word in rom.words], dtype=object)
+        add_block_rom(parts, copies, chip, rom.depth, varying.bit_count(), build.rom_ports)
+        return
+    for low in range(0, rom.width, 62):
+        words = np.full(1 << rom.address_bits, -1, np.int64)
+        words[: rom.depth] = [word >> low & (1 << 62) - 1 for word in rom.words]
+        kinds = [Part.ROM_LUT, Part.ROM_PIECE, Part.ROM_JOIN]
+        parts[kinds] += copies * np.array(table_pieces(words, chip.lut_inputs))
+
+
+def _add_tier(parts: Any, chip: Chip, places: Places, tier: Tier) -> None:
+    node = tier.node
+    if isinstance(node, Leaf):
+        leaf = LeafTables(tier.name, node, tier.style)
+        add_leaf(parts, chip, places, node.bits, runs_of(leaf.segments), leaf.rom.depth)
+        return
+    assert isinstance(node, Level)
+    tables, dealt = LevelTables(tier.name, node, tier.style), list(map(node.dealt_bits, node.rows))
+    runs, rows = runs_of(()), Rows(0, 0, min(dealt), max(dealt), 0)
+    if node.table:
+        checked = sum(node.child_code_bits) - sum(tables.used_bits) + tables.inverse[1].flag_bits
+        swapped = sum(node.child_code_bits[:2]) if tables.swaps else 0
+        runs = runs_of(tables.segments)
+        rows = rows._replace(depth=tables.depth, swapped_bits=swapped, checked_bits=checked)
+    children = [child.bits for child in node.children]
+    add_level(parts, chip, places, tier.height, node.bits, children, runs, rows)
+
+
+def count_parts(tiers: tuple[Tier, ...], symbols: int, fabric: Fabric, build: Build) -> Any:
+    """Return how many parts of each kind the shaper has, and the deshaper, as two rows."""
+    root, leaf, chip = tiers[0].node, tiers[-1], chip_of(fabric)
+    assert isinstance(leaf.node, Leaf)
+    beats = max(symbols // build.symbols_per_clock, 1)
+    leaves, points = leaf.nodes // beats, LeafTables(leaf.name, leaf.node, leaf.style)
+    parts = frame_parts(points, leaf.node.unit.lane_bits, root.bits[0], leaves, beats)
+    if not build.back_pressure:
+        parts[:, [Part.POINT_BUFFER, Part.DATA_BUFFER, Part.CORE]] = 0
+    places = places_of(shape_of(root), leaves)
+    for tier in tiers:
+        _add_tier(parts, chip, places, tier)
+        stage = stage_of(tier)
+        for core, rom in ((SHAPER, stage.rom), (DESHAPER, stage.inverse)):
+            _add_rom(parts[core], places.copies[core, tier.height], chip, rom, build)
+    return parts * max(build.symbols_per_clock // symbols, 1)
+
+
+def estimate(tiers: tuple[Tier, ...], symbols: int, fabric: Fabric, build: Build) -> Area:
+    """Return the `luts` and the `brams` of the shaper and of the deshaper."""
+    weights, counted = chip_of(fabric).weights, count_parts(tiers, symbols, fabric, build)
+    return {
+        direction: {"luts": round(parts @ weights), "brams": round(parts[Part.BLOCK_RAM])}
+        for direction, parts in zip(DIRECTIONS, counted, strict=True)
+    }
