@@ -12,7 +12,7 @@ from shellmap.model.constellation import constellation, own_constellation
 from shellmap.schemes.tree.layout import tiers
 from shellmap.schemes.tree.request import Request
 from shellmap.schemes.tree.search import designer
-from shellmap.schemes.tree.stages import stage_of
+from shellmap.schemes.tree.stages import stage_of, table_bits
 
 
 def design(**spec):
@@ -97,14 +97,14 @@ def test_the_search_counts_as_the_report_does(points, symbols, bits, fixed_width
     request = Request(points, symbols, bits, 1500, fixed_width, 1, 1, labels)
     search = designer._Search(request, 1500, seed)
     found = search.run(search.sketches(1)[0], 1e6, 0.02, 0.001)
-    root = designer._build(request, found, search.states[id(found.problem)])
+    root = designer._build(request, found)
     stages = [stage_of(tier) for tier in tiers(root)]
     counted = sum(s.threshold_bits + s.rom.size * (not s.point_map) for s in stages)
-    assert counted == designer._size(root)
-    assert float(root.energies[0]) == pytest.approx(found.energy)
+    assert counted == table_bits(tiers(root))
+    assert float(root.energies[0]) == pytest.approx(found.standing.energy)
     # Partitions that nothing uses are dropped after the search, unless that costs bits.
     all_used = sum(tier.node.count for tier in tiers(root)) == found.genome.counts.sum()
-    assert counted == found.cost if all_used else counted <= found.cost
+    assert counted == found.standing.cost if all_used else counted <= found.standing.cost
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shellmap.model.constellation import Constellation, Point
+from shellmap.model.design import MAX_BLOCKS_PER_BEAT
+from shellmap.model.devices import DEVICES, Device
 from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Spec
 
@@ -11,7 +13,8 @@ from . import merge
 
 #: Without a budget, the tables grow until doubling them would buy less than this.
 KNEE_DB_PER_DOUBLING = 0.02
-SEARCH_KEYS = ("budget_bits", "fixed_width", "coset_labels", "effort", "seed")
+DEVICE_KEYS = ("target", "symbols_per_clock", "budget_luts", "budget_brams")
+SEARCH_KEYS = ("budget_bits", "fixed_width", "coset_labels", "effort", "seed", *DEVICE_KEYS)
 LONGEST = 1024
 
 
@@ -34,14 +37,22 @@ class Request:
         return merge.ring_order(self.constellation, self.labels)
 
     @property
-    def note(self) -> str:
-        """A sentence for the design file that says how the tree was found."""
-        size = f"within {self.budget_bits} bits"
-        if self.budget_bits is None:
-            knee = f"where doubling the tables would buy less than {KNEE_DB_PER_DOUBLING} dB"
-            size = f"with no budget, so at the knee, {knee}"
-        kind = "Fixed-width tree" if self.fixed_width else "Tree"
-        return f"{kind} designed {size} (effort {self.effort:g}, seed {self.seed})"
+    def kind(self) -> str:
+        return "fixed-width tree" if self.fixed_width else "tree"
+
+    def note(self, device: "DeviceRequest | None" = None) -> str:
+        """Return a sentence for the design file that says how the tree was found."""
+        budgets = {"bits": self.budget_bits}
+        place = ""
+        if device:
+            budgets = {"LUTs": device.budget_luts, "block RAMs": device.budget_brams, **budgets}
+            place = f"for {device.place}, "
+        size = " and ".join(f"{most} {unit}" for unit, most in budgets.items() if most is not None)
+        doubling = "its area" if device else "the tables"
+        knee = f"where doubling {doubling} would buy less than {KNEE_DB_PER_DOUBLING} dB"
+        size = f"within {size}" if size else f"with no budget, so at the knee, {knee}"
+        search = f"effort {self.effort:g}, seed {self.seed}"
+        return f"{self.kind.capitalize()} designed {place}{size} ({search})"
 
     @property
     def least_ring_bits(self) -> int:
@@ -58,13 +69,62 @@ class Request:
         return self.constellation.sign_bits if odd and self.labels == "sign" else 0
 
 
+@dataclass(frozen=True)
+class DeviceRequest:
+    """The device to design for, and what the shaper and the deshaper may each use of it."""
+
+    target: str
+    symbols_per_clock: int
+    budget_luts: int | None
+    budget_brams: int | None
+
+    @property
+    def device(self) -> Device:
+        return DEVICES[self.target]
+
+    @property
+    def place(self) -> str:
+        """The device and the width, in words."""
+        width = self.symbols_per_clock
+        return f"{self.target} at {width} {'symbol' if width == 1 else 'symbols'} per clock"
+
+    @property
+    def has_budget(self) -> bool:
+        return self.budget_luts is not None or self.budget_brams is not None
+
+    @property
+    def luts(self) -> int:
+        """The most LUTs that a core may use. Without a budget, the two cores share the device."""
+        return self.device.luts // 2 if self.budget_luts is None else self.budget_luts
+
+    @property
+    def brams(self) -> int:
+        return self.device.brams // 2 if self.budget_brams is None else self.budget_brams
+
+
+def device_of(spec: Spec) -> DeviceRequest | None:
+    """Return the device that the spec is for, or None if it names none."""
+    fields = spec.fields
+    if "target" not in fields:
+        if keys := [key for key in DEVICE_KEYS if key in fields]:
+            raise ShellmapError(f"'{keys[0]}' needs a 'target': choose {', '.join(DEVICES)}")
+        return None
+    target = fields.choice("target", list(DEVICES))
+    width = fields.integer("symbols_per_clock", 1, default=spec.symbols)
+    check_width(spec.symbols, width)
+    luts = fields.optional_integer("budget_luts", 1, DEVICES[target].luts)
+    brams = fields.optional_integer("budget_brams", 0, DEVICES[target].brams)
+    return DeviceRequest(target, width, luts, brams)
+
+
 def check_width(symbols: int, width: int) -> None:
     """Refuse a number of symbols per clock at which no core can be built."""
-    if symbols % width and width % symbols:
+    most = MAX_BLOCKS_PER_BEAT * symbols
+    if (symbols % width and width % symbols) or width > most:
         divisors = ", ".join(str(n) for n in range(1, symbols + 1) if symbols % n == 0)
         raise ShellmapError(
-            f"symbols_per_clock = {width} does not divide the block; choose {divisors}, or a "
-            f"multiple of {symbols}"
+            f"symbols_per_clock = {width} does not suit the block; choose {divisors}, or a "
+            f"multiple of {symbols} up to {most}"
         )
 
 

@@ -1,14 +1,21 @@
-"""The moves of the search, and its inner loop."""
+"""What the search minimises, and its inner loop.
+
+`pricing` is None unless the tree is for a device. numba then leaves out all that concerns one.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .evaluate import Genome, Problem, State, evaluate, fill_leaf, fill_level, kernel, list_clusters
+from .evaluate import Genome, Problem, State, fill_leaf, fill_level, kernel, list_clusters
+from .moves import copy_level, draw, move, move_fixed, move_on_device
+from .pricing import Pricing, burden_of, price_level
 
 #: What a trial can do to a level. It is *changed* if the levels above must be worked out again.
 _MOVED, _RELISTED, _CHANGED = 1, 2, 4
+#: The least merit of a tree that is not within its budgets.
+OVER_BUDGET = 1e6
 
 
 class Goal(NamedTuple):
@@ -38,140 +45,91 @@ class Leg(NamedTuple):
     cold: float
 
 
+class Standing(NamedTuple):
+    """What a tree is judged by. `used` and `price` are those of `burden_of`, on a device."""
+
+    energy: float
+    cost: int
+    used: float
+    price: float
+
+
 @kernel
-def score(goal: Goal, energy: float, cost: int, progress: float) -> float:
-    gap = max(energy - goal.bound, 0.0) / (goal.bound + 1e-9) + 1e-4
+def _share_used(goal: Goal, tree: Standing) -> float:
+    """Return the share that a tree on a device uses of the budget that binds most."""
+    return max(tree.used, (tree.cost + 16) / (goal.budget + 16) if goal.budget >= 0 else 0)
+
+
+@kernel
+def score(goal: Goal, pricing: Pricing | None, tree: Standing, progress: float) -> float:
+    gap = max(tree.energy - goal.bound, 0.0) / (goal.bound + 1e-9) + 1e-4
+    if pricing is not None:
+        used = _share_used(goal, tree)
+        if not pricing.luts[0]:
+            return 4 * math.log(tree.used)
+        if used > 1:
+            return math.log(gap + tree.price) + (1.3 + 8 * progress**3) * math.log(used)
+        return math.log(gap + tree.price) + (0.3 * (1 - progress**2) + 0.001) * (used - 1)
     if goal.budget < 0:
-        return 0.5 * (gap / goal.price + math.log(cost + 64))
-    used = (cost + 16) / (goal.budget + 16)
+        return 0.5 * (gap / goal.price + math.log(tree.cost + 64))
+    used = (tree.cost + 16) / (goal.budget + 16)
     if used > 1:
         return math.log(gap) + (1.3 + 4 * progress**3) * math.log(used)
     return math.log(gap) + (0.4 * (1 - progress**2) + 0.001) * (used - 1)
 
 
 @kernel
-def merit(goal: Goal, energy: float, cost: int) -> float:
-    """Return a result's rank, lowest best. Any tree within the budget beats all that are not."""
+def merit(goal: Goal, pricing: Pricing | None, tree: Standing) -> float:
+    """Return a result's rank, lowest best. Any tree within the budgets beats all that are not."""
+    gap = (tree.energy - goal.bound) / (goal.bound + 1e-9)
+    if pricing is not None:
+        used = _share_used(goal, tree)
+        return OVER_BUDGET + used if used > 1 else gap + tree.price
     if goal.budget < 0:
-        return score(goal, energy, cost, 1.0)
-    if cost > goal.budget:
-        return 1e6 + cost
-    return (energy - goal.bound) / (goal.bound + 1e-9) + 1e-12 * cost
+        return score(goal, pricing, tree, 1.0)
+    return OVER_BUDGET + tree.cost if tree.cost > goal.budget else gap + 1e-12 * tree.cost
 
 
 @kernel
-def _draw(random: Any, count: int) -> int:
-    """Return a random number below `count`, by xorshift64*, which is the same on every machine."""
-    x = random[0]
-    x ^= x >> np.uint64(12)
-    x ^= x << np.uint64(25)
-    x ^= x >> np.uint64(27)
-    random[0] = x
-    return np.int64(x * np.uint64(2685821657736338717) >> np.uint64(33)) % count  # type: ignore[return-value]
-
-
-@kernel
-def copy_level(source: Genome, target: Genome, level: int) -> None:
-    target.counts[level], target.folds[level] = source.counts[level], source.folds[level]
-    target.narrow[level] = source.narrow[level]
-    for p in range(source.counts[level]):
-        target.sizes[level, p] = source.sizes[level, p]
-        target.bans[level, p] = source.bans[level, p]
-
-
-@kernel
-def _insert(genome: Genome, level: int, at: int, size: int, bans: int) -> None:
-    for p in range(genome.counts[level], at, -1):
-        genome.sizes[level, p] = genome.sizes[level, p - 1]
-        genome.bans[level, p] = genome.bans[level, p - 1]
-    genome.sizes[level, at], genome.bans[level, at] = size, bans
-    genome.counts[level] += 1
-
-
-@kernel
-def _remove(genome: Genome, level: int, at: int) -> None:
-    genome.counts[level] -= 1
-    for p in range(at, genome.counts[level]):
-        genome.sizes[level, p] = genome.sizes[level, p + 1]
-        genome.bans[level, p] = genome.bans[level, p + 1]
-
-
-@kernel
-def _change_bans(genome: Genome, level: int, p: int, taken: int, random: Any) -> None:
-    size, kind = genome.sizes[level, p], _draw(random, 6)
-    if kind == 0:
-        genome.bans[level, p] = 0
-        return
-    if kind == 1:  # allow only the cluster sizes that the partition has now
-        genome.bans[level, p] = ~taken
-        return
-    # Ban a size that it has, or allow one beside those.
-    wanted = taken if kind < 4 else (taken << 1 | taken >> 1) & genome.bans[level, p]
-    found = choice = 0
-    for depth in range(32):
-        if wanted >> (size - depth & 63) & 1:
-            found += 1
-            if kind == 2 or _draw(random, found) == 0:
-                choice = depth
-    for depth in range(choice, 32 if kind == 2 else choice + 1):  # kind 2 bans all smaller too
-        bit, bans = 1 << (size - depth & 63), genome.bans[level, p]
-        genome.bans[level, p] = bans | bit if kind < 4 else bans & ~bit
-
-
-@kernel
-def _move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, random: Any) -> None:
-    """Make one small random change to a level, at or around partition `near`."""
-    count, sizes, bans = genome.counts[level], genome.sizes[level], genome.bans[level]
-    p, kind, step = min(near, count - 1), _draw(random, 100), 2 * _draw(random, 2) - 1
-    is_root = level == len(problem.fan_outs) - 1
-    if level and kind == 0:
-        genome.folds[level] ^= 1 if problem.children[level, 0] == problem.children[level, 1] else 0
-    elif level and kind < 3:
-        genome.narrow[level] ^= 1
-    elif is_root or (level and kind < 37):
-        _change_bans(genome, level, p, taken[p], random)
+def _fill(
+    problem: Problem,
+    pricing: Pricing | None,
+    genome: Genome,
+    state: State,
+    level: int,
+    listed: int,
+    copy: int,
+) -> bool:
+    if level == 0:
+        feasible: bool = fill_leaf(problem, genome, state, copy)
     else:
-        kind = _draw(random, 14)
-        grows, shrinks, has_next = count < problem.most[level], count > 1, p + 1 < count
-        if kind < 3:
-            sizes[p] += step
-        elif kind < 5 and grows:
-            sizes[p] -= 1
-            _insert(genome, level, p, sizes[p], bans[p])
-        elif kind < 7 and has_next:
-            doubles = sizes[p] == sizes[p + 1] or step > 0
-            sizes[p] = max(sizes[p], sizes[p + 1]) + (1 if doubles else 0)
-            bans[p] &= bans[p + 1]
-            _remove(genome, level, p + 1)
-        elif kind < 9 and has_next:
-            sizes[p], sizes[p + 1] = sizes[p + 1], sizes[p]
-            if step > 0:
-                bans[p], bans[p + 1] = bans[p + 1], bans[p]
-        elif kind < 11 and grows:
-            _insert(genome, level, p + 1 if step > 0 else p, sizes[p] + 1 - _draw(random, 4), 0)
-        elif kind < 13 and shrinks:
-            _remove(genome, level, p)
-        else:
-            low, high = (0, p + 1) if _draw(random, 2) else (p, count)
-            for k in range(low, high):
-                sizes[k] += step
+        feasible = fill_level(problem, genome, state, level, listed, copy)
+    if pricing is not None and feasible:
+        feasible = price_level(problem, pricing, genome, state, level, listed, copy)
+    return feasible
 
 
 @kernel
-def _move_fixed(problem: Problem, genome: Genome, level: int, random: Any) -> None:
-    """Change one level, keeping its partitions equal."""
-    count, size, kind = genome.counts[level], genome.sizes[level, 0], _draw(random, 8)
-    if kind < 2:
-        count += (2 * kind - 1) * (1 + _draw(random, 1 + count // 4))
-    elif kind < 4:
-        size += 2 * kind - 5
-    elif kind < 6:
-        count, size = (count + _draw(random, 2)) // 2, size + 1
-    else:
-        count, size = 2 * count - _draw(random, 2), size - 1
-    genome.counts[level] = min(max(count, 1), problem.most[level])
-    for p in range(genome.counts[level]):
-        genome.sizes[level, p] = size
+def standing(pricing: Pricing | None, state: State, copies: Any) -> Standing:
+    """Return the standing of the tree that has copy `copies[k]` of each level k."""
+    cost, used, price = 0, 0.0, 0.0
+    for level in range(len(copies)):
+        cost += state.costs[copies[level], level]
+    if pricing is not None:
+        used, price = burden_of(pricing, state, copies)
+    return Standing(state.energies[copies[-1], -1, 0], cost, used, price)
+
+
+@kernel
+def evaluate(problem: Problem, pricing: Pricing | None, genome: Genome, state: State) -> bool:
+    """Work out the whole tree in copy 0 of `state`. Return False if it cannot be built."""
+    copies = np.zeros(len(problem.fan_outs), np.int64)
+    for level in range(len(copies)):
+        if level:
+            list_clusters(problem, genome, state, level, copies, copies[level])
+        if not _fill(problem, pricing, genome, state, level, copies[level], copies[level]):
+            return False
+    return True
 
 
 @kernel
@@ -197,8 +155,50 @@ def _needs_listing(problem: Problem, genome: Genome, trial: Genome, done: Any, l
 
 
 @kernel
+def _propose(
+    problem: Problem,
+    pricing: Pricing | None,
+    trial: Genome,
+    state: State,
+    filled: Any,
+    done: Any,
+    random: Any,
+) -> int:
+    """Make one to three moves, and mark their levels in `done`. Return the highest of those."""
+    root, lowest = len(filled) - 1, 1 if problem.wired else 0
+    done[:], highest = 0, 0
+    at_root = not problem.fixed_width and draw(random, 30) == 0
+    level = root if at_root else lowest + draw(random, max(root - lowest, 1))
+    near = draw(random, trial.counts[level])
+    moves = 1 + (1 if draw(random, 5) < 2 else 0) + (1 if draw(random, 8) == 0 else 0)
+    for _ in range(moves):
+        done[level], highest = _MOVED, max(highest, level)
+        taken = state.taken[filled[level], level]
+        if pricing is not None and not problem.fixed_width:
+            move_on_device(problem, trial, level, near, taken, random)
+        elif not problem.fixed_width:
+            move(problem, trial, level, near, taken, random)
+        elif level < root:
+            move_fixed(problem, trial, level, random)
+        if draw(random, 2 if problem.fixed_width or pricing is not None else 6) == 0:
+            level = lowest + draw(random, max(root - lowest, 1))
+        if draw(random, 2):
+            near = max(near + draw(random, 5) - 2, 0)
+        else:
+            near = draw(random, trial.counts[level])
+    return highest
+
+
+@kernel
 def anneal(
-    problem: Problem, goal: Goal, trees: Any, state: State, random: Any, leg: Leg, record: float
+    problem: Problem,
+    pricing: Pricing | None,
+    goal: Goal,
+    trees: Any,
+    state: State,
+    random: Any,
+    leg: Leg,
+    record: float,
 ) -> float:
     """Anneal for one leg, and return the lowest merit so far. `record` is the lowest before it.
 
@@ -208,37 +208,20 @@ def anneal(
     genome, trial, best = trees
     work, start, stop, hot, cold = leg
     levels = len(problem.fan_outs)
-    root = levels - 1
     filled, listed = np.zeros(levels, np.int64), np.zeros(levels, np.int64)  # the current copies
     # What a trial has done to each level, and which copy of the level it ends with.
     done, latest = np.zeros(levels, np.int64), np.zeros(levels, np.int64)
-    evaluate(problem, genome, state)
-    energy, cost = state.energies[0, root, 0], 0
+    evaluate(problem, pricing, genome, state)
+    current = standing(pricing, state, filled)
     for level in range(levels):
         copy_level(genome, trial, level)
-        cost += state.costs[0, level]
     state.work[0] = 0
     while state.work[0] < work:
         state.work[0] += 20
         progress = start + (stop - start) * state.work[0] / work
-        done[:], highest = 0, 0
-        level = root if not problem.fixed_width and _draw(random, 30) == 0 else _draw(random, root)
-        near = _draw(random, trial.counts[level])
-        moves = 1 + (1 if _draw(random, 5) < 2 else 0) + (1 if _draw(random, 8) == 0 else 0)
-        for _move_number in range(moves):
-            done[level], highest = _MOVED, max(highest, level)
-            if problem.fixed_width:
-                _move_fixed(problem, trial, level, random)
-            else:
-                _move(problem, trial, level, near, state.taken[filled[level], level], random)
-            if _draw(random, 2 if problem.fixed_width else 6) == 0:
-                level = _draw(random, root)
-            if _draw(random, 2):
-                near = max(near + _draw(random, 5) - 2, 0)
-            else:
-                near = _draw(random, trial.counts[level])
+        highest = _propose(problem, pricing, trial, state, filled, done, random)
 
-        feasible, new_cost = True, cost
+        feasible = True
         for level in range(levels):
             latest[level] = filled[level]
             if level and _needs_listing(problem, genome, trial, done, level):
@@ -246,31 +229,27 @@ def anneal(
                 list_clusters(problem, trial, state, level, latest, 1 - listed[level])
             if not done[level]:
                 continue
-            copy = latest[level] = 1 - filled[level]
+            latest[level] = 1 - filled[level]
             clusters = 1 - listed[level] if done[level] & _RELISTED else listed[level]
-            if level == 0:
-                feasible = fill_leaf(problem, trial, state, copy)
-            else:
-                feasible = fill_level(problem, trial, state, level, clusters, copy)
+            feasible = _fill(problem, pricing, trial, state, level, clusters, latest[level])
             if not feasible:
                 break
-            new_cost += state.costs[copy, level] - state.costs[1 - copy, level]
             if level < highest or not _looks_the_same(genome, trial, state, level):
                 done[level] |= _CHANGED
 
         accepted = False
         if feasible:
-            new_energy = state.energies[latest[root], root, 0]
-            value = merit(goal, new_energy, new_cost)
+            new = standing(pricing, state, latest)
+            value = merit(goal, pricing, new)
             if value < record:
                 record = value
                 for level in range(levels):
                     copy_level(trial, best, level)
-            rise = score(goal, new_energy, new_cost, progress) - score(goal, energy, cost, progress)
-            chance = (1 + _draw(random, 1 << 30)) / (1 << 30)
+            rise = score(goal, pricing, new, progress) - score(goal, pricing, current, progress)
+            chance = (1 + draw(random, 1 << 30)) / (1 << 30)
             accepted = rise < -hot * (cold / hot) ** progress * math.log(chance)
             if accepted:
-                energy, cost = new_energy, new_cost
+                current = new
         for level in range(levels):
             if done[level] and accepted:
                 copy_level(trial, genome, level)

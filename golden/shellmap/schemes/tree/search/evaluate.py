@@ -6,6 +6,7 @@ floating point, but only picks the clusters: the design's figures are worked out
 """
 
 import inspect
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +30,23 @@ _WINDOW = 1.3
 
 kernel = compiled(nogil=True, error_model="numpy")
 
-# The kernels call the report's own count. numba's cache does not notice an edit to another file,
-# so delete this folder's __pycache__ after changing it.
-for _, _function in inspect.getmembers(constants, inspect.isfunction):
-    if _function.__module__ == constants.__name__:
-        register_jitable(_function)
+#: The values of `Genome.layouts`, which are places in `style.ROWS`.
+ONCE, PACKED, ALIGNED = range(3)
+
+
+def share_with_kernels(*modules: ModuleType) -> None:
+    """Let the kernels call these modules' functions, so that they count as the report does.
+
+    numba's cache does not notice an edit to another file, so delete this folder's __pycache__ after
+    changing one.
+    """
+    for module in modules:
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__:
+                register_jitable(function)
+
+
+share_with_kernels(constants)
 
 
 class Problem(NamedTuple):
@@ -45,6 +58,7 @@ class Problem(NamedTuple):
         sign_bits: The label bits that bypass the point map, if no ring is smaller than they are.
         children: The level of each of a node's children. A level comes after all of those.
         most: The most partitions that each level may have.
+        wired: The leaf has no point map, so each ring is one cell and the search leaves it alone.
     """
 
     sums: Any
@@ -55,6 +69,7 @@ class Problem(NamedTuple):
     most: Any
     bits: int
     fixed_width: bool
+    wired: bool
 
     def shape(self) -> Shape:
         families = zip(self.children.tolist(), self.fan_outs, strict=True)
@@ -67,6 +82,8 @@ class Genome(NamedTuple):
     Attributes:
         narrow: A folded level goes without the clusters whose lower partition needs every bit of
             its code. They are the dearest, and leaving them out saves a bit in every row.
+        layouts: How the shaper's ROM holds its rows. It matters only on a device.
+        limits: The longest prefix that a level may use, with a swap bit counted in, or 0 for any.
         bans: Bit (s mod 64) keeps clusters of 2^s points out of the partition. Each size that a
             partition takes costs a threshold and an offset, so it can pay to go without one.
     """
@@ -74,6 +91,8 @@ class Genome(NamedTuple):
     counts: Any
     folds: Any
     narrow: Any
+    layouts: Any
+    limits: Any
     sizes: Any
     bans: Any
 
@@ -87,6 +106,8 @@ class State(NamedTuple):
         owners: The partition of each cluster of the level last filled, or -1.
         runs: The runs of the level last filled, as `address_bits` takes them.
         smallest: Room for the argument of that name to `repeat_rows`.
+        table_bits: The part of that level's cost that depends on the layout of its ROM.
+        prices: A level's prices on a device, by [copy, level, core, kind of price].
         work: The number of clusters handled so far, which serves as the search's clock.
     """
 
@@ -103,14 +124,16 @@ class State(NamedTuple):
     lists: Any
     runs: Any
     smallest: Any
+    table_bits: Any
+    prices: Any
     work: Any
 
 
 def new_genome(problem: Problem) -> Genome:
     levels, most = len(problem.fan_outs), int(problem.most.max()) + 2
     table = np.zeros((levels, most), np.int64)
-    counts, folds, narrow = (np.zeros(levels, np.int64) for _ in range(3))
-    return Genome(counts, folds, narrow, table, table.copy())
+    counts, folds, narrow, layouts, limits = (np.zeros(levels, np.int64) for _ in range(5))
+    return Genome(counts, folds, narrow, layouts, limits, table, table.copy())
 
 
 def new_state(problem: Problem) -> State:
@@ -131,6 +154,8 @@ def new_state(problem: Problem) -> State:
         np.zeros((4, MAX_PREFIX + 2), np.int32),
         Runs(*np.zeros((len(Runs._fields), most * (MAX_PREFIX + 1)), np.int64)),
         np.zeros(most, np.int64),
+        np.zeros(1, np.int64),
+        np.zeros((2, levels, 2, 4)),
         np.zeros(1, np.int64),
     )
 
@@ -261,6 +286,8 @@ def fill_level(
     heads, tails, quotas = state.lists[0], state.lists[1], state.lists[2]
     count, fan_out = genome.counts[level], problem.fan_outs[level]
     owners[:n] = -1
+    limit = genome.limits[level] or MAX_PREFIX
+    swaps_count = genome.folds[level] and genome.limits[level]
     runs = state.runs
     first = rows = run = highest_key = scanned = 0
     for p in range(count):
@@ -270,7 +297,11 @@ def fill_level(
         seen, shortest, longest, mass, k = 0, MAX_PREFIX, 0, 0, first
         while k < n and mass < _WINDOW * (1 << MAX_PREFIX):
             depth = size - bits[k]
-            if owners[k] < 0 and 0 <= depth <= MAX_PREFIX and not bans >> (bits[k] & 63) & 1:
+            allowed = owners[k] < 0 and 0 <= depth <= limit and not bans >> (bits[k] & 63) & 1
+            if allowed and swaps_count and depth == limit:
+                pair = keys[k] >> 8 * (fan_out - 2)
+                allowed = pair >> 8 == pair & 255
+            if allowed:
                 if seen >> depth & 1:
                     links[tails[depth]] = k
                 else:
@@ -312,22 +343,9 @@ def fill_level(
         return False
     highest_first = highest_key >> 8 * (fan_out - 1) if genome.folds[level] else len(left_sizes) - 1
     rom_bits = rows * (bit_length(highest_first) + (fan_out - 1) * bit_length(len(right_sizes) - 1))
-    constants = address_bits(sizes, runs, rows)
-    constants += dealing_bits(right_sizes, left_sizes.max() > left_sizes.min())
+    state.table_bits[0] = rom_bits + address_bits(sizes, runs, rows)
+    constants = dealing_bits(right_sizes, left_sizes.max() > left_sizes.min())
     if left != right:
         constants += dealing_bits(left_sizes, False)
-    state.costs[copy, level] = rom_bits + constants
-    return True
-
-
-@kernel
-def evaluate(problem: Problem, genome: Genome, state: State) -> bool:
-    """Work out the whole tree in copy 0 of `state`. Return False if it cannot be built."""
-    if not fill_leaf(problem, genome, state, 0):
-        return False
-    below = np.zeros(len(problem.fan_outs), np.int64)
-    for level in range(1, len(problem.fan_outs)):
-        list_clusters(problem, genome, state, level, below, 0)
-        if not fill_level(problem, genome, state, level, 0, 0):
-            return False
+    state.costs[copy, level] = state.table_bits[0] + constants
     return True

@@ -1,5 +1,7 @@
 """The shapes of tree that the search tries for a block of a given length."""
 
+import itertools
+
 from shellmap.schemes.tree.shape import Shape
 
 
@@ -20,6 +22,24 @@ def _by_powers_of_two(length: int) -> Shape:
     return Shape(tuple(levels))
 
 
+def _by_fewest_steps(length: int) -> Shape:
+    """Return a chain of few levels, each of which adds an earlier level to the one before it.
+
+    This is the power tree of Knuth's "Seminumerical Algorithms". 31 is 2, 3, 5, 7, 14, 28 and 31.
+    """
+    paths, newest = {1: [1]}, [1]
+    while length not in paths:
+        steps = [(span, span + earlier) for span in newest for earlier in paths[span]]
+        newest = []
+        for span, longer in steps:
+            if longer <= length and longer not in paths:
+                paths[longer] = [*paths[span], longer]
+                newest.append(longer)
+    spans = paths[length]
+    added = (spans.index(longer - span) for span, longer in itertools.pairwise(spans))
+    return Shape(((), *enumerate(added)))
+
+
 def _stacked(lower: Shape, upper: Shape) -> Shape:
     """Return the shape `upper` with a tree of the shape `lower` in place of each leaf."""
     rise = len(lower.children) - 1
@@ -31,7 +51,8 @@ def shapes_for(length: int) -> list[Shape]:
     """Return the shapes worth trying for a block of `length` leaves."""
     twos = (length & -length).bit_length() - 1
     if length >> twos != 3:
-        return [_by_powers_of_two(length)]
+        plain, short = _by_powers_of_two(length), _by_fewest_steps(length)
+        return [plain, short] if len(short.children) < len(plain.children) else [plain]
     places = sorted({0, twos // 2, max(twos - 1, 0), twos})
     return [_chain([2] * k + [3] + [2] * (twos - k)) for k in places]
 

@@ -1,0 +1,116 @@
+"""What every search has: a problem, a goal, and chains of annealing from a tree to a better one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shellmap.analysis.bounds import optimum_energy
+from shellmap.analysis.metrics import gain_db, plane_bits
+from shellmap.model.constellation import Point
+from shellmap.schemes.tree.request import KNEE_DB_PER_DOUBLING, Request
+from shellmap.schemes.tree.shape import Shape
+
+from . import anneal
+from .anneal import Goal, Leg, Standing
+from .evaluate import Genome, Problem, State, new_state
+from .pricing import Pricing
+
+_STEPS = 20  # the legs of a chain; between them Python can show progress and notice Ctrl-C
+
+Tell = Callable[[float], None]  # is told the fraction of one chain that is done
+
+
+def problem_of(request: Request, shape: Shape, points: Sequence[Point]) -> Problem:
+    """Return the problem for one shape of tree, whose rings take `points` in this order."""
+    costs = [request.constellation.cost(point) for point in points]
+    sums = np.concatenate([[0], np.cumsum(costs)]).astype(np.float64)
+    fan_outs = np.array([len(children) for children in shape.children], np.int64)
+    children = np.array([[*each, 0, 0, 0][:3] for each in shape.children], np.int64)
+    most = np.full(len(fan_outs), 128 if request.fixed_width else 64, np.int64)
+    most[children[fan_outs == 3, 0]], most[-1] = 32, 1
+    least, signs, fixed = request.least_ring_bits, request.mapless_sign_bits, request.fixed_width
+    return Problem(sums, least, signs, fan_outs, children, most, request.bits, fixed, False)
+
+
+def goal_of(request: Request, budget: int | None) -> Goal:
+    points = request.constellation
+    least = float(optimum_energy(points, request.symbols, request.bits))
+    price = KNEE_DB_PER_DOUBLING / (10 / math.log(10)) / math.log(2)
+    bound = least * request.symbols * points.dimensions
+    return Goal(bound, -1 if budget is None else min(budget, 2**40), price)
+
+
+def describe(request: Request, tree: Standing) -> str:
+    """Return a tree's gain in a few words, for a progress bar."""
+    points = request.constellation
+    energy = tree.energy / (request.symbols * points.dimensions)
+    if points != points.by_energy:  # the user's costs are no energies, and so give no gain
+        return f"mean cost {energy:.4f}"
+    gain = gain_db(points, plane_bits(points, request.bits / request.symbols), energy, net=True)
+    return f"net gain {gain:z.4f} dB"
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A tree that the search has found. The lower its `merit`, the better it meets the goal."""
+
+    arena: "Arena"
+    genome: Genome
+    standing: Standing
+    merit: float
+
+    @property
+    def within_budgets(self) -> bool:
+        return self.merit < anneal.OVER_BUDGET
+
+    def score(self, progress: float) -> float:
+        """Return what annealing minimises, rounded so that ties fall alike on every machine."""
+        return round(anneal.score(self.arena.goal, self.arena.pricing, self.standing, progress), 9)
+
+
+@dataclass(frozen=True, eq=False)
+class Arena:
+    """One problem with its goal. Chains may run in it on several threads at once."""
+
+    problem: Problem
+    goal: Goal
+    pricing: Pricing | None = None
+    #: The working arrays of the thread that made the arena.
+    state: State = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "state", new_state(self.problem))
+
+    def rate(self, genome: Genome | None, state: State | None = None) -> Candidate | None:
+        """Work a tree out in copy 0 of the state. Return None if it cannot be built."""
+        state = state or self.state
+        if not genome or not anneal.evaluate(self.problem, self.pricing, genome, state):
+            return None
+        standing = anneal.standing(self.pricing, state, np.zeros_like(genome.counts))
+        return Candidate(self, genome, standing, anneal.merit(self.goal, self.pricing, standing))
+
+    def run(
+        self,
+        start: Genome,
+        work: float,
+        cooling: Sequence[float],
+        seed: int,
+        tell: Tell | None = None,
+    ) -> Candidate:
+        """Anneal from one temperature down to the other, and return the best tree on the way."""
+        state, random = new_state(self.problem), np.array([seed | 1], np.uint64)
+        hot, cold = cooling
+        trees = tuple(Genome(*(array.copy() for array in start)) for _ in range(3))
+        first = self.rate(start, state)
+        assert first
+        record, fixed = first.merit, (self.problem, self.pricing, self.goal, trees, state, random)
+        for step in range(_STEPS):
+            leg = Leg(int(work / _STEPS), step / _STEPS, (step + 1) / _STEPS, hot, cold)
+            record = anneal.anneal(*fixed, leg, record)
+            if tell:
+                tell(leg.stop)
+        best = self.rate(trees[-1], state)
+        assert best
+        return best

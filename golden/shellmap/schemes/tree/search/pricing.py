@@ -1,0 +1,197 @@
+"""The search's price of a tree on a device: the area model, applied to a tree that is not built.
+
+One thing is a guess here, and is counted only once the tree is built: the LUTs of a ROM in logic.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shellmap.schemes.tree.area import nodes, parts
+from shellmap.schemes.tree.area.nodes import DESHAPER, SHAPER, Places, Rows, add_leaf, add_level
+from shellmap.schemes.tree.area.parts import PARTS, Chip, Part, add_block_rom
+from shellmap.schemes.tree.constants import address_bits, bit_length, repeat_rows
+
+from .evaluate import ALIGNED, ONCE, Genome, Problem, State, kernel, share_with_kernels
+
+share_with_kernels(parts, nodes)
+
+#: A level's prices for one core: its LUTs without its ROM, that ROM's LUTs if it is in logic, and
+#: its block RAMs and LUTs if it is not.
+LOGIC, AS_LOGIC, BLOCKS, AS_BLOCKS = range(4)
+_DEEPEST = 1 << 15
+_READERS_PER_BLOCK = 2
+#: The share of a random table's logic that a tree's table needs, since its columns have order.
+_ROM_DENSITY = 0.8
+
+
+class Pricing(NamedTuple):
+    """The device and its budgets. Pairs are for the shaper and for the deshaper.
+
+    Attributes:
+        frame: The pair of LUT counts that no choice of tables changes.
+        blocks: How many blocks a beat holds, each with a core of its own.
+        map_bits, map_address_bits: The width of the point map, and of its inverse's address. Both
+            are 0 if there is no map.
+        luts: The pair of budgets, as the search counts. Zeros ask for the smallest tree.
+        brams: The pair of budgets of block RAMs.
+        block_worth: A ROM stays in logic unless each block RAM saves this many LUTs.
+        lut_price, bram_price: What a growth by the factor e may add to the energy's relative gap.
+            They are 0 where the user gave a budget.
+    """
+
+    chip: Chip
+    places: Places
+    frame: Any
+    blocks: int
+    map_bits: int
+    map_address_bits: int
+    luts: Any
+    brams: Any
+    block_worth: float
+    lut_price: float
+    bram_price: float
+
+
+@kernel
+def _luts(chip: Chip, counted: Any) -> float:
+    total = 0.0
+    for part in range(PARTS):
+        total += chip.weights[part] * counted[part]
+    return total
+
+
+@kernel
+def _price_rom(prices: Any, chip: Chip, copies: int, depth: int, filled: int, width: int) -> None:
+    """Price a ROM in both of its homes. Only `filled` of its words differ from all the others."""
+    prices[AS_LOGIC:] = 0
+    if depth < 2 or not width:
+        return
+    pieces = max(math.sqrt(depth * min(2 * filled, depth)) / (1 << chip.lut_inputs), 1)
+    column = chip.weights[Part.ROM_PIECE.value] * pieces
+    column = _ROM_DENSITY * (column + chip.weights[Part.ROM_JOIN.value] * (pieces - 1))
+    if depth <= 1 << chip.lut_inputs:
+        column = chip.weights[Part.ROM_LUT.value]
+    prices[AS_LOGIC] = copies * width * column
+    counted = np.zeros(PARTS)
+    add_block_rom(counted, copies, chip, depth, width, _READERS_PER_BLOCK)
+    prices[BLOCKS], prices[AS_BLOCKS] = counted[Part.BLOCK_RAM.value], _luts(chip, counted)
+
+
+@kernel
+def _price_leaf(
+    problem: Problem, pricing: Pricing, genome: Genome, state: State, copy: int
+) -> None:
+    sizes, counted = genome.sizes[0, : genome.counts[0]], np.zeros((2, PARTS))
+    chip, prices, depth = pricing.chip, state.prices[copy, 0], 0
+    for p in range(len(sizes)):
+        depth += state.runs.rows[p]
+    add_leaf(counted, chip, pricing.places, sizes, state.runs, depth)
+    copies, width = pricing.places.copies[:, 0], pricing.map_bits
+    label_bits = bit_length(len(sizes) - 1) + max(sizes.max() - problem.sign_bits, 0)
+    places = 1 << pricing.map_address_bits
+    flag_bits = 1 if depth < places else 0
+    label_bits += width - pricing.map_address_bits  # the low bits that the inverse map checks
+    counted[DESHAPER, Part.CHECK.value] += copies[DESHAPER] * flag_bits
+    _price_rom(prices[SHAPER], chip, copies[SHAPER], depth, depth, width)
+    _price_rom(prices[DESHAPER], chip, copies[DESHAPER], places, depth, label_bits + flag_bits)
+    for core in (SHAPER, DESHAPER):
+        prices[core, LOGIC] = _luts(chip, counted[core])
+
+
+@kernel
+def price_level(
+    problem: Problem,
+    pricing: Pricing,
+    genome: Genome,
+    state: State,
+    level: int,
+    listed: int,
+    copy: int,
+) -> bool:
+    """Price the level that was filled last. Return False if its ROM would be absurdly deep."""
+    if level == 0:
+        _price_leaf(problem, pricing, genome, state, copy)
+        return True
+    sizes, fan_out = genome.sizes[level, : genome.counts[level]], problem.fan_outs[level]
+    children = [genome.sizes[k, : genome.counts[k]] for k in problem.children[level, :fan_out]]
+    keys, bits = state.keys[listed, level], state.cluster_bits[listed, level]
+    fold, smallest = genome.folds[level], state.smallest[: len(sizes)]
+    smallest[:] = sizes
+    codes = largest = rows = placed = 0  # `codes` has the children's partitions, or-ed together
+    for k in range(state.lengths[listed, level]):
+        owner = state.owners[k]
+        if owner >= 0:
+            pair = keys[k] >> 8 * (fan_out - 2)
+            swap_bits = 1 if fold and pair >> 8 != pair & 255 else 0
+            smallest[owner] = min(smallest[owner], bits[k] - swap_bits)
+            codes, largest = codes | keys[k], max(largest, bits[k] - swap_bits)
+            rows, placed = rows + 1, placed + 1 + swap_bits
+    fixed = code_bits = used_bits = 0
+    for k in range(fan_out):
+        fixed, code_bits = fixed + children[k].min(), code_bits + bit_length(len(children[k]) - 1)
+        column = 1 if fold and k == 0 else k  # both orders of a folded row are in the inverse ROM
+        used_bits += bit_length(codes >> 8 * (fan_out - 1 - column) & 255)
+
+    depth, width, swapped_bits = rows, code_bits, 0
+    if genome.layouts[level] != ONCE:
+        state.costs[copy, level] -= state.table_bits[0]
+        if (sizes - smallest).max() > bit_length(_DEEPEST):
+            return False
+        depth = repeat_rows(sizes, smallest, genome.layouts[level] == ALIGNED, state.runs)
+        state.costs[copy, level] += depth * width + address_bits(sizes, state.runs, depth)
+    elif fold:
+        swapped_bits = 2 * bit_length(len(children[0]) - 1)
+        width += bit_length(codes >> 8 * (fan_out - 1)) - swapped_bits // 2
+    flag_bits = 1 if placed < 1 << used_bits else 0
+    checked = code_bits - used_bits + flag_bits
+    facts = Rows(depth, swapped_bits, smallest.min() - fixed, largest - fixed, checked)
+    counted, chip, prices = np.zeros((2, PARTS)), pricing.chip, state.prices[copy, level]
+    add_level(counted, chip, pricing.places, level, sizes, children, state.runs, facts)
+    copies = pricing.places.copies[:, level]
+    inverse_bits = flag_bits + bit_length(len(sizes) - 1) + sizes.max() - smallest.min()
+    _price_rom(prices[SHAPER], chip, copies[SHAPER], depth, rows, width)
+    _price_rom(prices[DESHAPER], chip, copies[DESHAPER], 1 << used_bits, placed, inverse_bits)
+    for core in (SHAPER, DESHAPER):
+        prices[core, LOGIC] = _luts(chip, counted[core])
+    state.work[0] += 150 + len(sizes) * (150 if genome.layouts[level] == ONCE else 40)
+    return depth <= _DEEPEST
+
+
+@kernel
+def place_roms(pricing: Pricing, state: State, copies: Any, core: int) -> tuple[float, int, int]:
+    """Give a core's block RAMs to the ROMs that save the most LUTs there, as in a knapsack.
+
+    Returns its LUTs, its block RAMs, and a bit for each level whose ROM is in block RAM.
+    """
+    room, wanted = pricing.brams[core] // pricing.blocks, 0
+    for level in range(len(copies)):
+        wanted += int(state.prices[copies[level], level, core, BLOCKS])
+    room = min(room, wanted)
+    savings, choices = np.zeros(room + 1), np.zeros(room + 1, np.int64)
+    for level in range(len(copies)):
+        prices = state.prices[copies[level], level, core]
+        blocks = int(prices[BLOCKS])
+        saving = prices[AS_LOGIC] - prices[AS_BLOCKS] - pricing.block_worth * blocks
+        for spent in range(room, blocks - 1, -1):
+            if savings[spent - blocks] + saving > savings[spent]:
+                savings[spent] = savings[spent - blocks] + saving
+                choices[spent] = choices[spent - blocks] | 1 << level
+    luts, brams = pricing.frame[core], 0
+    for level in range(len(copies)):
+        prices, in_blocks = state.prices[copies[level], level, core], choices[room] >> level & 1
+        luts += prices[LOGIC] + prices[AS_BLOCKS if in_blocks else AS_LOGIC]
+        brams += int(prices[BLOCKS]) if in_blocks else 0
+    return luts * pricing.blocks, brams * pricing.blocks, choices[room]
+
+
+@kernel
+def burden_of(pricing: Pricing, state: State, copies: Any) -> tuple[float, float]:
+    """Return the share of its LUT budget that a tree uses, and the price of what has no budget."""
+    shaper, shaper_brams, _ = place_roms(pricing, state, copies, SHAPER)
+    deshaper, deshaper_brams, _ = place_roms(pricing, state, copies, DESHAPER)
+    used = max(shaper / max(pricing.luts[SHAPER], 1), deshaper / max(pricing.luts[DESHAPER], 1))
+    price = pricing.lut_price * math.log(1 + max(shaper, deshaper) / 256)
+    price += pricing.bram_price * math.log(1 + max(shaper_brams, deshaper_brams) / 4)
+    return used, price + 1e-8 * (shaper + deshaper)
