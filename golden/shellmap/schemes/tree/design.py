@@ -2,40 +2,32 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from random import Random
 from typing import Any, Self
 
 from shellmap.model.bits import Bits, Flags, Ints
 from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design, Stage
-from shellmap.model.errors import ShellmapError, located, require
+from shellmap.model.devices import DEVICES, Area
+from shellmap.model.errors import ShellmapError, located
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
 
 from . import probabilities, storage
+from .area.estimate import Build, estimate
 from .codec import Codec
+from .designing import design_tree
 from .explicit import build_tree
 from .layout import Tier, shape_of, tiers
-from .merge import coset_label, make_leaf
-from .request import SEARCH_KEYS, check_width, request_of
+from .merge import coset_label
+from .request import SEARCH_KEYS, check_width
 from .shape import Shape
 from .stages import stage_of
 from .structure import Leaf, Level, Node
 from .style import Fitting
 from .tables import LevelTables
 from .test_vectors import Corners, apply_patches
-
-
-def _design_tree(spec: Spec) -> tuple[Node, str]:
-    """Search for the spec's tree. Return its root, and a note on how it was found."""
-    request = request_of(spec)
-    if request.symbols == 1:
-        return make_leaf(request.constellation, [request.bits], request.labels), ""
-    require("numba", "design", "searching for a tree")
-    from .search.designer import search_tree  # imported late, because it needs numba
-
-    return search_tree(request, spec.progress), request.note
 
 
 @dataclass(frozen=True)
@@ -51,6 +43,10 @@ class TreeDesign(Design):
     scheme = "tree"
     unmapped_keys = ("hardware",)
     options = (
+        Option("target", str, f"design for this FPGA: {', '.join(DEVICES)}"),
+        Option("symbols_per_clock", int, "the width to design for (default: one block)"),
+        Option("budget_luts", int, "the most LUTs in the shaper, and in the deshaper"),
+        Option("budget_brams", int, "the most block RAMs in the shaper, and in the deshaper"),
         Option("budget_bits", int, "the cap on rom_bits + threshold_bits (default: the knee)"),
         Option("fixed_width", bool, "equal partitions only: no compares or shifters"),
         Option(
@@ -92,8 +88,8 @@ class TreeDesign(Design):
             raise ShellmapError(
                 f"'{keys[0]}' is for the designer, but the spec gives the levels; drop one"
             )
-        root, note = (build_tree(spec), "") if given else _design_tree(spec)
-        return cls(spec.name, spec.constellation, spec.symbols, spec.bits, root, note=note)
+        make = partial(cls, spec.name, spec.constellation, spec.symbols, spec.bits)
+        return make(build_tree(spec)) if given else design_tree(spec, make)
 
     @classmethod
     def from_tables(
@@ -123,6 +119,10 @@ class TreeDesign(Design):
     def default_width(self) -> int:
         """The symbols per clock of a build that asks for no width."""
         return self.fitting.symbols_per_clock if self.fitting else self.symbols
+
+    def estimate(self, target: str, build: Build) -> Area:
+        """Return the LUTs and block RAMs that synthesis is likely to count."""
+        return estimate(self.tiers, self.symbols, DEVICES[target].fabric, build)
 
     @cached_property
     def _codec(self) -> Codec:

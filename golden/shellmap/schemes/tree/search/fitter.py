@@ -1,0 +1,172 @@
+"""The search for the best tree on a device, within the area model's count of LUTs."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from random import Random
+from threading import Event
+
+import numpy as np
+
+from shellmap.analysis.bounds import boltzmann_slope
+from shellmap.model.design import Home
+from shellmap.schemes.tree.area.estimate import Build, chip_of, estimate, frame_parts, places_of
+from shellmap.schemes.tree.area.nodes import DESHAPER, SHAPER
+from shellmap.schemes.tree.layout import levels_of, tiers
+from shellmap.schemes.tree.request import DeviceRequest, Request
+from shellmap.schemes.tree.shape import Shape
+from shellmap.schemes.tree.stages import table_bits
+from shellmap.schemes.tree.structure import Node
+from shellmap.schemes.tree.style import ROWS, Fitting, Style
+
+from . import start
+from .chains import Arena, Candidate, goal_of, problem_of
+from .growing import grow
+from .leaves import LeafKind, leaf_kinds
+from .pricing import Pricing, place_roms
+from .shapes import shapes_in_beats
+
+_THREADS = 2
+#: A ROM stays in logic unless each block RAM saves this many LUTs: with a budget, and without.
+_BLOCK_WORTH, _OPEN_BLOCK_WORTH = 4.0, 64.0
+
+
+class _Stopped(Exception):
+    """The main thread has been interrupted."""
+
+
+class Fitter:
+    """Runs chains in one arena for each shape of tree and each kind of leaf.
+
+    Args:
+        luts, brams: The shaper's budget and the deshaper's, as the search counts. `limit` changes
+            them. A budget of no LUTs asks for the smallest tree.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        device: DeviceRequest,
+        luts: Sequence[float],
+        brams: Sequence[int],
+        seed: int,
+    ) -> None:
+        self._request, self._device, self._random = request, device, Random(seed)
+        self._goal = goal_of(request, request.budget_bits)
+        self._width = min(device.symbols_per_clock, request.symbols)
+        self._luts, self._brams = np.array(luts, np.float64), np.array(brams, np.int64)
+        self._kinds: dict[Arena, LeafKind] = {}
+        for kind in leaf_kinds(request):
+            for shape in shapes_in_beats(request.symbols, self._width):
+                problem = kind.adapt(problem_of(request, shape, kind.points))
+                if not kind.wired or len(kind.cells) <= problem.most[0]:
+                    self._kinds[Arena(problem, self._goal, self._pricing(kind, shape))] = kind
+
+    def _pricing(self, kind: LeafKind, shape: Shape) -> Pricing:
+        request, device, tables = self._request, self._device, kind.finest_tables()
+        chip, beats = chip_of(device.device.fabric), request.symbols // self._width
+        lane_bits = request.constellation.lane_bits
+        frame = frame_parts(tables, lane_bits, request.bits, self._width, beats) @ chip.weights
+        return Pricing(
+            chip,
+            places_of(shape, self._width),
+            frame,
+            device.symbols_per_clock // self._width,
+            0 if kind.wired else sum(tables.field_bits),
+            tables.inverse[0].address_bits if not kind.wired else 0,
+            self._luts,
+            self._brams,
+            _OPEN_BLOCK_WORTH if device.budget_brams is None else _BLOCK_WORTH,
+            self._goal.price if device.budget_luts is None else 0.0,
+            self._goal.price if device.budget_brams is None else 0.0,
+        )
+
+    def limit(
+        self, luts: Sequence[float], brams: Sequence[int], chains: Sequence[Candidate]
+    ) -> list[Candidate]:
+        """Change the budgets, and return the chains as they then stand, best first."""
+        self._luts[:], self._brams[:] = luts, brams
+        rated = (chain.arena.rate(chain.genome) for chain in chains)
+        return sorted(filter(None, rated), key=lambda chain: chain.merit)
+
+    def sketches(self, tries: int, count: int) -> list[Candidate]:
+        """Return trees to start from: the best of each arena, and then the best of the rest."""
+        request, random, ranked = self._request, self._random, []
+        for arena in self._kinds:
+            problem = arena.problem
+            slope = boltzmann_slope(np.diff(problem.sums), request.bits / request.symbols)
+            found = [] if problem.wired else [arena.rate(start.plainest(problem))]
+            for _ in range(tries // len(self._kinds) + 1):
+                varied = slope * random.uniform(0.6, 1.1)
+                found += [arena.rate(start.sketch_for_device(problem, arena.state, varied, random))]
+            best = sorted(filter(None, found), key=lambda c: c.score(0.3))[: count // 3 + 1]
+            ranked += [(place > 0, c.score(0.3), c) for place, c in enumerate(best)]
+        return [c for *_, c in sorted(ranked, key=lambda entry: entry[:2])][:count]
+
+    def run(
+        self,
+        chains: Sequence[Candidate],
+        work: float,
+        cooling: Sequence[float],
+        tell: Callable[[float], None],
+    ) -> list[Candidate]:
+        """Anneal the chains, which share `work`, and return what they reach, best first.
+
+        The result does not depend on the threads, since each chain has its own random numbers.
+        """
+        shares, stopped = [0.0] * len(chains), Event()
+
+        def run_chain(number: int, seed: int) -> Candidate:
+            def note(share: float) -> None:
+                shares[number] = share
+                if stopped.is_set():
+                    raise _Stopped
+
+            first = chains[number]
+            return first.arena.run(first.genome, work / len(chains), cooling, seed, note)
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            try:
+                seeds = [self._random.getrandbits(64) for _ in chains]
+                running = [pool.submit(run_chain, *each) for each in enumerate(seeds)]
+                while wait(running, timeout=0.25).not_done:
+                    tell(sum(shares) / len(chains))
+            finally:
+                stopped.set()
+        return sorted((future.result() for future in running), key=lambda chain: chain.merit)
+
+    def _placed(self, chain: Candidate) -> list[tuple[float, int, int]]:
+        arena, copies = chain.arena, np.zeros_like(chain.genome.counts)
+        arena.rate(chain.genome)
+        return [place_roms(arena.pricing, arena.state, copies, core) for core in (SHAPER, DESHAPER)]
+
+    def counted(self, chain: Candidate) -> tuple[list[float], list[int]]:
+        """Return the two cores' LUTs, and their block RAMs, as the search counts them."""
+        shaper, deshaper = self._placed(chain)
+        return [shaper[0], deshaper[0]], [shaper[1], deshaper[1]]
+
+    def tree(self, chain: Candidate) -> tuple[Node, Fitting]:
+        """Return a chain's tree, without the partitions it never reaches unless that costs more."""
+        genome, device = chain.genome, self._device
+        in_blocks = [levels for _, _, levels in self._placed(chain)]
+
+        def style(level: int) -> Style:
+            homes: list[Home] = ["block" if bits >> level & 1 else "logic" for bits in in_blocks]
+            return Style(ROWS[genome.layouts[level]], level == 0, *homes)
+
+        def fitting(nodes: Sequence[Node]) -> Fitting:
+            styles = {id(node): style(level) for level, node in enumerate(nodes)}
+            ordered = tuple(styles[id(node)] for node in levels_of(nodes[-1]))
+            return Fitting(device.target, device.symbols_per_clock, ordered)
+
+        leaf = self._kinds[chain.arena].leaf(genome.sizes[0, : genome.counts[0]].tolist())
+
+        def size(tree: tuple[Node, Fitting]) -> tuple[int, ...]:
+            levels, budget = tiers(tree[0], tree[1].styles), self._request.budget_bits
+            build = Build(device.symbols_per_clock)
+            cores = estimate(levels, self._request.symbols, device.device.fabric, build).values()
+            excess = max(core["brams"] - device.brams for core in cores)
+            too_many_bits = budget is not None and table_bits(levels) > budget
+            return too_many_bits, max(excess, 0), max(core["luts"] for core in cores)
+
+        whole, pruned = ((x[-1], fitting(x)) for x in grow(chain.arena.problem, genome, leaf))
+        return min(pruned, whole, key=size)

@@ -1,0 +1,28 @@
+"""Counting a design's LUTs and block RAMs with Yosys, for the designer to check a budget."""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from shellmap import __version__
+from shellmap.model.design import DIRECTIONS, Design
+from shellmap.model.devices import Area
+from shellmap_hw.bundle.contents import bundle_files
+from shellmap_hw.bundle.store import Bundle, write_bundle
+from shellmap_hw.lib.options import BuildOptions
+from shellmap_hw.top.build import Hardware
+
+from .synth import synthesise
+
+
+def measure_area(design: Design, target: str, symbols_per_clock: int) -> Area:
+    """Return what `synth` counts in a bundle that was built with no option but its width."""
+    hardware = Hardware(design, BuildOptions(symbols_per_clock))
+    with tempfile.TemporaryDirectory(prefix="shellmap-") as name, ThreadPoolExecutor(2) as pool:
+        bundle = Bundle(Path(name), hardware, hardware.figures(), __version__)
+        write_bundle(bundle.folder, design.name, hardware.options, bundle_files(hardware))
+        counts = pool.map(lambda core: synthesise(bundle, bundle.top(core), target, ()), DIRECTIONS)
+        return {
+            core: {"luts": count["luts"], "brams": count["brams"]}
+            for core, count in zip(DIRECTIONS, counts, strict=True)
+        }
