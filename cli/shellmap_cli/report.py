@@ -85,6 +85,18 @@ def _own_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
             yield key, json.dumps(value).strip('"'), ""
 
 
+def _estimate_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    if "estimate" not in report:
+        return
+    if not report["estimate"]:
+        yield "area", "no estimate", "only a tree has one; 'shellmap synth' measures any design"
+        return
+    for name, core in report["estimate"].items():
+        blocks = f"{core['brams']} block RAM{'' if core['brams'] == 1 else 's'}"
+        remark = f"and {blocks} on {report['target']}, estimated without synthesis"
+        yield f"{name} area", f"{core['luts']} LUTs", remark
+
+
 def figure_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     """Yield the rows of the table of figures, each as (label, value, remark)."""
     yield from gain_rows(report)
@@ -114,6 +126,7 @@ def figure_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     beat = "beat" if report["blocks_per_beat"] > 1 else "block"
     remark = f"deshaper {cycles['deshaper']}; symbols per beat: {report['symbols_per_clock']}"
     yield f"clocks per {beat}", str(cycles["shaper"]), remark
+    yield from _estimate_rows(report)
     yield from _own_rows(report)
 
 

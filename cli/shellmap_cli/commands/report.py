@@ -1,6 +1,7 @@
 import argparse
 import json
 
+from shellmap.model.devices import DEVICES
 from shellmap_hw.top.build import Hardware
 
 from .. import arguments
@@ -10,11 +11,16 @@ from ..report import as_text, make_report
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_design(parser)
     arguments.add_json(parser)
+    text = "estimate a tree's LUTs and block RAMs on this FPGA, without synthesis"
+    parser.add_argument("--target", choices=list(DEVICES), help=text)
     arguments.add_seed(parser, "for the error spreading")
     arguments.add_build_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    report = make_report(Hardware(arguments.design_of(args), arguments.options_of(args)), args.seed)
+    hardware = Hardware(arguments.design_of(args), arguments.options_of(args))
+    report = make_report(hardware, args.seed)
+    if args.target:
+        report |= {"target": args.target, "estimate": hardware.estimate(args.target)}
     print(json.dumps(report, indent=2) if args.json else as_text(report))
     return 0

@@ -4,9 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from shellmap.model.design import DIRECTIONS, Design, Direction
+from shellmap.model.design import DIRECTIONS, MAX_BLOCKS_PER_BEAT, Design, Direction
+from shellmap.model.devices import Area
 from shellmap.model.errors import ShellmapError
 from shellmap.schemes.huffman import HuffmanDesign
+from shellmap.schemes.tree import TreeDesign
+from shellmap.schemes.tree.area.estimate import Build
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.schemes.table import SCHEMES, Scheme
 
@@ -16,8 +19,6 @@ from .huffman import SideTop, WordTop
 from .lanes import PasTop, ScalerTop, SlicerTop
 from .toplevel import Toplevel
 from .transmitter import TransmitterTop
-
-MAX_BLOCKS_PER_BEAT = 64
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,13 @@ class Hardware:
     def copies(self, stage: str) -> int:
         """Return how many copies of one of the design's stages the shaper has."""
         return self.tops["shaper"].core.copies(stage)
+
+    def estimate(self, target: str) -> Area | None:
+        """Return the likely area of the shaper and the deshaper. Only a tree has an area model."""
+        if not isinstance(self.design, TreeDesign):
+            return None
+        how = self.options.rom_style, self.options.rom_ports, self.options.back_pressure
+        return self.design.estimate(target, Build(self.symbols_per_clock, *how))
 
     def figures(self) -> dict[str, Any]:
         """Return the report's keys that depend on the build."""

@@ -1,0 +1,80 @@
+"""The estimate and the designer's budgets, against what `synth` counts."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import shellmap
+from shellmap.model.devices import DEVICES
+from shellmap.schemes.tree.area.estimate import Build
+from shellmap_hw.flow.targets import TARGETS
+
+RESULTS = Path(__file__).parents[3] / "docs" / "fpga-results.md"
+SPEC = ["--constellation", "qam64", "--symbols", 8, "--rate", 5.5, "--effort", 0.02]
+DEVICE = ["--target", "ecp5-25k", "--symbols-per-clock", 4]
+
+
+def measured_trees():
+    """The rows of the manual's table of results, as (preset, width, target, core, LUTs, RAMs)."""
+    row = r"^\| `(\w+)` \| (\d+) \| (\S+) \| (\w*shaper) \| (\d+) \| \d+ \| (\d+) \|"
+    rows = re.findall(row, RESULTS.read_text(encoding="utf-8"), re.MULTILINE)
+    return [row for row in rows if shellmap.load(row[0]).scheme == "tree"]
+
+
+def test_the_designer_and_synth_know_the_same_devices():
+    assert list(DEVICES) == list(TARGETS)
+
+
+def test_the_estimate_of_every_preset_against_its_measured_area():
+    rows = measured_trees()
+    assert len(rows) > 20
+    for name, width, target, core, luts, brams in rows:
+        found = shellmap.load(name).estimate(target, Build(int(width)))[core]
+        assert found == {"luts": pytest.approx(int(luts), rel=0.15), "brams": int(brams)}, name
+
+
+def test_the_report_estimates_the_build_that_its_flags_ask_for(cli):
+    def estimate(*flags):
+        report = cli("report", "classic32", "--target", "ecp5-85k", "--json", *flags).out
+        return json.loads(report)["estimate"]["shaper"]
+
+    usual = estimate()
+    text = cli("report", "classic32", "--target", "ecp5-85k").out
+    assert re.search(rf"shaper area +{usual['luts']} LUTs +and {usual['brams']} block RAMs", text)
+    assert estimate("--symbols-per-clock", 48)["brams"] == 3 * usual["brams"]
+    assert estimate("--rom-ports", 1)["brams"] > usual["brams"]
+    assert estimate("--no-back-pressure")["luts"] < usual["luts"]
+    in_logic = estimate("--rom-style", "logic")
+    assert in_logic["brams"] == 0 and in_logic["luts"] > 2 * usual["luts"]
+    assert "estimate" not in json.loads(cli("report", "classic32", "--json").out)
+
+
+def test_only_a_tree_has_an_estimate(cli):
+    assert json.loads(cli("report", "v34_31", "--target", "xc7", "--json").out)["estimate"] is None
+    assert "'shellmap synth' measures" in cli("report", "v34_31", "--target", "xc7").out
+
+
+def synthesised(cli, design):
+    cli("build", design, "-o", "rtl", "--symbols-per-clock", 4)
+    result = json.loads(cli("synth", "rtl", "--target", "ecp5-25k", "--no-route", "--json").out)
+    return [max(result[core][key] for core in ("shaper", "deshaper")) for key in ("luts", "brams")]
+
+
+@pytest.mark.slow
+def test_a_design_fits_its_budget_under_synth(cli):
+    told = cli("design", *SPEC, *DEVICE, "--budget-luts", 400, "--budget-brams", 2, "-o", "a.json")
+    luts, brams = synthesised(cli, "a.json")
+    assert luts <= 400 and brams <= 2
+    assert re.search(rf"designing: 100% .* in {luts} LUTs and {brams} block RAMs", told.err)
+
+
+@pytest.mark.slow
+def test_a_budget_that_is_too_small_names_one_that_synth_confirms(cli):
+    design = ["design", *SPEC, *DEVICE, "--budget-brams", 0, "-o", "a.json", "--budget-luts"]
+    least = int(re.search(r"must be (\d+) or more", cli(*design, 50, status=2).err)[1])
+    assert not Path("a.json").exists()
+    cli(*design, least)
+    luts, brams = synthesised(cli, "a.json")
+    assert luts <= least and brams == 0
