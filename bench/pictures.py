@@ -1,6 +1,6 @@
 """Draw the pictures of the README and the manual. The waveform is from a simulation in Icarus.
 
-python bench/pictures.py [waveform] [overview] [explore] [schemes]
+python bench/pictures.py [waveform] [overview] [explore] [device] [schemes]
 """
 
 import subprocess
@@ -144,11 +144,16 @@ def explore():
     sweep("explore", "--constellation qam256 --symbols 8 16 32 --rate 7.5 --effort 0.3")
 
 
+def device():
+    spec = "--constellation qam256 --symbols 16 --bits 121 --target ecp5-85k --effort 0.2"
+    sweep("device", f"{spec} --budget-luts 400 800 1600 --budget-brams 2 8")
+
+
 def schemes():
     sweep("schemes", "--constellation disc256 --symbols 16 --bits 120 --scheme all --effort 0.3")
 
 
 if __name__ == "__main__":
-    pictures = {draw.__name__: draw for draw in (waveform, overview, explore, schemes)}
+    pictures = {draw.__name__: draw for draw in (waveform, overview, explore, device, schemes)}
     for name in sys.argv[1:] or pictures:
         pictures[name]()

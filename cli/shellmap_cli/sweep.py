@@ -2,13 +2,15 @@
 
 import csv
 import io
-import math
+import operator
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 from shellmap import ShellmapError, create, figures
 from shellmap.io import designfile
+from shellmap.model.design import DIRECTIONS
+from shellmap_hw.flow.area import measure_area
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.top.build import Hardware
 
@@ -18,13 +20,20 @@ Row: TypeAlias = dict[str, Any]
 
 #: The keys of a spec that `explore` has flags of its own for.
 SWEPT = ("scheme", "constellation", "symbols", "bits", "budget_bits")
+AREA_BUDGETS = ("budget_luts", "budget_brams")
 _SIZES = ("rom_bits", "threshold_bits", "total_bits")
 _GAINS = ("shaping_gain_db", "optimum_gain_db", "net_gain_db", "mean_energy")
 _TIMING = ("shaper_latency_cycles", "deshaper_latency_cycles", "cycles_per_block", "bits_per_clock")
 _OWN_POINTS = ("saving_over_uniform_db", "rate_given_up")
 _PEERS = ("optimum_mean_energy", "ccdm_mean_energy", "ccdm_gain_db", "ccdm_net_gain_db")
+_RESOURCES = ("luts", "brams")
 #: Only a sweep that matches a distribution has these columns, after all the others.
 _DIVERGENCES = ("divergence_bits", "optimum_divergence_bits", "ccdm_divergence_bits")
+#: Only a sweep for a device has these columns, at the very end.
+_AREAS = (
+    *("target", "symbols_per_clock", *AREA_BUDGETS, *_RESOURCES),
+    *(f"{core}_{resource}" for core in DIRECTIONS for resource in _RESOURCES),
+)
 #: New columns go at the end, since scripts may read the CSV file by position.
 COLUMNS = (
     *(*SWEPT, *_SIZES, *_GAINS, *_TIMING, "pareto", "optimum_net_gain_db", *_OWN_POINTS),
@@ -32,14 +41,24 @@ COLUMNS = (
 )
 
 
-def measure(spec: Mapping[str, Any]) -> Row | str:
+def _area(hardware: Hardware, target: str) -> Row:
+    """Return Yosys's counts for each core, and the larger of each pair."""
+    area = measure_area(hardware.design, target, hardware.symbols_per_clock)
+    row = {f"{core}_{key}": area[core][key] for core in DIRECTIONS for key in _RESOURCES}
+    row |= {key: max(area[core][key] for core in DIRECTIONS) for key in _RESOURCES}
+    return {"target": target, "symbols_per_clock": hardware.symbols_per_clock, **row}
+
+
+def measure(spec: Mapping[str, Any], target: str | None = None) -> Row | str:
     """Design a spec and return its row, or the reason why the spec was refused.
 
-    This runs in a worker. The row has the text of the design file under "design".
+    This runs in a worker. The row has the text of the design file under "design". With a
+    `target`, it also has the area on that FPGA.
     """
     try:
         design = create(**spec)
-        timing = Hardware(design, BuildOptions()).figures()
+        hardware = Hardware(design, BuildOptions())
+        timing, area = hardware.figures(), _area(hardware, target) if target else {}
     except ShellmapError as error:
         return str(error)
     merit, cycles = figures(design), max(timing["cycles_per_block"].values())
@@ -49,12 +68,13 @@ def measure(spec: Mapping[str, Any]) -> Row | str:
         "constellation": design.constellation.name,
         "symbols": design.symbols,
         "bits": design.bits,
-        "budget_bits": spec.get("budget_bits", ""),
+        **{key: spec.get(key, "") for key in ("budget_bits", *AREA_BUDGETS)},
+        **area,
         "total_bits": merit["rom_bits"] + merit["threshold_bits"],
         "shaper_latency_cycles": timing["latency_cycles"]["shaper"],
         "deshaper_latency_cycles": timing["latency_cycles"]["deshaper"],
         "cycles_per_block": cycles,
-        "bits_per_clock": design.bits / cycles,
+        "bits_per_clock": design.bits * hardware.blocks_per_beat / cycles,
         "name": design.name,
         "design": designfile.dumps(design),
     }
@@ -64,24 +84,31 @@ def _merit(row: Row) -> float:
     return float(-row["divergence_bits"] if has_target(row) else row["net_gain_db"])
 
 
+def sizes(row: Row) -> tuple[int, ...]:
+    """Return what a design costs: its LUTs and block RAMs on a device, or else its table bits."""
+    return (row["luts"], row["brams"]) if "luts" in row else (row["total_bits"],)
+
+
 def mark_front(rows: Sequence[Row], one_rate: bool) -> None:
     """Set each row's "pareto" to 1 if it is on the Pareto front, and to 0 if not.
 
-    A design is on the front unless another of its rate has as much net gain in fewer table bits.
-    Where there is a distribution to match, as little divergence counts instead.
+    A design is on the front unless another of its rate has as much net gain, and is no larger in
+    any way. Where there is a distribution to match, as little divergence counts instead.
     `one_rate` treats all rates as equal, for designs that differ only by rounding to whole bits.
     """
-    best: dict[Fraction, float] = {}
-    for row in sorted(rows, key=lambda row: (row["total_bits"], -_merit(row))):
-        rate = Fraction(0 if one_rate else row["bits"], row["symbols"])
-        row["pareto"] = int(_merit(row) > best.get(rate, -math.inf))
-        if row["pareto"]:
-            best[rate] = _merit(row)
+    fronts: dict[Fraction, list[Row]] = {}
+    for row in sorted(rows, key=lambda row: (-_merit(row), sizes(row))):
+        front = fronts.setdefault(Fraction(0 if one_rate else row["bits"], row["symbols"]), [])
+        beaten = any(all(map(operator.le, sizes(better), sizes(row))) for better in front)
+        row["pareto"] = int(not beaten)
+        if not beaten:
+            front.append(row)
 
 
 def as_csv(rows: Sequence[Row]) -> str:
     text = io.StringIO()
-    columns = (*COLUMNS, *_DIVERGENCES) if any(map(has_target, rows)) else COLUMNS
+    columns = [*COLUMNS, *(_DIVERGENCES if has_target(rows[0]) else ())]
+    columns += _AREAS if "luts" in rows[0] else ()
     writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

@@ -1,10 +1,12 @@
 import csv
+import re
 from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
 
 import shellmap
+from shellmap_cli.sweep import mark_front
 
 SWEEP = ["explore", "--constellation", "qam64", "--symbols", 4, 8, "--rate", 5.5, "--effort", 0.005]
 
@@ -51,6 +53,7 @@ def test_the_front_the_files_and_a_cluster(cli):
 
 
 def test_bad_sweeps(cli):
+    assert "--budget-luts needs a --target" in cli(*SWEEP, "--budget-luts", 500, status=2).err
     assert ".png, .svg or .pdf" in cli(*SWEEP, "--plot", "x.doc", status=2).err
     assert (
         "1 to 24 bits"
@@ -97,3 +100,31 @@ def test_the_bound_and_ccdm_are_in_the_table_and_on_the_plot(cli):
     plot = Path("sweep.svg").read_text(encoding="utf-8")
     assert "CCDM, 12 in 8: cannot carry the bits" in plot
     assert f"CCDM, 108 in 72: {float(rows[1]['ccdm_net_gain_db']):.3f} dB -->" in plot
+
+
+def test_the_front_on_a_device_weighs_both_resources():
+    areas = [(0.9, 400, 8), (0.8, 900, 0), (0.85, 500, 8), (0.95, 900, 9), (0.8, 900, 1)]
+    rows = [
+        {"bits": 7, "symbols": 2, "net_gain_db": gain, "luts": luts, "brams": brams}
+        for gain, luts, brams in areas
+    ]
+    mark_front(rows, one_rate=False)
+    assert [row["pareto"] for row in rows] == [1, 1, 0, 1, 0]
+
+
+@pytest.mark.slow
+def test_a_sweep_of_a_devices_budgets(cli):
+    spec = ["--constellation", "amp4", "--symbols", 48, "--bits", 84, "--effort", 0.01]
+    device = ["--target", "ice40-hx8k", "--symbols-per-clock", 4]
+    budgets = ["--budget-luts", 600, "--budget-brams", 0, 6]
+    result = cli("explore", *spec, *device, *budgets, "--plot", "sweep.svg", "--save", "designs")
+    lean, rich = csv.DictReader(Path("explore.csv").read_text().splitlines())
+    for row in (lean, rich):
+        assert int(row["luts"]) == max(int(row["shaper_luts"]), int(row["deshaper_luts"])) <= 600
+        assert re.search(rf"600/{row['budget_brams']} +{row['luts']} +{row['brams']} ", result.out)
+    assert int(lean["brams"]) == 0 < int(rich["brams"]) <= 6
+    assert float(lean["net_gain_db"]) < float(rich["net_gain_db"])
+    assert float(rich["bits_per_clock"]) == 7
+    assert shellmap.load("designs/tree_48_84_600_6.json").fitting.target == "ice40-hx8k"
+    plot = Path("sweep.svg").read_text(encoding="utf-8")
+    assert all(text in plot for text in ("LUTs in the", "block RAMs in the", "bound", "CCDM"))
