@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from random import Random
+from threading import Event
 
 import numpy as np
 
 from shellmap.analysis.bounds import optimum_energy
 from shellmap.analysis.metrics import gain_db, plane_bits
-from shellmap.model.constellation import Point
+from shellmap.model.constellation import COST_PER_BIT, Point
 from shellmap.schemes.tree.request import KNEE_DB_PER_DOUBLING, Request
 from shellmap.schemes.tree.shape import Shape
 
@@ -17,9 +20,10 @@ from .anneal import Goal, Leg, Standing
 from .evaluate import Genome, Problem, State, new_state
 from .pricing import Pricing
 
+_THREADS = 2
 _STEPS = 20  # the legs of a chain; between them Python can show progress and notice Ctrl-C
 
-Tell = Callable[[float], None]  # is told the fraction of one chain that is done
+Tell = Callable[[float], None]  # is told the fraction of the work that is done
 
 
 def problem_of(request: Request, shape: Shape, points: Sequence[Point]) -> Problem:
@@ -43,9 +47,12 @@ def goal_of(request: Request, budget: int | None) -> Goal:
 
 
 def describe(request: Request, tree: Standing) -> str:
-    """Return a tree's gain in a few words, for a progress bar."""
+    """Return how good a tree is in a few words, for a progress bar."""
     points = request.constellation
     energy = tree.energy / (request.symbols * points.dimensions)
+    if points.probabilities:
+        information = (tree.energy / COST_PER_BIT - request.bits) / request.symbols
+        return f"divergence {information - math.log2(max(points.probabilities)):z.4f} bit"
     if points != points.by_energy:  # the user's costs are no energies, and so give no gain
         return f"mean cost {energy:.4f}"
     gain = gain_db(points, plane_bits(points, request.bits / request.symbols), energy, net=True)
@@ -92,12 +99,7 @@ class Arena:
         return Candidate(self, genome, standing, anneal.merit(self.goal, self.pricing, standing))
 
     def run(
-        self,
-        start: Genome,
-        work: float,
-        cooling: Sequence[float],
-        seed: int,
-        tell: Tell | None = None,
+        self, start: Genome, work: float, cooling: Sequence[float], seed: int, tell: Tell
     ) -> Candidate:
         """Anneal from one temperature down to the other, and return the best tree on the way."""
         state, random = new_state(self.problem), np.array([seed | 1], np.uint64)
@@ -109,8 +111,40 @@ class Arena:
         for step in range(_STEPS):
             leg = Leg(int(work / _STEPS), step / _STEPS, (step + 1) / _STEPS, hot, cold)
             record = anneal.anneal(*fixed, leg, record)
-            if tell:
-                tell(leg.stop)
+            tell(leg.stop)
         best = self.rate(trees[-1], state)
         assert best
         return best
+
+
+class _Stopped(Exception):
+    """The main thread has been interrupted."""
+
+
+def run_chains(
+    chains: Sequence[Candidate], work: float, cooling: Sequence[float], random: Random, tell: Tell
+) -> list[Candidate]:
+    """Anneal the chains, which share `work`, and return what they reach, best first.
+
+    The result does not depend on the threads, since each chain has its own random numbers.
+    """
+    shares, stopped = [0.0] * len(chains), Event()
+
+    def run_chain(number: int, seed: int) -> Candidate:
+        def note(share: float) -> None:
+            shares[number] = share
+            if stopped.is_set():
+                raise _Stopped
+
+        first = chains[number]
+        return first.arena.run(first.genome, work / len(chains), cooling, seed, note)
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        try:
+            seeds = [random.getrandbits(64) for _ in chains]
+            running = [pool.submit(run_chain, *each) for each in enumerate(seeds)]
+            while wait(running, timeout=0.25).not_done:
+                tell(sum(shares) / len(chains))
+        finally:
+            stopped.set()
+    return sorted((future.result() for future in running), key=lambda chain: chain.merit)

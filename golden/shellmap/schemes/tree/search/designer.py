@@ -15,11 +15,11 @@ from shellmap.schemes.tree.stages import table_bits
 from shellmap.schemes.tree.structure import Node
 
 from . import start
-from .chains import Arena, Candidate, Tell, describe, goal_of, problem_of
+from .chains import Arena, Candidate, Tell, describe, goal_of, problem_of, run_chains
 from .growing import grow
 from .shapes import shapes_for
 
-#: The clusters that a search handles at effort 1 for 16 symbols, which takes about 20 seconds.
+#: The clusters that a search handles at effort 1 for 16 symbols, which takes 20 CPU seconds.
 _WORK = 820_000_000
 _SKETCHES = 400
 #: Each round is (chains, share of the work, first temperature, last). Its best chains go on.
@@ -49,9 +49,9 @@ class _Search:
         return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][:count]
 
     def run(
-        self, first: Candidate, work: float, hot: float, cold: float, tell: Tell | None = None
-    ) -> Candidate:
-        return first.arena.run(first.genome, work, (hot, cold), self.random.getrandbits(64), tell)
+        self, chains: list[Candidate], work: float, cooling: list[float], tell: Tell
+    ) -> list[Candidate]:
+        return run_chains(chains, work, cooling, self.random, tell)
 
     def describe(self, candidate: Candidate) -> str:
         return f"{describe(self.request, candidate.standing)} in {candidate.standing.cost} bits"
@@ -60,7 +60,8 @@ class _Search:
 def _smallest(request: Request) -> Candidate | None:
     """Return the tree with the fewest bits that we can find, whatever the seed and effort."""
     search = _Search(request, 0, 0)
-    found = [search.run(first, 2_000_000, 0.1, 0.01) for first in search.sketches(12)]
+    chains = search.sketches(12)
+    found = search.run(chains, 2_000_000 * len(chains), [0.1, 0.01], lambda _: None)
     return min(found, key=lambda candidate: candidate.standing.cost, default=None)
 
 
@@ -72,18 +73,13 @@ def search_tree(request: Request, progress: Progress) -> Node:
         work /= 4  # far fewer trees to choose from
     chains = search.sketches(_ROUNDS[0][0])
     done = 0.0
-    for count, share, hot, cold in _ROUNDS:
-        results: list[Candidate] = []
-        for first in chains[:count]:
-            part = share / len(chains[:count])
-            state = search.describe(min([*chains, *results], key=lambda c: c.merit))
+    for count, share, *cooling in _ROUNDS:
+        state = search.describe(min(chains, key=lambda c: c.merit)) if chains else ""
 
-            def tell(share: float, at: float = done, part: float = part, text: str = state) -> None:
-                progress(min(at + part * share, 0.99), text)
+        def tell(part: float, at: float = done, share: float = share, text: str = state) -> None:
+            progress(min(at + share * part, 0.99), text)
 
-            results.append(search.run(first, work * part, hot, cold, tell))
-            done += part
-        chains = sorted(results, key=lambda candidate: candidate.merit)
+        chains, done = search.run(chains[:count], work * share, cooling, tell), done + share
         if not chains or not chains[0].within_budgets:
             chains = [_rescue(search, request)]
     progress(1, search.describe(chains[0]))

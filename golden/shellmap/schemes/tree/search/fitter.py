@@ -1,9 +1,7 @@
 """The search for the best tree on a device, within the area model's count of LUTs."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Sequence
 from random import Random
-from threading import Event
 
 import numpy as np
 
@@ -19,19 +17,14 @@ from shellmap.schemes.tree.structure import Node
 from shellmap.schemes.tree.style import ROWS, Fitting, Style
 
 from . import start
-from .chains import Arena, Candidate, goal_of, problem_of
+from .chains import Arena, Candidate, Tell, goal_of, problem_of, run_chains
 from .growing import grow
 from .leaves import LeafKind, leaf_kinds
 from .pricing import Pricing, place_roms
 from .shapes import shapes_in_beats
 
-_THREADS = 2
 #: A ROM stays in logic unless each block RAM saves this many LUTs: with a budget, and without.
 _BLOCK_WORTH, _OPEN_BLOCK_WORTH = 4.0, 64.0
-
-
-class _Stopped(Exception):
-    """The main thread has been interrupted."""
 
 
 class Fitter:
@@ -103,36 +96,9 @@ class Fitter:
         return [c for *_, c in sorted(ranked, key=lambda entry: entry[:2])][:count]
 
     def run(
-        self,
-        chains: Sequence[Candidate],
-        work: float,
-        cooling: Sequence[float],
-        tell: Callable[[float], None],
+        self, chains: Sequence[Candidate], work: float, cooling: Sequence[float], tell: Tell
     ) -> list[Candidate]:
-        """Anneal the chains, which share `work`, and return what they reach, best first.
-
-        The result does not depend on the threads, since each chain has its own random numbers.
-        """
-        shares, stopped = [0.0] * len(chains), Event()
-
-        def run_chain(number: int, seed: int) -> Candidate:
-            def note(share: float) -> None:
-                shares[number] = share
-                if stopped.is_set():
-                    raise _Stopped
-
-            first = chains[number]
-            return first.arena.run(first.genome, work / len(chains), cooling, seed, note)
-
-        with ThreadPoolExecutor(_THREADS) as pool:
-            try:
-                seeds = [self._random.getrandbits(64) for _ in chains]
-                running = [pool.submit(run_chain, *each) for each in enumerate(seeds)]
-                while wait(running, timeout=0.25).not_done:
-                    tell(sum(shares) / len(chains))
-            finally:
-                stopped.set()
-        return sorted((future.result() for future in running), key=lambda chain: chain.merit)
+        return run_chains(chains, work, cooling, self._random, tell)
 
     def _placed(self, chain: Candidate) -> list[tuple[float, int, int]]:
         arena, copies = chain.arena, np.zeros_like(chain.genome.counts)
