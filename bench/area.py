@@ -58,7 +58,7 @@ USUAL |= {
     "COUNTER": 4,
     "CORE": 8,
 }
-USUAL |= {"ROM_PIECE": 1.3, "DELAY": 0, "SHORT_DELAY": 0, "BLOCK_RAM": 0}
+USUAL |= {"ROM_PIECE": 1.3, "MIXED_MAP": 0.2, "DELAY": 0, "SHORT_DELAY": 0, "BLOCK_RAM": 0}
 SPREAD, ERROR = 0.25, 0.05
 
 
@@ -131,6 +131,7 @@ def usual_weights(family):
     if family == "xc7":
         usual[Part.BLOCK_JOIN : Part.POINT_BUFFER] *= 0.65
         usual[[Part.DELAY, Part.SHORT_DELAY, Part.TABLE_JOIN, Part.ROM_JOIN]] = 1, 0.5, 0.3, 0.3
+        usual[[Part.MIXED_MAP, Part.ZERO_CHECK]] = 1.3, 0.3
     return usual
 
 

@@ -163,3 +163,17 @@ class LeafTables:
             self.name, self.leaf, address, depth, self.low_bits, cells, fine * count
         )
         return replace(rom, home=self.style.deshaper), layout
+
+    @property
+    def follows_signs(self) -> bool:
+        """Whether the inverse map has over four address bits, which depend on the signs.
+
+        If one clock both undoes the signs and reads such a map, synthesis mixes the two, and may
+        need twice the LUTs.
+        """
+        return bool(self.sign_bits) and not self.is_wired and self.inverse[0].address_bits > 4
+
+    @property
+    def registers_address(self) -> bool:
+        """Whether the deshaper spends a clock to keep those two apart."""
+        return self.follows_signs and self.style.deshaper == "logic"

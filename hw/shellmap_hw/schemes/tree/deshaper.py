@@ -96,7 +96,8 @@ class DeshaperNodes(Section):
         signs = pipe.join("signs", *[lane[-1] for lane in lanes[: tables.sign_bits]][::-1])
         low = pipe.join("low", signs, *plain) if plain else signs
         faults = pipe.join("faults", *(pipe.step("outside", 2, fault, lane) for lane in lanes))
-        return _Key(pipe.join("address", *fields[::-1]), low, faults)
+        address = pipe.join("address", *fields[::-1])
+        return _Key(pipe.register(address) if tables.registers_address else address, low, faults)
 
     def _cluster_key(self, level: Level, widths: tuple[int, ...], links: list[Timed]) -> _Key:
         pipe, splits = self.pipe, [child.extra_bits for child in level.children]

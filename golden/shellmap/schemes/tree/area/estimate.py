@@ -120,6 +120,10 @@ def count_parts(tiers: tuple[Tier, ...], symbols: int, fabric: Fabric, build: Bu
         stage = stage_of(tier)
         for core, rom in ((SHAPER, stage.rom), (DESHAPER, stage.inverse)):
             _add_rom(parts[core], places.copies[core, tier.height], chip, rom, build)
+    if points.follows_signs and not points.registers_address:
+        inverse = np.zeros(PARTS)
+        _add_rom(inverse, leaves, chip, points.inverse[0], build)
+        parts[DESHAPER, Part.MIXED_MAP] = inverse[Part.ROM_LUT] + inverse[Part.ROM_PIECE]
     return parts * max(build.symbols_per_clock // symbols, 1)
 
 

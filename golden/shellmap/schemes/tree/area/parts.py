@@ -47,7 +47,8 @@ class Part(IntEnum):
     SHORT_DELAY = 26  # one that may be
     COUNTER = 27
     CORE = 28  # the handshake of one core
-    BLOCK_RAM = 29
+    MIXED_MAP = 29  # a LUT of an inverse point map that synthesis may mix with the signs' logic
+    BLOCK_RAM = 30
 
 
 PARTS = len(Part)
