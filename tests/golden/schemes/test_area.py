@@ -16,16 +16,27 @@ def table(function, inputs):
 @pytest.mark.parametrize(
     ("words", "lut_inputs", "pieces"),
     [
-        (table(lambda x: 5, 6), 4, (0, 0, 0)),
-        (table(lambda x: x, 6), 4, (0, 0, 0)),
-        (table(lambda x: x.bit_count() % 2, 4), 4, (1, 0, 0)),
-        (table(lambda x: x.bit_count() % 2 * 3, 4), 4, (1, 0, 0)),
-        (table(lambda x: x.bit_count() % 2, 5), 4, (0, 2, 1)),
-        (table(lambda x: x.bit_count() % 2, 5), 6, (1, 0, 0)),
-        (table(lambda x: (x & 0b1010101).bit_count() % 2, 7), 4, (1, 0, 0)),
-        (table(lambda x: x.bit_count() % 2 if x < 16 else UNUSED, 5), 4, (1, 0, 0)),
+        (table(lambda x: 5, 6), 4, (0, 0, 0, 0)),
+        (table(lambda x: x, 6), 4, (0, 0, 0, 0)),
+        (table(lambda x: x.bit_count() % 2, 4), 4, (1, 0, 0, 0)),
+        (table(lambda x: x.bit_count() % 2 * 3, 4), 4, (1, 0, 0, 0)),
+        (table(lambda x: x.bit_count() % 2, 5), 4, (0, 2, 1, 0)),
+        (table(lambda x: x.bit_count() % 2, 7), 4, (0, 2, 4, 1)),
+        (table(lambda x: x.bit_count() % 2, 5), 6, (1, 0, 0, 0)),
+        (table(lambda x: (x & 0b1010101).bit_count() % 2, 7), 4, (1, 0, 0, 0)),
+        (table(lambda x: x.bit_count() % 2 if x < 16 else UNUSED, 5), 4, (1, 0, 0, 0)),
     ],
-    ids=["constant", "wires", "one", "twins", "split", "wide LUT", "few inputs", "half unused"],
+    ids=[
+        "constant",
+        "wires",
+        "one",
+        "twins",
+        "split",
+        "far",
+        "wide LUT",
+        "few inputs",
+        "half unused",
+    ],
 )
 def test_the_pieces_of_a_table(words, lut_inputs, pieces):
     assert table_pieces(words, lut_inputs) == pieces

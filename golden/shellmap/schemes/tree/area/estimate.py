@@ -83,7 +83,7 @@ def _add_rom(parts: Any, copies: int, chip: Chip, rom: Rom | None, build: Build)
     for low in range(0, rom.width, 62):
         words = np.full(1 << rom.address_bits, -1, np.int64)
         words[: rom.depth] = [word >> low & (1 << 62) - 1 for word in rom.words]
-        kinds = [Part.ROM_LUT, Part.ROM_PIECE, Part.ROM_JOIN]
+        kinds = [Part.ROM_LUT, Part.ROM_PIECE, Part.ROM_JOIN, Part.FAR_JOIN]
         parts[kinds] += copies * np.array(table_pieces(words, chip.lut_inputs))
 
 

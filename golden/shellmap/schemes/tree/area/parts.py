@@ -24,31 +24,32 @@ class Part(IntEnum):
     ROM_LUT = 3  # the same three for a ROM in logic
     ROM_PIECE = 4
     ROM_JOIN = 5
-    BLOCK_JOIN = 6  # a multiplexer between block RAMs that hold different addresses
-    COMPARE = 7
-    FIXED_COMPARE = 8  # with a constant
-    ADD = 9
-    FLIP = 10  # an offset that needs no carry
-    MASK = 11
-    RIGHT_SHIFT = 12
-    LEFT_SHIFT = 13
-    SHIFT_ZERO = 14  # a place in a shifter where one of the two inputs is zero
-    MERGE = 15  # an or of two fields of a word
-    SWAP = 16
-    SIGN = 17  # from a magnitude and a sign to two's complement
-    MAGNITUDE = 18  # and back
-    CHECK = 19  # an input to the invalid flag
-    ZERO_CHECK = 20  # one that is a spare bit of a lane, and must be 0
-    SIGN_CHECK = 21  # or must equal the sign
-    POINT_BUFFER = 22
-    DATA_BUFFER = 23
-    ROUTE = 24  # a multiplexer between the beats of a block
-    DELAY = 25  # a delay long enough for a shift register in a LUT
-    SHORT_DELAY = 26  # one that may be
-    COUNTER = 27
-    CORE = 28  # the handshake of one core
-    MIXED_MAP = 29  # a LUT of an inverse point map that synthesis may mix with the signs' logic
-    BLOCK_RAM = 30
+    FAR_JOIN = 6  # one that joins more than four pieces, and so is not built into a 7-series slice
+    BLOCK_JOIN = 7  # a multiplexer between block RAMs that hold different addresses
+    COMPARE = 8
+    FIXED_COMPARE = 9  # with a constant
+    ADD = 10
+    FLIP = 11  # an offset that needs no carry
+    MASK = 12
+    RIGHT_SHIFT = 13
+    LEFT_SHIFT = 14
+    SHIFT_ZERO = 15  # a place in a shifter where one of the two inputs is zero
+    MERGE = 16  # an or of two fields of a word
+    SWAP = 17
+    SIGN = 18  # from a magnitude and a sign to two's complement
+    MAGNITUDE = 19  # and back
+    CHECK = 20  # an input to the invalid flag
+    ZERO_CHECK = 21  # one that is a spare bit of a lane, and must be 0
+    SIGN_CHECK = 22  # or must equal the sign
+    POINT_BUFFER = 23
+    DATA_BUFFER = 24
+    ROUTE = 25  # a multiplexer between the beats of a block
+    DELAY = 26  # a delay long enough for a shift register in a LUT
+    SHORT_DELAY = 27  # one that may be
+    COUNTER = 28
+    CORE = 29  # the handshake of one core
+    MIXED_MAP = 30  # a LUT of an inverse point map that synthesis may mix with the signs' logic
+    BLOCK_RAM = 31
 
 
 PARTS = len(Part)
@@ -92,14 +93,14 @@ def _is_new(seen: Any, name: int) -> int:
     return is_new
 
 
-def table_pieces(words: Any, lut_inputs: int) -> tuple[int, int, int]:
-    """Return the whole columns, pieces and joins in a table of 2^n words, which this overwrites.
+def table_pieces(words: Any, lut_inputs: int) -> tuple[int, int, int, int]:
+    """Return the whole columns, pieces, joins and far joins in 2^n words, which this overwrites.
 
     Each column is split by the address's bits, from the highest down, until a piece depends on few
     enough bits for one LUT. Equal pieces are shared, and a piece of one bit is a wire.
     """
     _fill_unused(words)
-    varying = luts = pieces = joins = 0
+    varying, luts, pieces, joins = 0, 0, 0, np.zeros(2, np.int64)
     for word in words:
         varying |= word ^ words[0]
     names, inputs = np.empty(len(words), np.int64), np.empty(len(words), np.int64)
@@ -119,7 +120,8 @@ def table_pieces(words: Any, lut_inputs: int) -> tuple[int, int, int]:
                     name = 2 + (low * 1103515245 + high * 69069 + bit + (low * high >> 7)) % _PRIME
                     used |= inputs[2 * k + 1] | bit
                     if bit >> lut_inputs and bit_count(used) > lut_inputs:
-                        joins += _is_new(seen, name)
+                        is_far = bit_count(used) > lut_inputs + 2
+                        joins[1 if is_far else 0] += _is_new(seen, name)
                         for side in range(2 * k, 2 * k + 2):
                             if 1 < bit_count(inputs[side]) <= lut_inputs:
                                 pieces += _is_new(seen, names[side])
@@ -127,7 +129,7 @@ def table_pieces(words: Any, lut_inputs: int) -> tuple[int, int, int]:
             bit <<= 1
         if 1 < bit_count(inputs[0]) <= lut_inputs:
             luts += _is_new(seen, names[0])
-    return luts, pieces, joins
+    return luts, pieces, joins[0], joins[1]
 
 
 def blank_table(entries: int) -> Any:
@@ -136,10 +138,10 @@ def blank_table(entries: int) -> Any:
 
 
 def add_table(parts: Any, copies: int, chip: Chip, words: Any) -> None:
-    luts, pieces, joins = table_pieces(words, chip.lut_inputs)
+    luts, pieces, joins, far_joins = table_pieces(words, chip.lut_inputs)
     parts[Part.TABLE_LUT.value] += copies * luts
     parts[Part.TABLE_PIECE.value] += copies * pieces
-    parts[Part.TABLE_JOIN.value] += copies * joins
+    parts[Part.TABLE_JOIN.value] += copies * (joins + far_joins)
 
 
 def add_right_shift(parts: Any, copies: int, inputs: int, outputs: int, steps: int) -> None:

@@ -69,10 +69,11 @@ def _price_rom(prices: Any, chip: Chip, copies: int, depth: int, filled: int, wi
     if depth < 2 or not width:
         return
     pieces = max(math.sqrt(depth * min(2 * filled, depth)) / (1 << chip.lut_inputs), 1)
-    column = chip.weights[Part.ROM_PIECE.value] * pieces
-    column = _ROM_DENSITY * (column + chip.weights[Part.ROM_JOIN.value] * (pieces - 1))
+    far_joins, weights = max(pieces / 4 - 1, 0), chip.weights
+    column = weights[Part.ROM_PIECE.value] * pieces + weights[Part.FAR_JOIN.value] * far_joins
+    column = _ROM_DENSITY * (column + weights[Part.ROM_JOIN.value] * (pieces - 1 - far_joins))
     if depth <= 1 << chip.lut_inputs:
-        column = chip.weights[Part.ROM_LUT.value]
+        column = weights[Part.ROM_LUT.value]
     prices[AS_LOGIC] = copies * width * column
     counted = np.zeros(PARTS)
     add_block_rom(counted, copies, chip, depth, width, _READERS_PER_BLOCK)
