@@ -119,6 +119,7 @@ class DeshaperNodes(Section):
         rows = addresses if wired else read(pipe, rom, addresses)
         for row, (address, low, faults) in zip(rows, keys, strict=True):
             row = pipe.at(row.named("row"), pipe.align(1, row)[1])  # one register for all readers
+            row = pipe.register(row) if self._has_far_to_go(rom) else row
             flag, check, partition, top = row.fields(layout.widths)
             if len(check):
                 differs = pipe.step("differs", 2, operator.ne, check, address[: len(check)])
@@ -126,6 +127,16 @@ class DeshaperNodes(Section):
             word = pipe.step("word", 0.5 if len(low) > layout.low_bits else 0, merge, top, low)
             results.append(self._give(partition, word, any_of(pipe, "fault", flag, faults)))
         return results
+
+    def _has_far_to_go(self, rom: Rom) -> bool:
+        """Whether a row needs a second register on its way to the next level's block RAM.
+
+        A core that gathers a block from several beats spreads over the device, and one register
+        cannot be near both RAMs. Only a tree that was designed for a device pays for this.
+        """
+        context = self.pipe.context
+        gathers = context.options.symbols_per_clock < context.design.symbols
+        return gathers and rom.home == "block" and rom.in_block_ram(context.options.rom_style)
 
     def _give(self, partition: Timed, word: Timed, invalid: Timed) -> Record:
         node, pipe = self.tier.node, self.pipe

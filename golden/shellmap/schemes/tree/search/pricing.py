@@ -22,6 +22,8 @@ share_with_kernels(parts, nodes)
 LOGIC, AS_LOGIC, BLOCKS, AS_BLOCKS = range(4)
 _DEEPEST = 1 << 15
 _READERS_PER_BLOCK = 2
+#: The price of a home that would slow the clock, which is more than any budget.
+_TOO_SLOW = 1e7
 #: The share of a random table's logic that a tree's table needs, since its columns have order.
 _ROM_DENSITY = 0.8
 
@@ -78,6 +80,21 @@ def _price_rom(prices: Any, chip: Chip, copies: int, depth: int, filled: int, wi
     counted = np.zeros(PARTS)
     add_block_rom(counted, copies, chip, depth, width, _READERS_PER_BLOCK)
     prices[BLOCKS], prices[AS_BLOCKS] = counted[Part.BLOCK_RAM.value], _luts(chip, counted)
+
+
+@kernel
+def _bar_slow_homes(prices: Any, chip: Chip, copies: int, depth: int, width: int) -> None:
+    """Keep a ROM out of a home in which it would hold back the clock.
+
+    A ROM is read in one clock. In logic, there is time for about four address bits more than a LUT
+    has. After a block RAM, there is time for one LUT to choose among the ROM's slices.
+    """
+    if depth > 16 << chip.lut_inputs and width:
+        prices[AS_LOGIC] += _TOO_SLOW
+    counted = np.zeros(PARTS)
+    add_block_rom(counted, copies, chip, depth, width, _READERS_PER_BLOCK)
+    if counted[Part.BLOCK_JOIN.value] > (chip.lut_inputs - 3) * copies * width:
+        prices[AS_BLOCKS] += _TOO_SLOW
 
 
 @kernel
@@ -152,9 +169,11 @@ def price_level(
     add_level(counted, chip, pricing.places, level, sizes, children, state.runs, facts)
     copies = pricing.places.copies[:, level]
     inverse_bits = flag_bits + bit_length(len(sizes) - 1) + sizes.max() - smallest.min()
-    _price_rom(prices[SHAPER], chip, copies[SHAPER], depth, rows, width)
-    _price_rom(prices[DESHAPER], chip, copies[DESHAPER], 1 << used_bits, placed, inverse_bits)
+    roms = (depth, rows, width), (1 << used_bits, placed, inverse_bits)
     for core in (SHAPER, DESHAPER):
+        words, filled, word_bits = roms[core]
+        _price_rom(prices[core], chip, copies[core], words, filled, word_bits)
+        _bar_slow_homes(prices[core], chip, copies[core], words, word_bits)
         prices[core, LOGIC] = _luts(chip, counted[core])
     state.work[0] += 150 + len(sizes) * (150 if genome.layouts[level] == ONCE else 40)
     return depth <= _DEEPEST
