@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -11,7 +13,7 @@ from shellmap.model.bits import random_bits
 from shellmap.model.constellation import own_constellation
 from shellmap.schemes.tree import TreeDesign
 from shellmap.schemes.tree.merge import make_leaf
-from trees import random_tree
+from trees import fitted_tree, random_tree
 
 
 def root(document):
@@ -48,6 +50,40 @@ def test_damage_is_refused_with_its_reason(damage, message):
     damage(document)
     with pytest.raises(shellmap.ShellmapError, match=message):
         designfile.loads(json.dumps(document))
+
+
+def hardware(document):
+    return document["tables"]["hardware"]
+
+
+def uneven_level(document):
+    return document["tables"]["levels"][2]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda d: uneven_level(d).update(children=[9, 0]), "level 3: .*children.* 0 to 2"),
+        (lambda d: uneven_level(d).update(children=[]), "must span 1 to"),
+        (lambda d: uneven_level(d).update(fan_out=2), "fan_out or children, not both"),
+        (lambda d: hardware(d)["levels"].pop(), "hardware: it lists 3 levels, but the tree has 4"),
+        (lambda d: hardware(d)["levels"][1].update(rows="twice"), "level 2: .*packed"),
+        (lambda d: hardware(d)["leaf"].update(rows="packed"), "leaf: .*rows"),
+        (lambda d: hardware(d).update(target="ecp5"), "hardware: .*ecp5-85k"),
+        (lambda d: hardware(d).update(symbols_per_clock=4), "hardware: .*choose 1, 3, 5, 15"),
+    ],
+)
+def test_damage_to_a_tree_for_a_device_is_refused_with_its_reason(damage, message):
+    document = json.loads((Path(__file__).parents[2] / "released/v2_tree_fitted.json").read_text())
+    damage(document)
+    with pytest.raises(shellmap.ShellmapError, match=message):
+        designfile.loads(json.dumps(document))
+
+
+def test_how_the_hardware_holds_the_tables_is_no_part_of_the_fingerprint():
+    fitted = fitted_tree(0)
+    assert designfile.loads(designfile.dumps(fitted)) == fitted
+    assert designfile.fingerprint(replace(fitted, fitting=None)) == designfile.fingerprint(fitted)
 
 
 def with_probabilities(probabilities=(0.5, 0.3, 0.2 - 1e-12, 1e-12)):
@@ -95,9 +131,9 @@ junk = st.sampled_from(
 
 
 @settings(max_examples=400)
-@given(st.integers(0, 9), st.integers(0, 10**6), junk)
+@given(st.integers(0, 11), st.integers(0, 10**6), junk)
 def test_any_edit_is_refused_or_leaves_a_working_design(seed, where, value):
-    document = json.loads(designfile.dumps(random_tree(seed)))
+    document = json.loads(designfile.dumps(random_tree(seed) if seed < 7 else fitted_tree(seed)))
     del document["fingerprint"]
     places = list(_places(document))
     holder, key = places[where % len(places)]

@@ -108,9 +108,11 @@ def test_the_search_counts_as_the_estimate_does(name, symbols, bits, width, targ
         design = design_of(request, *fitter.tree(chain))
         luts, brams = fitter.counted(chain)
         assert float(design.root.energies[0]) == pytest.approx(chain.standing.energy)
-        area = area_of(design).values()
-        assert all(0.9 * n <= core["brams"] <= n for core, n in zip(area, brams, strict=True))
-        assert [core["luts"] for core in area] == pytest.approx(luts, rel=0.2)
+        all_used = sum(tier.node.count for tier in design.tiers) == chain.genome.counts.sum()
+        for core, most_luts, most_brams in zip(area_of(design).values(), luts, brams, strict=True):
+            assert core["luts"] < 1.2 * most_luts and core["brams"] <= most_brams
+            if all_used:
+                assert core["luts"] > 0.8 * most_luts and core["brams"] >= most_brams - 1
 
 
 @pytest.mark.parametrize(

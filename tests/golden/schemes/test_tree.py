@@ -14,7 +14,7 @@ from shellmap.io import designfile
 from shellmap.model.bits import random_bits
 from shellmap.schemes.tree import codec
 from shellmap.schemes.tree.structure import Level
-from trees import SlowShaper, every_block, every_word, random_tree
+from trees import SlowShaper, every_block, every_word, fitted_tree, random_tree
 
 seeds = st.integers(0, 2**32)
 
@@ -66,7 +66,7 @@ def test_small_trees_exhaustively(seed):
 
 @given(seeds)
 def test_random_trees_follow_the_documented_mapping(seed):
-    design = random_tree(seed, most_levels=5)
+    design = random_tree(seed, most_levels=5) if seed % 4 != 1 else fitted_tree(seed)
     data = random_bits(Random(seed), 20, design.bits)
     points = design.shape(data)
     slow = slow_shaper(design)
@@ -78,7 +78,8 @@ def test_random_trees_follow_the_documented_mapping(seed):
 
 @given(seeds)
 def test_a_block_is_flagged_or_is_a_codeword(seed):
-    design, rng = random_tree(seed), np.random.default_rng(seed)
+    design = random_tree(seed) if seed % 4 != 1 else fitted_tree(seed)
+    rng = np.random.default_rng(seed)
     points = design.shape(random_bits(Random(seed), 200, design.bits))
     points[np.arange(200), rng.integers(design.coordinates, size=200)] += rng.choice(
         [-2, -1, 1, 2, 256], 200

@@ -21,7 +21,7 @@ import rtl
 import shellmap
 from shellmap.model.constellation import constellation
 from shellmap.schemes.tree import TreeDesign, merge
-from trees import random_tree
+from trees import fitted_tree, random_tree
 
 pytestmark = pytest.mark.icarus
 
@@ -164,6 +164,13 @@ def test_a_simulation_reads_every_bit_of_a_designed_tree(tmp_path):
 @pytest.mark.parametrize("seed", range(16))
 def test_random_trees(seed, tmp_path):
     design = random_tree(seed, accept=lambda d: d.symbols <= 12)
+    assert reported_bits(design, tmp_path) == held_bits(design, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_trees_that_are_fitted_to_a_device(seed, tmp_path):
+    design = fitted_tree(seed, accept=lambda d: d.symbols <= 12)
     assert reported_bits(design, tmp_path) == held_bits(design, tmp_path)
 
 

@@ -8,6 +8,7 @@ import pytest
 import rtl
 import shellmap
 from broken import FAULTS
+from trees import fitted_tree, random_tree
 
 NARROW = "--symbols-per-clock 1"
 slow = pytest.mark.slow
@@ -41,6 +42,36 @@ def test_classic32_is_proved(cli, bundle):
 )
 def test_other_architectures_are_proved(cli, small, flags):
     assert "8 passed" in cli("verify", small(flags), "--formal").out
+
+
+def is_uneven(design):
+    return any(len(set(children)) > 1 for children in design.tree.children)
+
+
+def repeats_rows(design):
+    return any(tier.style.rows != "once" and tier.node.table for tier in design.tiers[:-1])
+
+
+NEW_KINDS = {
+    "unequal parts": lambda: random_tree(2, accept=lambda d: is_uneven(d) and d.symbols == 6),
+    "repeated rows": lambda: fitted_tree(0, lambda d: repeats_rows(d) and 4 <= d.symbols <= 8),
+    "no point map": lambda: fitted_tree(
+        1, lambda d: not d.stages()[-1].rom and repeats_rows(d) and d.symbols <= 8
+    ),
+}
+
+
+@slow
+@pytest.mark.parametrize(
+    ("kind", "flags"),
+    [*((kind, "") for kind in NEW_KINDS), ("unequal parts", "--symbols-per-clock 3")],
+)
+def test_every_kind_of_tree_is_proved_and_a_flipped_rom_bit_is_refuted(cli, tmp_path, kind, flags):
+    design = NEW_KINDS[kind]()
+    folder = rtl.build(design, tmp_path / "rtl", *flags.split())
+    assert "8 passed" in cli("verify", folder, "--formal").out
+    rtl.flip_rom_bit(folder / "random_shaper.v", design.stages()[0].name, 0)
+    assert "round_trip" in failures(cli("verify", folder, "--formal", status=1).out)
 
 
 @slow
