@@ -1,9 +1,12 @@
 """Tables for standard output, and progress for standard error."""
 
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 from shellmap.model.errors import printable
+
+_BAR = 10  # the characters in a progress bar
 
 
 def table(rows: Iterable[Sequence[object]], align: str) -> str:
@@ -31,18 +34,19 @@ def say(message: str) -> None:
 class ProgressLine:
     """Shows a job's progress on standard error. Call it with the share done, from 0 to 1.
 
-    On a terminal it rewrites one line. Elsewhere it prints a line for each tenth of the job.
+    On a terminal it redraws a bar. Elsewhere it prints a line for each tenth of the job.
     """
 
     def __init__(self, job: str) -> None:
         self.job, self.tenth = job, -1
 
     def __call__(self, done: float, state: str) -> None:
-        line = f"{self.job}: {done:4.0%}  {state}"
         if sys.stderr.isatty():
+            line = f"{self.job}: [{'#' * int(_BAR * done):{_BAR}}] {done:4.0%}  {state}"
+            line = line[: shutil.get_terminal_size().columns - 1]  # a wrapped line would stay
             # The cursor goes back to the start, so that an error message overwrites the line.
             end = "\n" if done >= 1 else "\r"
             print(f"\x1b[K{line}", end=end, file=sys.stderr, flush=True)
         elif int(10 * done) > self.tenth:
             self.tenth = int(10 * done)
-            say(line)
+            say(f"{self.job}: {done:4.0%}  {state}")
