@@ -34,11 +34,14 @@ _POLISH = (2, 0.15, 0.008, 0.0005)
 _SKETCHES = 1500
 #: The share of the progress bar that the rounds take.
 _ROUNDS_SHARE = 0.55
-#: Synthesis is slow on a large tree. Once one fits, no more are counted after this many LUTs.
+#: Synthesis is slow. Once a tree fits, no more are counted after this many LUTs in all, where each
+#: count stands for `_LUTS_PER_COUNT` more than its tree has.
 _PATIENCE_LUTS, _LUTS_PER_COUNT = 9000, 2000
 _MOST_COUNTS = 6
 #: The search aims this far below the budget, and twice as far again after each miss.
 _MARGIN = 0.015
+#: It starts this far below a large budget, so that one count is nearly always enough.
+_WIDE_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ class _Search:
         self, request: Request, device: DeviceRequest, progress: Progress, count: Count
     ) -> None:
         self.request, self.device, self.progress, self.count = request, device, progress, count
-        self.luts = [device.luts * (1 - 2 * _MARGIN)] * 2  # the budgets as the search counts
+        margin = _WIDE_MARGIN if _LUTS_PER_COUNT + device.luts > _PATIENCE_LUTS else 2 * _MARGIN
+        self.luts = [device.luts * (1 - margin)] * 2  # the budgets as the search counts
         self.brams = [device.brams] * 2
         self.fitter = Fitter(request, device, self.luts, self.brams, request.seed)
         self.work = _WORK * request.effort * min(max(request.symbols / 16, 0.25), 4) ** 0.35
@@ -129,6 +133,8 @@ class _Search:
         while True:
             fitter = self.fitter = Fitter(self.request, self.device, [0, 0], [brams] * 2, 0)
             chains = fitter.sketches(_SKETCHES // 5, 12)
+            if not chains:
+                raise no_tree(self.request)
             tree = self.counted(fitter.run(chains, 60_000_000, (0.1, 0.01), lambda _: None)[0])
             if not brams or tree.most("brams") <= self.device.brams:
                 return tree

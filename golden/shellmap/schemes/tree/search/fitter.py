@@ -20,7 +20,7 @@ from . import start
 from .chains import Arena, Candidate, Tell, goal_of, problem_of, run_chains
 from .growing import grow
 from .leaves import LeafKind, leaf_kinds
-from .pricing import Pricing, place_roms
+from .pricing import TOO_SLOW, Pricing, place_roms
 from .shapes import shapes_in_beats
 
 #: A ROM stays in logic unless each block RAM saves this many LUTs: with a budget, and without.
@@ -108,7 +108,7 @@ class Fitter:
     def counted(self, chain: Candidate) -> tuple[list[float], list[int]]:
         """Return the two cores' LUTs, and their block RAMs, as the search counts them."""
         shaper, deshaper = self._placed(chain)
-        return [shaper[0], deshaper[0]], [shaper[1], deshaper[1]]
+        return [shaper[0] % TOO_SLOW, deshaper[0] % TOO_SLOW], [shaper[1], deshaper[1]]
 
     def tree(self, chain: Candidate) -> tuple[Node, Fitting]:
         """Return a chain's tree, without the partitions it never reaches unless that costs more."""

@@ -23,7 +23,7 @@ LOGIC, AS_LOGIC, BLOCKS, AS_BLOCKS = range(4)
 _DEEPEST = 1 << 15
 _READERS_PER_BLOCK = 2
 #: The price of a home that would slow the clock, which is more than any budget.
-_TOO_SLOW = 1e7
+TOO_SLOW = 1e7
 #: The share of a random table's logic that a tree's table needs, since its columns have order.
 _ROM_DENSITY = 0.8
 
@@ -90,11 +90,11 @@ def _bar_slow_homes(prices: Any, chip: Chip, copies: int, depth: int, width: int
     has. After a block RAM, there is time for one LUT to choose among the ROM's slices.
     """
     if depth > 16 << chip.lut_inputs and width:
-        prices[AS_LOGIC] += _TOO_SLOW
+        prices[AS_LOGIC] += TOO_SLOW
     counted = np.zeros(PARTS)
     add_block_rom(counted, copies, chip, depth, width, _READERS_PER_BLOCK)
     if counted[Part.BLOCK_JOIN.value] > (chip.lut_inputs - 3) * copies * width:
-        prices[AS_BLOCKS] += _TOO_SLOW
+        prices[AS_BLOCKS] += TOO_SLOW
 
 
 @kernel
