@@ -147,14 +147,16 @@ def fit(family):
 
 def check(family):
     """Return the family's row of the table."""
-    errors, luts, exact = [], [], 0
+    errors, luts, near, exact = [], [], 0, 0
     for design, width, area in cases(family, CHECKED):
         estimate = design.estimate(TARGETS[family], Build(width))
-        exact += all(estimate[core]["brams"] == area[core]["brams"] for core in DIRECTIONS)
         luts += [area[core]["luts"] for core in DIRECTIONS]
         errors += [abs(estimate[core]["luts"] / area[core]["luts"] - 1) for core in DIRECTIONS]
-    cells = [family, len(CHECKED), f"{min(luts)} to {max(luts)}"]
-    cells += [f"{statistics.median(errors):.1%}", f"{max(errors):.1%}", exact]
+        near += max(errors[-2:]) <= 0.15
+        exact += all(estimate[core]["brams"] == area[core]["brams"] for core in DIRECTIONS)
+    worst, size = max(zip(errors, luts, strict=True))
+    cells = [family, f"{min(luts)} to {max(luts)}", f"{statistics.median(errors):.1%}"]
+    cells += [f"{worst:.0%} of {size}", *(f"{n} of {len(CHECKED)}" for n in (near, exact))]
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
@@ -163,7 +165,7 @@ def main(action, *families):
         found = weights.WEIGHTS | {family: fit(family) for family in families or TARGETS}
         weights.PATH.write_text(json.dumps(found, indent=2) + "\n")
         return
-    print("| family | designs | LUTs in a core | median error | worst error | exact block RAMs |")
+    print("| family | LUTs | median error | worst error | LUTs within 15% | exact block RAMs |")
     print("| --- " * 6 + "|")
     for family in families or TARGETS:
         print(check(family), flush=True)

@@ -1,6 +1,6 @@
-"""Measure the designer against published tables, over the usual specs, or at other lengths.
+"""Measure the designer on published tables, the usual specs, at other lengths, or on devices.
 
-python bench/designer.py table | grid | long | lengths
+python bench/designer.py table | grid | long | lengths | device
 """
 
 import sys
@@ -45,6 +45,12 @@ LENGTHS = [
     ("qam64", 5.5, 8192, (127, 251, 1021)),
 ]
 LENGTHS_EFFORT = 0.3
+# Each row is (constellation, symbols, bits, target, symbols per clock, LUTs, block RAMs).
+DEVICES = [
+    ("qam256", 16, 121, "ecp5-85k", 16, 1400, 9),
+    ("amp4", 216, 324, "xc7", 12, 2000, 16),
+    ("qam16", 1021, 3600, "ecp5-85k", 1, 10000, 40),
+]
 EVEN_LENGTHS = [factor << a for factor in (1, 3) for a in range(11)]
 
 
@@ -143,8 +149,24 @@ def lengths(pool):
     return 1 if any(gap[spec] > gap[even] + 0.01 for spec, even in pairs) else 0
 
 
+def device(_pool):
+    """Design for a device, one spec at a time, and fail if one takes over three minutes."""
+    keys = ["constellation", "symbols", "bits", "target", "symbols_per_clock"]
+    keys += ["budget_luts", "budget_brams"]
+    print("| " + " | ".join([*(f"`{key}`" for key in keys), "net gain, dB", "seconds"]) + " |")
+    print("| --- " * 9 + "|")
+    times = []
+    for row in DEVICES:
+        start = time.perf_counter()
+        found = shellmap.create(**dict(zip(keys, row, strict=True)))
+        times.append(time.perf_counter() - start)
+        cells = [*row, f"{shellmap.figures(found)['net_gain_db']:.4f}", f"{times[-1]:.0f}"]
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    return 1 if max(times) > 180 else 0
+
+
 if __name__ == "__main__":
     design("qam16", 4, 14, 100, 0.001)  # compile the designer before anything is timed
     with executor() as pool:
-        parts = {"table": table, "grid": grid, "long": long, "lengths": lengths}
+        parts = {"table": table, "grid": grid, "long": long, "lengths": lengths, "device": device}
         sys.exit(parts[sys.argv[1]](pool))

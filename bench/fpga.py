@@ -1,11 +1,13 @@
 """Synthesise and route every preset, and write docs/fpga-results.md. `make results` runs this.
 
 Results are cached in build/results/, and reused while the Verilog and the flow's digest stay the
-same. Preset names on the command line limit the run to those presets, and then no page is written.
+same. Preset names on the command line limit the run to those presets, and the page keeps its
+other rows.
 """
 
 import hashlib
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,6 +20,7 @@ from shellmap_sim.workers.executors import cores
 
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "build" / "results"
+PAGE = ROOT / "docs" / "fpga-results.md"
 BOTH = ("shaper", "deshaper")
 
 # Each row is (preset, flags of `build`, target, the cores to measure, the number of placer seeds).
@@ -77,12 +80,19 @@ def measure(preset, flags, target, direction, runs):
     return row
 
 
+def kept_row(preset, flags, target, direction, _runs):
+    """Return a core's row as the page has it now."""
+    width = re.search(r"--symbols-per-clock (\d+)|$", flags)[1] or r"\d+"
+    start = rf"^\| `{preset}` \| {width} \| {target} \| {direction} \|"
+    return re.search(f"{start}.*", PAGE.read_text(), re.MULTILINE)[0]
+
+
 def table(pool, cases):
+    chosen = sys.argv[1:] or shellmap.preset_names()
     jobs = [
-        pool.submit(measure, preset, flags, target, direction, runs)
+        pool.submit(measure if preset in chosen else kept_row, preset, flags, target, core, runs)
         for preset, flags, target, directions, runs in cases
-        for direction in directions
-        if preset in sys.argv[1:] or not sys.argv[1:]
+        for core in directions
     ]
     head = (
         "| preset | symbols per beat | target | core | LUTs | FFs | block RAMs | DSPs | latency "
@@ -122,8 +132,7 @@ Tools: {", ".join(f"{name} {version}" for name, version in versions.items())}.
 
 {second}
 """
-    if not sys.argv[1:]:
-        (ROOT / "docs" / "fpga-results.md").write_text(page)
+    PAGE.write_text(page)
 
 
 if __name__ == "__main__":
