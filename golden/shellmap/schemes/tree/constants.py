@@ -151,4 +151,5 @@ def shift_and_offset_bits(sizes: Sequence[int], runs: Runs, depth: int) -> int:
             run += 1
     if side_by_side and not shifts and not carries:
         return 0  # the address is the partition and the prefix
+    shifts = shifts if longest else 0  # without a prefix there is nothing to shift
     return total * (bit_count(shifts) + bit_count((sums if carries else flips) & mask))
