@@ -44,20 +44,25 @@ def test_other_architectures_are_proved(cli, small, flags):
     assert "8 passed" in cli("verify", small(flags), "--formal").out
 
 
+def is_worth_proving(design):
+    """Whether it is small, and its root has a choice to make."""
+    rom = design.stages()[0].rom
+    return 3 <= design.symbols <= 8 and rom and rom.depth >= 4 and rom.width
+
+
 def is_uneven(design):
-    return any(len(set(children)) > 1 for children in design.tree.children)
+    uneven = any(len(set(children)) > 1 for children in design.tree.children)
+    return uneven and design.symbols == 6 and is_worth_proving(design)
 
 
 def repeats_rows(design):
-    return any(tier.style.rows != "once" and tier.node.table for tier in design.tiers[:-1])
+    return design.tiers[0].style.rows != "once" and is_worth_proving(design)
 
 
 NEW_KINDS = {
-    "unequal parts": lambda: random_tree(2, accept=lambda d: is_uneven(d) and d.symbols == 6),
-    "repeated rows": lambda: fitted_tree(0, lambda d: repeats_rows(d) and 4 <= d.symbols <= 8),
-    "no point map": lambda: fitted_tree(
-        1, lambda d: not d.stages()[-1].rom and repeats_rows(d) and d.symbols <= 8
-    ),
+    "unequal parts": lambda: random_tree(2, accept=is_uneven),
+    "repeated rows": lambda: fitted_tree(0, repeats_rows),
+    "no point map": lambda: fitted_tree(1, lambda d: not d.stages()[-1].rom and repeats_rows(d)),
 }
 
 

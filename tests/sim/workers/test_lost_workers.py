@@ -70,7 +70,9 @@ def test_a_killed_process_is_replaced_and_its_job_redone(tmp_path, caplog):
 )
 def test_a_design_that_no_worker_survives_does_not_cost_the_others(cli, monkeypatch, job, cause):
     monkeypatch.setattr(
-        explore, "partial", lambda _, spec: job if spec["bits"] == 7 else partial(measure, spec)
+        explore,
+        "partial",
+        lambda _, spec, *rest: job if spec["bits"] == 7 else partial(measure, spec, *rest),
     )
     result = cli(*SWEEP, "--jobs", 1, status=2)
     line = result.err.splitlines()[-1]
