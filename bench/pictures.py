@@ -3,6 +3,7 @@
 python bench/pictures.py [waveform] [overview] [explore] [device] [schemes]
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -107,21 +108,20 @@ def waveform():
 def overview():
     figure, (left, right) = new_figure(2)
     figure.set_size_inches(9.5, 3.7)
-    design = shellmap.load("qam256_121")
+    design = shellmap.load("qam256_small")
     shares = np.array(design.point_probabilities(), float)
     left.scatter(*design.constellation.array.T, s=110 * shares / shares.max())
     left.set(
-        title="qam256_121: how often each point is sent", xlabel="I", ylabel="Q", aspect="equal"
+        title="qam256_small: how often each point is sent", xlabel="I", ylabel="Q", aspect="equal"
     )
-    labels = {"classic32": "the paper's tree", "qam256_121": "shellmap's tree"}
+    labels = {"classic32": "the paper's", "qam256_small": "small", "qam256_medium": "medium"}
     results = [shellmap.figures(shellmap.load(name)) for name in labels]
-    names = [
-        f"{label}\n{r['rom_bits'] + r['threshold_bits']} bits"
-        for label, r in zip(labels.values(), results, strict=True)
-    ]
+    measured = (IMAGES.parent / "fpga-results.md").read_text()
+    luts = (re.findall(rf"`{x}` . 16 . ecp5-85k . \w+ . (\d+)", measured) for x in labels)
+    names = [f"{x}\n{max(map(int, n))} LUTs" for x, n in zip(labels.values(), luts, strict=True)]
     net = [*(r["net_gain_db"] for r in results), results[0]["optimum_net_gain_db"]]
     shaping = [*(r["shaping_gain_db"] for r in results), results[0]["optimum_gain_db"]]
-    bars = right.bar([*names, "the bound"], net, color=["C7", "C0", "lightgrey"])
+    bars = right.bar([*names, "the bound"], net, color=["C7", "C0", "C0", "lightgrey"])
     right.bar_label(bars, [f"{a:.3f} dB\n(γs {b:.3f})" for a, b in zip(net, shaping, strict=True)])
     right.set(
         title="121 bits in 16 symbols of 256-QAM",
