@@ -11,6 +11,8 @@ from shellmap_hw.traffic.roles import affordable
 from shellmap_hw.traffic.table import stimulus_for
 
 _RANDOM_BLOCKS = 200
+#: Without this limit, large tables at one symbol per clock of a long block would take gigabytes.
+MOST_DIRECTED_BEATS = 500_000
 
 
 @dataclass(frozen=True)
@@ -21,21 +23,25 @@ class Vectors:
         beats: The beats to send on each input stream, and to expect on each output stream.
         steady: How many of each stream's first beats can cross at the module's full rate.
         cause: The index of the first input's beat from which the latency is counted.
+        is_sampled: Whether the beats reach only some of the tables' words, since all were too many.
     """
 
     beats: Traffic
     steady: Mapping[str, int]
     cause: int
+    is_sampled: bool
 
 
 def vectors_of(top: Toplevel) -> Vectors:
     stimulus, random, period = stimulus_for(top), Random(0), top.core.timing.period
     reference, count = stimulus.reference, affordable(_RANDOM_BLOCKS, period)
+    stimulus.most_beats = MOST_DIRECTED_BEATS
     steady = stimulus.steady_traffic(random, count)
     directed = [stimulus.directed_traffic(name, random, period) for name in stimulus.directed]
     sent = joined(steady, *directed, stimulus.random_traffic(random, count))
     lengths = {name: len(beats) for name, beats in {**steady, **reference.expected(steady)}.items()}
-    return Vectors({**sent, **reference.expected(sent)}, lengths, reference.first_cause(sent))
+    beats = {**sent, **reference.expected(sent)}
+    return Vectors(beats, lengths, reference.first_cause(sent), stimulus.is_sampled)
 
 
 @dataclass(frozen=True)

@@ -80,8 +80,20 @@ class BlockStimulus(Stimulus[BlockReference]):
             return self._traffic(self._suspect_points(random, period), random)
         # These blocks read every ROM word, and lie on both sides of every threshold.
         extremes = np.array([[0] * self.design.bits, [1] * self.design.bits], np.uint8)
-        bits = np.concatenate([extremes, self.design.corner_data(random)])
+        bits = np.concatenate(
+            [extremes, self._within_limit(self.design.corner_data(random), random)]
+        )
         return self._traffic(bits if self.top.shapes else self.design.shape(bits), random)
+
+    def _within_limit(self, blocks: Any, random: Random) -> Any:
+        """Return the blocks, or a random choice of them if they exceed `most_beats`."""
+        if self.most_beats is None:
+            return blocks
+        most = self.most_beats * self.top.blocks_per_beat // self.top.beats_per_block
+        if len(blocks) <= most:
+            return blocks
+        self.is_sampled = True
+        return blocks[sorted(random.sample(range(len(blocks)), most))]
 
     def _traffic(self, blocks: Any, random: Random) -> Traffic:
         """Put the blocks into random frames, with noise in the padding of the data."""
@@ -104,7 +116,7 @@ class BlockStimulus(Stimulus[BlockReference]):
         rows = [[x for point in draw for x in point] for draw in draws]
         rows += [[x] * design.coordinates for x in (0, -1, 2 ** (lane - 1) - 1, -(2 ** (lane - 1)))]
         rows.append(list(points[-1]) * design.symbols)
-        parts = [design.corner_points(random), flipped, np.array(rows)]
+        parts = [self._within_limit(design.corner_points(random), random), flipped, np.array(rows)]
         parts.append(design.shape(random_bits(random, affordable(128, period), design.bits)))
         blocks = np.concatenate(parts).astype(f"i{lane // 8}").astype(np.int32)
         return blocks[random.sample(range(len(blocks)), len(blocks))]

@@ -59,9 +59,14 @@ class Stimulus(ABC, Generic[R]):
 
     Attributes:
         directed: The names that `directed_traffic` accepts.
+        most_beats: If set, a directed test of a long block's large tables sends only a random
+            choice of its blocks, which take no more beats than this.
+        is_sampled: Whether `most_beats` has made a test leave some of its blocks out.
     """
 
     directed: Sequence[str] = ()
+    most_beats: int | None = None
+    is_sampled = False
 
     def __init__(self, reference: R) -> None:
         self.reference, self.top, self.design = reference, reference.top, reference.design

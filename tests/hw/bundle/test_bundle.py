@@ -9,6 +9,7 @@ import pytest
 
 import rtl
 import shellmap
+from shellmap_hw.bundle import vectors
 
 
 def contents(folder):
@@ -185,3 +186,15 @@ def test_a_note_stays_text(cli):
         for line in Path("out/uniform122_shaper.v").read_text().splitlines()
         if "evil" in line
     )
+
+
+def test_vectors_that_would_be_too_long_are_a_sample_and_say_so(tmp_path, monkeypatch):
+    def build(name):
+        folder = rtl.build(shellmap.load("classic32"), tmp_path / name, "--symbols-per-clock", 1)
+        lines = (folder / "vectors/classic32_shaper_m_axis.hex").read_text().count("\n")
+        return lines - 1, "only a random choice" in (folder / "README.txt").read_text()
+
+    beats, is_sampled = build("whole")
+    assert beats > 16 * 800 and not is_sampled
+    monkeypatch.setattr(vectors, "MOST_DIRECTED_BEATS", 16 * 50)
+    assert build("sampled") == (16 * (200 + 2 + 50 + 200), True)  # steady, extreme, aimed, random
