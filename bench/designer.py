@@ -155,6 +155,8 @@ def device(_pool):
     keys += ["budget_luts", "budget_brams"]
     print("| " + " | ".join([*(f"`{key}`" for key in keys), "net gain, dB", "seconds"]) + " |")
     print("| --- " * 9 + "|")
+    # Compile this search too before anything is timed.
+    shellmap.create(constellation="qam16", symbols=4, bits=14, target="xc7", effort=0.001)
     times = []
     for row in DEVICES:
         start = time.perf_counter()

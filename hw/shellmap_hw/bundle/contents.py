@@ -20,29 +20,47 @@ from .vectors import vector_file, vector_places, vectors_of
 MAX_ROM_BITS = 1 << 25
 
 
-def bundle_files(hardware: Hardware) -> dict[str, str]:
-    """Return the text of every file but the reports, by its path within the bundle."""
-    design, name, tops = hardware.design, hardware.design.name, list(hardware.tops.values())
-    if (size := max(table_bits(design).values())) > MAX_ROM_BITS:
-        raise ShellmapError(
-            f"{name} has a ROM of {size} bits, and Verilog is written for up to {MAX_ROM_BITS}; "
-            "use a shorter block, or a scheme or option with smaller tables"
-        )
-    rom_macro = f"{name.upper()}_ROM_DIR"
-    values: dict[str, Any] = {"design": design, "name": name, "tops": tops, "rom_macro": rom_macro}
-    values |= {"hardware": hardware, "options": hardware.options, "version": __version__}
+def _template_values(hardware: Hardware) -> dict[str, Any]:
+    design, name = hardware.design, hardware.design.name
     command = ["shellmap build", design_file(name), "-o .", *hardware.options.flags()]
-    values |= {"command": " ".join(command), "fingerprint": designfile.fingerprint(design)}
-    files = {design_file(name): designfile.dumps(design)}
-    vectors = {top.name: vectors_of(top) for top in tops}
-    for top in tops:
-        exporter = VerilogExporter(top.module, top.options, rom_macro)
+    return {
+        "design": design,
+        "name": name,
+        "tops": list(hardware.tops.values()),
+        "rom_macro": f"{name.upper()}_ROM_DIR",
+        "hardware": hardware,
+        "options": hardware.options,
+        "version": __version__,
+        "command": " ".join(command),
+        "fingerprint": designfile.fingerprint(design),
+    }
+
+
+def module_files(hardware: Hardware) -> dict[str, str]:
+    """Return each module's Verilog and ROM files, which are all that synthesis needs."""
+    if (size := max(table_bits(hardware.design).values())) > MAX_ROM_BITS:
+        raise ShellmapError(
+            f"{hardware.design.name} has a ROM of {size} bits, and Verilog is written for up to "
+            f"{MAX_ROM_BITS}; use a shorter block, or a scheme or option with smaller tables"
+        )
+    values, files = _template_values(hardware), {}
+    for top in hardware.tops.values():
+        exporter = VerilogExporter(top.module, top.options, values["rom_macro"])
         modules = exporter.modules(AxiWrapper(top))
         files[f"{top.module}.v"] = "\n".join([render("header.v", top=top, **values), *modules])
         for rom in top.core.roms.values():
             stem = f"{top.module}_{rom.name}"
             for kind, write in romfiles.FORMATS.items():
                 files[f"rom/{stem}.{kind}"] = write(stem, rom)
+    return files
+
+
+def bundle_files(hardware: Hardware) -> dict[str, str]:
+    """Return the text of every file but the reports, by its path within the bundle."""
+    design, name, tops = hardware.design, hardware.design.name, hardware.tops.values()
+    files = module_files(hardware) | {design_file(name): designfile.dumps(design)}
+    values, vectors = _template_values(hardware), {top.name: vectors_of(top) for top in tops}
+    for top in tops:
         for stream in top.streams:
             beats = vectors[top.name].beats[stream.name]
             files[f"vectors/{top.module}_{stream.name}.hex"] = vector_file(stream, beats)

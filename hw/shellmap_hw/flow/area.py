@@ -7,12 +7,12 @@ from pathlib import Path
 from shellmap import __version__
 from shellmap.model.design import DIRECTIONS, Design
 from shellmap.model.devices import Area
-from shellmap_hw.bundle.contents import bundle_files
+from shellmap_hw.bundle.contents import module_files
 from shellmap_hw.bundle.store import Bundle, write_bundle
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.top.build import Hardware
 
-from .synth import synthesise
+from .synth import count_cells
 
 
 def measure_area(design: Design, target: str, symbols_per_clock: int) -> Area:
@@ -20,8 +20,8 @@ def measure_area(design: Design, target: str, symbols_per_clock: int) -> Area:
     hardware = Hardware(design, BuildOptions(symbols_per_clock))
     with tempfile.TemporaryDirectory(prefix="shellmap-") as name, ThreadPoolExecutor(2) as pool:
         bundle = Bundle(Path(name), hardware, hardware.figures(), __version__)
-        write_bundle(bundle.folder, design.name, hardware.options, bundle_files(hardware))
-        counts = pool.map(lambda core: synthesise(bundle, bundle.top(core), target, ()), DIRECTIONS)
+        write_bundle(bundle.folder, design.name, hardware.options, module_files(hardware))
+        counts = pool.map(lambda core: count_cells(bundle, bundle.top(core), target), DIRECTIONS)
         return {
             core: {"luts": count["luts"], "brams": count["brams"]}
             for core, count in zip(DIRECTIONS, counts, strict=True)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -50,25 +50,43 @@ def flow_digest(target: str) -> str:
     return hashlib.sha256(json.dumps(flow).encode()).hexdigest()[:16]
 
 
+def _mapping_script(top: Toplevel, synthesis: str, folder: Path) -> list[str]:
+    """Write a module's harness to `folder`, and return the steps that map it and count its cells.
+
+    The harness feeds every input from a register and takes every output to one, so those paths are
+    timed. The module is kept apart until it is mapped, so nothing outside can simplify it.
+    """
+    harness = render("harness.v", name=_HARNESS, core=top.module, ports=top.ports)
+    (folder / "harness.v").write_text(harness)
+    return [
+        f"read_verilog {top.module}.v harness.v",
+        f"setattr -mod -set keep_hierarchy 1 {top.module}",
+        f"{synthesis} -top {_HARNESS}",
+        "tee -q -o cells.json stat -json",
+    ]
+
+
+def count_cells(bundle: Bundle, top: Toplevel, target: str) -> dict[str, int]:
+    """Return the counts that `synthesise` would give, without its netlist or its logs."""
+    family = TARGETS[target].family
+    with tools.workspace(bundle) as (folder, _):
+        # The last step changes no cell, but takes long to name those of a long block.
+        tools.yosys(_mapping_script(top, f"{family.synthesis} -run :check", folder), folder, "area")
+        return _count(family, top, folder)
+
+
 def synthesise(bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int]) -> dict[str, Any]:
     """Synthesise one module, route it once for each seed, and return its figures.
 
-    The netlist and the logs go to the bundle's `synth` folder. A harness feeds every input from a
-    register and takes every output to one, so those paths are timed. The module is kept apart until
-    it is mapped, so nothing outside can simplify it, and only its own cells are counted.
+    The netlist and the logs go to the bundle's `synth` folder.
     """
     device, core = TARGETS[target], top.module
     family, kept = device.family, bundle.folder / stamps.SYNTH / target
     sources = stamps.digests(bundle.folder, bundle.sources(top))
     stamps.begin(kept / top.name, sources)
     with tools.workspace(bundle) as (folder, _):
-        harness = render("harness.v", name=_HARNESS, core=core, ports=top.ports)
-        (folder / "harness.v").write_text(harness)
         script = [
-            f"read_verilog {core}.v harness.v",
-            f"setattr -mod -set keep_hierarchy 1 {core}",
-            f"{family.synthesis} -top {_HARNESS}",
-            "tee -q -o cells.json stat -json",
+            *_mapping_script(top, family.synthesis, folder),
             "setundef -zero -params",  # unused words of a block RAM are 0, as in the bitstream
             f"select {core}",
             "write_verilog -noattr -selected netlist.v",
@@ -80,13 +98,12 @@ def synthesise(bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int])
         ]
         write_text(kept / f"{top.name}.yosys.log", tools.yosys(script, folder, "synth"))
         write_text(kept / f"{core}.v", (folder / "netlist.v").read_text())
-        modules = json.loads((folder / "cells.json").read_text())["modules"]
-        cells = modules[f"\\{core}"]["num_cells_by_type"]
+        counts = _count(family, top, folder)
         log, misfit = kept / f"{top.name}.nextpnr.log", f"the {top.name} does not fit {target}"
         runs = [_route(device, folder, seed, log, misfit) for seed in seeds if family.router]
     fmax = statistics.median_low(runs) if runs else None
     bits_per_clock = top.data_bits / bundle.timing(top)[1]
-    return _count(family, cells) | {
+    return counts | {
         "fmax_mhz": fmax and round(fmax, 1),
         "fmax_runs_mhz": [round(each, 1) for each in runs],
         "gbit_per_s": fmax and round(fmax * bits_per_clock / 1000, 4),
@@ -94,7 +111,10 @@ def synthesise(bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int])
     }
 
 
-def _count(family: Family, cells: Mapping[str, int]) -> dict[str, Any]:
+def _count(family: Family, top: Toplevel, folder: Path) -> dict[str, Any]:
+    """Return the resources of the module's own cells, which `_mapping_script` has listed."""
+    modules = json.loads((folder / "cells.json").read_text())["modules"]
+    cells = modules[f"\\{top.module}"]["num_cells_by_type"]
     kinds = {"luts": family.luts, "ffs": family.ffs, "brams": family.brams, "dsps": family.dsps}
     return {
         key: sum(n * weights[x] for cell, n in cells.items() for x in weights if cell.startswith(x))

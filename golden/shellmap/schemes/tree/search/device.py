@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from shellmap.model.design import DIRECTIONS
-from shellmap.model.devices import Area
+from shellmap.model.devices import XC7, Area
 from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Progress
 from shellmap.schemes.tree.layout import tiers
@@ -34,13 +34,12 @@ _POLISH = (2, 0.15, 0.008, 0.0005)
 _SKETCHES = 1500
 #: The share of the progress bar that the rounds take.
 _ROUNDS_SHARE = 0.55
-#: Synthesis is slow. Once a tree fits, no more are counted after this many LUTs in all, where each
-#: count stands for `_LUTS_PER_COUNT` more than its tree has.
-_PATIENCE_LUTS, _LUTS_PER_COUNT = 9000, 2000
+#: Once a tree fits, no more are counted if synthesis would then take longer than this in all.
+_PATIENCE_SECONDS = 75
 _MOST_COUNTS = 6
 #: The search aims this far below the budget, and twice as far again after each miss.
 _MARGIN = 0.015
-#: It starts this far below a large budget, so that one count is nearly always enough.
+#: It starts this far below if there is no time for two counts, so that one is usually enough.
 _WIDE_MARGIN = 0.1
 
 
@@ -62,12 +61,18 @@ class _Search:
         self, request: Request, device: DeviceRequest, progress: Progress, count: Count
     ) -> None:
         self.request, self.device, self.progress, self.count = request, device, progress, count
-        margin = _WIDE_MARGIN if _LUTS_PER_COUNT + device.luts > _PATIENCE_LUTS else 2 * _MARGIN
+        is_slow = 2 * self.seconds_to_count(device.luts, device.brams) > _PATIENCE_SECONDS
+        margin = _WIDE_MARGIN if is_slow else 2 * _MARGIN
         self.luts = [device.luts * (1 - margin)] * 2  # the budgets as the search counts
         self.brams = [device.brams] * 2
         self.fitter = Fitter(request, device, self.luts, self.brams, request.seed)
         self.work = _WORK * request.effort * min(max(request.symbols / 16, 0.25), 4) ** 0.35
         self.done = 0.0
+
+    def seconds_to_count(self, luts: int, brams: int) -> float:
+        """Guess how long Yosys takes. No clock is read, since the tree must not depend on one."""
+        seconds = 5 + luts / 250 + brams / 2 + self.request.bits / 100
+        return 3 * seconds if self.device.device.fabric is XC7 else seconds
 
     def anneal(
         self, chains: list[Candidate], plan: tuple[int, float, float, float], span: float
@@ -107,21 +112,23 @@ class _Search:
 
         `best` is a tree that is already known to fit.
         """
-        margin, spent = _MARGIN, 0
+        margin, spent = _MARGIN, 0.0
         for _ in range(_MOST_COUNTS):
             no_better = best and chains[0].merit >= best.chain.merit
             if no_better or not chains[0].within_budgets:
                 break
             tree = self.counted(chains[0])
-            spent += _LUTS_PER_COUNT + tree.most("luts")
+            seconds = self.seconds_to_count(tree.most("luts"), tree.most("brams"))
+            spent += seconds
+            is_late = spent + seconds > _PATIENCE_SECONDS
             if self.fits(tree):
                 best = tree
             else:
                 margin *= 2
             is_full = best is tree and tree.most("luts") > self.device.luts * (1 - 3 * _MARGIN)
-            if best and (is_full or spent > _PATIENCE_LUTS or self.device.budget_luts is None):
+            if best and (is_full or is_late or self.device.budget_luts is None):
                 break
-            self.rescale(tree, margin if best or spent < _PATIENCE_LUTS else 2 * margin)
+            self.rescale(tree, 2 * margin if is_late else margin)
             chains = self.fitter.limit(self.luts, self.brams, chains)
             chains = self.anneal((chains * 2)[:2], _POLISH, (1 - self.done) / 6)
         return best
