@@ -1,10 +1,13 @@
-"""Measure the designer on published tables, the usual specs, at other lengths, or on devices.
+"""Measure the designer on published tables, usual specs, other lengths, devices and distributions.
 
-python bench/designer.py table | grid | long | lengths | device
+python bench/designer.py table | grid | long | lengths | device | divergence
 """
 
+import itertools
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import shellmap
 from shellmap.analysis.bounds import most_bits
@@ -51,6 +54,18 @@ DEVICES = [
     ("amp4", 216, 324, "xc7", 12, 2000, 16),
     ("qam16", 1021, 3600, "ecp5-85k", 1, 10000, 40),
 ]
+# Each row has the probabilities of the amplitudes 1, 3, 5 and 7.
+DISTRIBUTIONS = [
+    (0.48, 0.32, 0.15, 0.05),
+    (0.15, 0.40, 0.05, 0.40),
+    (0.40, 0.30, 0.20, 0.10),
+    (0.60, 0.25, 0.10, 0.05),
+    (0.70, 0.20, 0.07, 0.03),
+    (0.85, 0.10, 0.04, 0.01),
+    (0.05, 0.20, 0.60, 0.15),
+]
+# The probability of each point of 16-QAM, by its energy.
+RINGS = {2: 0.04, 10: 0.09, 18: 0.03}
 EVEN_LENGTHS = [factor << a for factor in (1, 3) for a in range(11)]
 
 
@@ -167,8 +182,37 @@ def device(_pool):
     return 1 if max(times) > 180 else 0
 
 
+def matched(name, text):
+    """Print the row for one constellation file, and return how far its tree is from the least."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "target.csv")).write_text(text)
+        found = shellmap.create(constellation=path, symbols=64, budget_bits=8192)
+    figures = shellmap.figures(found)
+    reached, least = figures["divergence_bits"], figures["optimum_divergence_bits"]
+    cells = [name, found.bits, *(f"{x:.4f}" for x in (reached, least, reached - least))]
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    return reached - least
+
+
+def targets():
+    """Yield each distribution's name, and the text of its constellation file."""
+    for row in DISTRIBUTIONS:
+        lines = "".join(f"{2 * k + 1},{p}\n" for k, p in enumerate(row))
+        yield ", ".join(f"{p:.2f}" for p in row), f"x,probability\n{lines}"
+    points = itertools.product((-3, -1, 1, 3), repeat=2)
+    lines = "".join(f"{x},{y},{RINGS[x * x + y * y]}\n" for x, y in points)
+    yield "16-QAM", f"x,y,probability\n{lines}"
+
+
+def divergence(_pool):
+    """Match distributions, and fail if a tree is over 0.012 bit from the least divergence."""
+    print("| target | bits | `divergence_bits` | least possible | difference |")
+    print("| --- " * 5 + "|")
+    return 1 if max(matched(*target) for target in targets()) > 0.012 else 0
+
+
 if __name__ == "__main__":
     design("qam16", 4, 14, 100, 0.001)  # compile the designer before anything is timed
     with executor() as pool:
-        parts = {"table": table, "grid": grid, "long": long, "lengths": lengths, "device": device}
+        parts = {part.__name__: part for part in (table, grid, long, lengths, device, divergence)}
         sys.exit(parts[sys.argv[1]](pool))

@@ -14,6 +14,7 @@ from trees import every_word
 
 RARE = {(0,): 0.98, (1,): 0.015, (2,): 0.005}
 ALMOST_NEVER = {(0,): 0.7, (1,): 0.3, (2,): 1e-40}
+STEEP = {(1,): 0.6, (3,): 0.25, (5,): 0.1, (7,): 0.05}
 EVEN = {(0,): 1 / 3, (1,): 1 / 3, (2,): 1 / 3}
 TARGETS = [FALLING, TWO_PEAKS, RING, LOPSIDED, RARE, ALMOST_NEVER, EVEN]
 
@@ -95,9 +96,13 @@ def test_ccdm_has_the_divergence_of_its_best_composition(match):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [FALLING, TWO_PEAKS, RING], ids=["falling", "two_peaks", "ring"])
-def test_64_symbols_in_8192_table_bits_come_within_0_012_bit_of_any_matcher(match, target):
-    design = match(target, symbols=64, budget_bits=8192)
+@pytest.mark.parametrize(
+    ("target", "effort"),  # only the steep target needs all of the default effort
+    [(STEEP, 1), (FALLING, 0.3), (TWO_PEAKS, 0.1), (RING, 0.1)],
+    ids=["steep", "falling", "two_peaks", "ring"],
+)
+def test_64_symbols_in_8192_table_bits_come_within_0_012_bit_of_any_matcher(match, target, effort):
+    design = match(target, symbols=64, budget_bits=8192, effort=effort)
     figures, least = shellmap.figures(design), least_divergences(target, 64)[design.bits]
     assert figures["rom_bits"] + figures["threshold_bits"] <= 8192
     assert least <= figures["divergence_bits"] <= least + 0.012

@@ -21,6 +21,8 @@ from .shapes import shapes_for
 
 #: The clusters that a search handles at effort 1 for 16 symbols, which takes 20 CPU seconds.
 _WORK = 820_000_000
+#: A steep distribution needs a longer search, which takes 0.002 bit off its divergence.
+_MATCHING_EFFORT = 3
 _SKETCHES = 400
 #: Each round is (chains, share of the work, first temperature, last). Its best chains go on.
 _ROUNDS = ((10, 0.3, 0.03, 0.003), (4, 0.4, 0.012, 0.0015), (2, 0.3, 0.007, 0.0005))
@@ -68,7 +70,8 @@ def _smallest(request: Request) -> Candidate | None:
 def search_tree(request: Request, progress: Progress) -> Node:
     progress(0, "starting (the first run compiles for half a minute)")
     search = _Search(request, request.budget_bits, request.seed)
-    work = _WORK * request.effort * min(max(request.symbols / 16, 0.25), 8) ** 0.7
+    effort = request.effort * (_MATCHING_EFFORT if request.constellation.probabilities else 1)
+    work = _WORK * effort * min(max(request.symbols / 16, 0.25), 8) ** 0.7
     if request.fixed_width:
         work /= 4  # far fewer trees to choose from
     chains = search.sketches(_ROUNDS[0][0])
