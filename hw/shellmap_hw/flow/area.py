@@ -19,7 +19,7 @@ def measure_area(design: Design, target: str, symbols_per_clock: int) -> Area:
     """Return what `synth` counts in a bundle that was built with no option but its width."""
     hardware = Hardware(design, BuildOptions(symbols_per_clock))
     with tempfile.TemporaryDirectory(prefix="shellmap-") as name, ThreadPoolExecutor(2) as pool:
-        bundle = Bundle(Path(name), hardware, hardware.figures(), __version__)
+        bundle = Bundle(Path(name), hardware, {}, __version__)  # counting reads no report
         write_bundle(bundle.folder, design.name, hardware.options, module_files(hardware))
         counts = pool.map(lambda core: count_cells(bundle, bundle.top(core), target), DIRECTIONS)
         return {
