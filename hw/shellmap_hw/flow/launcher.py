@@ -11,7 +11,7 @@ import sys
 import threading
 from typing import Any
 
-#: Yosys follows a shift register by recursion, and wasmtime's own stack ends at about 3000 bits.
+#: Yosys follows a shift register by recursion, and 3600 bits overflow wasmtime's usual stack.
 _STACK_BYTES = 32 << 20
 
 
