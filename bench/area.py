@@ -81,13 +81,13 @@ def draw(family, number):
     luts = round((150 + 20 * width + 2 * bits) * 2 ** random.uniform(0, 2))
     device = DeviceRequest(TARGETS[family], width, luts, brams)
 
-    def make(root, fitting):
-        return TreeDesign(name, points, symbols, bits, root, fitting)
+    def make(forest):
+        return TreeDesign(name, points, symbols, bits, *forest.trees[0])
 
-    def count(root, fitting):
-        return make(root, fitting).estimate(device.target, Build(width))
+    def count(forest):
+        return make(forest).estimate(device.target, Build(width))
 
-    return make(*search_for_device(request, device, lambda *_: None, count)), width
+    return make(search_for_device(request, device, lambda *_: None, count)), width
 
 
 def case(family, number):

@@ -97,7 +97,19 @@ def _against_target(design: Design) -> dict[str, Any]:
 
 
 def figures(design: Design) -> dict[str, Any]:
-    """Return the report's figures that depend on the design alone. See docs/report.md."""
+    """Return the report's figures that depend on the design alone. See docs/report.md.
+
+    A family lists each mode's under `modes`. Its own are its widest mode's, except that the sizes
+    of its tables are for all the modes together.
+    """
+    if not design.mode_bits:
+        return _figures(design)
+    modes = [{"mode": k, **_figures(mode)} for k, mode in enumerate(design.modes)]
+    own = {key: value for key, value in modes[design.widest_mode].items() if key != "mode"}
+    return own | table_bits(design) | design.own_figures() | {"modes": modes}
+
+
+def _figures(design: Design) -> dict[str, Any]:
     points = design.constellation.by_energy
     shares = zip(design.point_probabilities(), design.constellation.points, strict=True)
     used = [(float(p), points.cost(point)) for p, point in shares if p]

@@ -7,16 +7,17 @@ from typing import Any
 
 from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError
+from shellmap.model.family import check_modes
 from shellmap.model.fields import Fields
 from shellmap.model.names import check_name, clean_note
 from shellmap.model.spec import MAX_SYMBOLS
-from shellmap.schemes.table import scheme_named
+from shellmap.schemes.table import family_of, scheme_named
 
 from . import pointfile
 from .documents import layout, parse_json
 
 #: The newest version of the format that this release reads.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MAPPING_KEYS = ("scheme", "constellation", "symbols", "bits", "tables")
 _KEYS = ("format_version", "name", "note", "fingerprint", *_MAPPING_KEYS)
@@ -27,7 +28,7 @@ def _mapping(design: Design) -> dict[str, Any]:
         "scheme": design.scheme,
         "constellation": pointfile.to_json(design.constellation),
         "symbols": design.symbols,
-        "bits": design.bits,
+        "bits": [mode.bits for mode in design.modes] if design.mode_bits else design.bits,
         "tables": design.tables(),
     }
 
@@ -52,6 +53,21 @@ def dumps(design: Design) -> str:
     return layout(head | _mapping(design)) + "\n"
 
 
+def _design(fields: Fields) -> Design:
+    points = pointfile.from_json(fields.get("constellation"))
+    symbols = fields.integer("symbols", 1, MAX_SYMBOLS)
+    is_family = isinstance(fields.get("bits"), list)
+    sizes = fields.integers("bits") if is_family else (fields.integer("bits"),)
+    scheme = scheme_named(fields.text("scheme"))
+    for bits in sizes:
+        scheme.check_size(points, symbols, bits)
+    name, tables = check_name(fields.text("name")), Fields(fields.get("tables"))
+    if not is_family:
+        return scheme.from_tables(name, points, symbols, sizes[0], tables)
+    check_modes(sizes)
+    return family_of(scheme).from_shared_tables(name, points, symbols, sizes, tables)
+
+
 def loads(text: str) -> Design:
     """Read a design file, checking its tables and its fingerprint."""
     document = parse_json(text)
@@ -66,12 +82,7 @@ def loads(text: str) -> Design:
             "shellmap reads; upgrade shellmap"
         )
     fields = Fields(document, _KEYS)
-    points = pointfile.from_json(fields.get("constellation"))
-    symbols, bits = fields.integer("symbols", 1, MAX_SYMBOLS), fields.integer("bits")
-    scheme = scheme_named(fields.text("scheme"))
-    scheme.check_size(points, symbols, bits)
-    name, tables = check_name(fields.text("name")), Fields(fields.get("tables"))
-    design = scheme.from_tables(name, points, symbols, bits, tables)
+    design = _design(fields)
     if "fingerprint" in fields and fields.text("fingerprint") != fingerprint(design):
         raise ShellmapError(
             "the tables do not match the fingerprint, so the mapping has changed since the file "

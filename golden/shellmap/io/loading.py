@@ -11,16 +11,17 @@ from shellmap.analysis.divergence import best_bits
 from shellmap.model.constellation import Constellation
 from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError, located, unknown
+from shellmap.model.family import check_modes
 from shellmap.model.fields import Fields
 from shellmap.model.names import check_name, clean_note, name_from
-from shellmap.model.spec import COMMON_KEYS, Progress, Spec
-from shellmap.schemes.table import DEFAULT_SCHEME, owners_of, scheme_named
+from shellmap.model.spec import COMMON_KEYS, SIZE_KEYS, Progress, Spec
+from shellmap.schemes.table import DEFAULT_SCHEME, family_of, owners_of, scheme_named
 
 from . import designfile
 from .documents import parse_toml
 from .files import read_text, write_text
 from .pointfile import constellation_from
-from .rates import bits_at
+from .rates import bits_at, listed
 from .romtext import read_rom
 
 PRESETS = Path(__file__).parents[1] / "presets"
@@ -109,6 +110,16 @@ def _sized(spec: Spec) -> Spec:
     return spec
 
 
+def _modes(spec: Spec) -> list[Spec]:
+    """Return a spec for each value of `bits` or `rate`, with `bits` filled in."""
+    keys = spec.fields.mapping
+    key = next((key for key in reversed(SIZE_KEYS) if key in keys), None)
+    if key is None:
+        return [_sized(spec)]
+    each = (Fields({**keys, key: value}) for value in listed(keys[key], key))
+    return [_sized(dataclasses.replace(spec, fields=fields)) for fields in each]
+
+
 def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None = None) -> Design:
     """Return the design for a spec's keys. The files that it names are looked for in `folder`."""
     scheme = scheme_named(Fields(keys).text("scheme", DEFAULT_SCHEME))
@@ -120,7 +131,13 @@ def from_spec(keys: Mapping[str, Any], folder: Path, progress: Progress | None =
     check_name(fields.text("name"))
     note = clean_note(fields.text("note", ""))
     spec = Spec(fields, _FolderReader(folder), progress or (lambda *_: None))
-    design = scheme.from_spec(_sized(spec))
+    first, *others = specs = _modes(spec)
+    if others:
+        family = family_of(scheme)
+        check_modes([each.bits for each in specs])
+        design: Design = family.from_specs(specs)
+    else:
+        design = scheme.from_spec(first)
     return dataclasses.replace(design, note=note) if note else design
 
 

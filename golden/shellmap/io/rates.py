@@ -1,16 +1,33 @@
-"""Turning a spec's `rate`, in bits per symbol, into a whole number of bits per block."""
+"""Turning a spec's `rate`, in bits per symbol, into whole bits per block, and lists of them."""
 
 import math
 import numbers
 import re
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from shellmap.model.constellation import Constellation, most_bits
 from shellmap.model.errors import ShellmapError, brief
 
 _DECIMAL = r"(\d{1,20}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,2})?"
 _RATE = re.compile(rf"\s*(?P<above>[+-]?{_DECIMAL})\s*(/\s*(?P<below>{_DECIMAL})\s*)?", re.ASCII)
+
+
+def listed(value: Any, key: str) -> list[Any]:
+    """Return the values of a key that may have one, or a list, or text with commas between them."""
+    values: list[Any]
+    if isinstance(value, str):
+        values = value.split(",")
+    elif isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
+        values = [*value]
+    else:
+        values = [value]
+    if not values or any(isinstance(each, str) and not each.strip() for each in values):
+        raise ShellmapError(f"{key} lacks a value in {brief(value)}; give one, or a list of them")
+    return values
 
 
 def exact_rate(rate: object) -> Fraction:

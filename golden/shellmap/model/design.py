@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .bits import Bits, Flags, Ints, width_of
 from .constellation import Constellation
 from .errors import ShellmapError, unknown
-from .fields import Fields
+from .fields import Fields, as_integer
 from .spec import Option, Spec, check_rate
 
 Direction: TypeAlias = Literal["shaper", "deshaper"]
@@ -116,8 +116,8 @@ class Stage:
 class Design(ABC):
     """An immutable, one-to-one map from `bits` data bits to a block of `symbols` points.
 
-    The public members are `name`, `scheme`, `symbols`, `bits`, `coordinates`, `shape` and
-    `deshape`. The others are what a scheme provides to the tool.
+    The public members are `name`, `scheme`, `symbols`, `bits`, `coordinates`, `modes`, `shape`
+    and `deshape`. The others are what a scheme provides to the tool.
     """
 
     name: str
@@ -151,24 +151,66 @@ class Design(ABC):
     def bits_per_symbol(self) -> float:
         return self.bits / self.symbols
 
+    @property
+    def modes(self) -> "tuple[Design, ...]":
+        """The designs for a family's rates. Any other design is its own only mode."""
+        return (self,)
+
+    @property
+    def mode_bits(self) -> int:
+        """The width of a mode's number, which is 0 unless this is a family."""
+        return width_of(len(self.modes))
+
+    @property
+    def widest_mode(self) -> int:
+        """The number of the mode with the most bits."""
+        return [mode.bits for mode in self.modes].index(self.bits)
+
+    def sizes(self, widest: int) -> list[int]:
+        """Return each mode's size of a word that holds one block, given the widest mode's."""
+        return [widest - self.bits + mode.bits for mode in self.modes]
+
+    def in_mode(self, mode: Any) -> "Design":
+        """Return the mode of this number. None will do if there is only one."""
+        last = len(self.modes) - 1
+        if mode is None and last:
+            raise ShellmapError(f"{self.name} is a family; give a mode, from 0 to {last}")
+        number = 0 if mode is None else as_integer(mode, "mode", -(2**62))
+        if not 0 <= number <= last:
+            choices = f"its modes are 0 to {last}" if last else "it has one rate, so give no mode"
+            raise ShellmapError(f"{self.name} has no mode {number}; {choices}")
+        return self.modes[number]
+
     def own_optimum_energy(self) -> float | None:
         """Return the scheme's own bound on energy per coordinate, or None for the usual one."""
         return None
 
-    def shape(self, bits: ArrayLike) -> Ints:
-        """Map 0/1 data of shape (blocks, bits) to integers of shape (blocks, coordinates)."""
+    def _check_modes(self, mode: ArrayLike | None) -> None:
+        for number in () if mode is None else set(np.ravel(mode).tolist()):
+            self.in_mode(number)
+
+    def shape(self, bits: ArrayLike, *, mode: ArrayLike | None = None) -> Ints:
+        """Map 0/1 data of shape (blocks, bits) to integers of shape (blocks, coordinates).
+
+        A family needs a `mode`. One number stands for `modes[mode].shape(bits)`. With a number for
+        each block, a block's data is the end of its row, and any bits before it are ignored.
+        """
+        self._check_modes(mode)
         data = _rows(bits, self.bits, "bits")
         points = np.empty((len(data), self.coordinates), np.int32)
         for part in self._chunks(len(data)):
             points[part] = self._shape(checked_bits(data[part], self.bits))
         return points
 
-    def deshape(self, points: ArrayLike, on_invalid: str = "zero") -> tuple[Bits, Flags]:
+    def deshape(
+        self, points: ArrayLike, on_invalid: str = "zero", *, mode: ArrayLike | None = None
+    ) -> tuple[Bits, Flags]:
         """Undo `shape`, and return (bits, valid), with one row and one flag for each block.
 
         A block that is not a codeword gives False. Its bits are zero, or with `on_invalid` set to
         "keep", they are all that can still be decoded.
         """
+        self._check_modes(mode)
         keep, data = keeps(on_invalid), _rows(points, self.coordinates, "points")
         bits = np.empty((len(data), self.bits), np.uint8)
         valid = np.empty(len(data), np.bool_)

@@ -97,7 +97,7 @@ def test_the_search_counts_as_the_report_does(points, symbols, bits, fixed_width
     request = Request(points, symbols, bits, 1500, fixed_width, 1, 1, labels)
     search = designer._Search(request, 1500, seed)
     (found,) = search.run(search.sketches(1), 1e6, [0.02, 0.001], lambda _: None)
-    root = designer._build(request, found)
+    root = designer._build(request, found).trees[0].root
     stages = [stage_of(tier) for tier in tiers(root)]
     counted = sum(s.threshold_bits + s.rom.size * (not s.point_map) for s in stages)
     assert counted == table_bits(tiers(root))

@@ -18,7 +18,8 @@ from shellmap.schemes.tree.search.fitter import Fitter
 REQUEST = Request(constellation("qam64"), 16, 88, None, False, 0.01, 1)
 
 
-def design_of(request, root, fitting):
+def design_of(request, forest):
+    ((root, fitting),) = forest.trees
     return TreeDesign("link", request.constellation, request.symbols, request.bits, root, fitting)
 
 
@@ -33,11 +34,11 @@ def area_of(design, scale=1, spare_brams=0):
 
 
 def search(luts, brams, request=REQUEST, progress=lambda *_: None, **counter):
-    def count(root, fitting):
-        return area_of(design_of(request, root, fitting), **counter)
+    def count(forest):
+        return area_of(design_of(request, forest), **counter)
 
     device = DeviceRequest("ecp5-25k", 8, luts, brams)
-    return design_of(request, *search_for_device(request, device, progress, count))
+    return design_of(request, search_for_device(request, device, progress, count))
 
 
 def most(area, resource):
@@ -105,7 +106,7 @@ def test_the_search_counts_as_the_estimate_does(name, symbols, bits, width, targ
     request = Request(constellation(name), symbols, bits, None, False, 1, 1)
     fitter = Fitter(request, DeviceRequest(target, width, 1500, 30), [1500] * 2, [30] * 2, 1)
     for chain in fitter.run(fitter.sketches(100, 3), 3e6, (0.02, 0.002), lambda _: None):
-        design = design_of(request, *fitter.tree(chain))
+        design = design_of(request, fitter.forest(chain))
         luts, brams = fitter.counted(chain)
         assert float(design.root.energies[0]) == pytest.approx(chain.standing.energy)
         all_used = sum(tier.node.count for tier in design.tiers) == chain.genome.counts.sum()

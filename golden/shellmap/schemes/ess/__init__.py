@@ -1,5 +1,6 @@
 """Enumerative sphere shaping. docs/ess.md describes it."""
 
 from .design import EssDesign
+from .family import EssFamily
 
-__all__ = ["EssDesign"]
+__all__ = ["EssDesign", "EssFamily"]

@@ -27,7 +27,7 @@ MAX_RINGS = 64
 _MOST_EXACT_RINGS = 32
 
 
-def _alphabet(spec: Spec) -> tuple[Leaf, list[int]]:
+def alphabet(spec: Spec) -> tuple[Leaf, list[int]]:
     """Return the rings and their costs: energies if there are few enough, or else ring indices."""
     points, fields = spec.constellation, spec.fields
     if "rings" not in fields:
@@ -81,9 +81,13 @@ class EssDesign(RingDesign):
 
     @classmethod
     def from_spec(cls, spec: Spec) -> Self:
+        return cls.on_rings(spec, *alphabet(spec))
+
+    @classmethod
+    def on_rings(cls, spec: Spec, leaf: Leaf, costs: Sequence[int]) -> Self:
+        """Return the spec's design, on these rings and with these costs."""
         fields, symbols = spec.fields, spec.symbols
         mantissa = fields.optional_integer("mantissa_bits", 2, 64) or 0
-        leaf, costs = _alphabet(spec)
         if "max_energy" in fields:
             energy = fields.integer("max_energy")
             trellis = _trellis(costs, symbols, energy, mantissa)

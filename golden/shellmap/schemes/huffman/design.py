@@ -216,12 +216,16 @@ class HuffmanDesign(Design):
         codewords = points.reshape(len(points), self.frame.codewords, -1)
         return self.frame.data(self.book.rows_of(codewords))
 
-    def shape(self, bits: ArrayLike) -> Ints:
+    def shape(self, bits: ArrayLike, *, mode: ArrayLike | None = None) -> Ints:
+        self._check_modes(mode)
         if self.fixed_length:
             return super().shape(bits)
         return np.concatenate(list(self.shape_chunks([checked_bits(bits, self.bits)])))
 
-    def deshape(self, points: ArrayLike, on_invalid: str = "zero") -> tuple[Bits, Flags]:
+    def deshape(
+        self, points: ArrayLike, on_invalid: str = "zero", *, mode: ArrayLike | None = None
+    ) -> tuple[Bits, Flags]:
+        self._check_modes(mode)
         if self.fixed_length:
             return super().deshape(points, on_invalid)
         chunks = self.deshape_chunks([checked_points(points, self.coordinates)], on_invalid)

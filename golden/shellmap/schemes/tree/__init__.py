@@ -1,5 +1,6 @@
 """The ROM tree. docs/tree.md describes the structure and the mapping."""
 
 from .design import TreeDesign
+from .family import TreeFamily
 
-__all__ = ["TreeDesign"]
+__all__ = ["TreeDesign", "TreeFamily"]

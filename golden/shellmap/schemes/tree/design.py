@@ -8,30 +8,28 @@ from typing import Any, Self
 
 from shellmap.model.bits import Bits, Flags, Ints
 from shellmap.model.constellation import Constellation
-from shellmap.model.design import Design, Stage
-from shellmap.model.devices import DEVICES, Area
+from shellmap.model.design import Design
+from shellmap.model.devices import DEVICES
 from shellmap.model.errors import ShellmapError, located
 from shellmap.model.fields import Fields
 from shellmap.model.spec import Option, Spec
 
 from . import probabilities, storage
-from .area.estimate import Build, estimate
 from .codec import Codec
 from .designing import design_tree
 from .explicit import build_tree
-from .layout import Tier, shape_of, tiers
+from .layout import Tier, tiers
 from .merge import coset_label
 from .request import SEARCH_KEYS, check_width
-from .shape import Shape
-from .stages import stage_of
 from .structure import Leaf, Level, Node
 from .style import Fitting
 from .tables import LevelTables
 from .test_vectors import Corners, apply_patches
+from .tiered import Tiered
 
 
 @dataclass(frozen=True)
-class TreeDesign(Design):
+class TreeDesign(Tiered, Design):
     """A design that maps its data through the tree of ROMs under `root`.
 
     `fitting` says how the hardware holds the tables, if the tree was designed for a device.
@@ -89,7 +87,9 @@ class TreeDesign(Design):
                 f"'{keys[0]}' is for the designer, but the spec gives the levels; drop one"
             )
         make = partial(cls, spec.name, spec.constellation, spec.symbols, spec.bits)
-        return make(build_tree(spec)) if given else design_tree(spec, make)
+        if given:
+            return make(build_tree(spec))
+        return design_tree([spec], lambda forest, note="": make(*forest.trees[0], note=note))
 
     @classmethod
     def from_tables(
@@ -110,19 +110,6 @@ class TreeDesign(Design):
     @cached_property
     def tiers(self) -> tuple[Tier, ...]:
         return tiers(self.root, self.fitting.styles if self.fitting else ())
-
-    @cached_property
-    def tree(self) -> Shape:
-        return shape_of(self.root)
-
-    @property
-    def default_width(self) -> int:
-        """The symbols per clock of a build that asks for no width."""
-        return self.fitting.symbols_per_clock if self.fitting else self.symbols
-
-    def estimate(self, target: str, build: Build) -> Area:
-        """Return the LUTs and block RAMs that synthesis is likely to count."""
-        return estimate(self.tiers, self.symbols, DEVICES[target].fabric, build)
 
     @cached_property
     def _codec(self) -> Codec:
@@ -160,13 +147,6 @@ class TreeDesign(Design):
 
     def point_probabilities(self) -> tuple[Fraction, ...]:
         return self._probabilities
-
-    @cached_property
-    def _stages(self) -> tuple[Stage, ...]:
-        return tuple(stage_of(tier) for tier in self.tiers)
-
-    def stages(self) -> tuple[Stage, ...]:
-        return self._stages
 
     def corner_data(self, random: Random) -> Bits:
         return Corners(self.tiers, random).data()

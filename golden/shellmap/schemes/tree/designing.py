@@ -1,6 +1,6 @@
 """From a spec that lists no levels to a tree: choosing the search, and what checks its budgets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import metadata
 from typing import TypeAlias, TypeVar
@@ -11,14 +11,12 @@ from shellmap.model.errors import ShellmapError, require
 from shellmap.model.spec import Spec
 
 from .area.estimate import Build, estimate
-from .layout import tiers
 from .merge import make_leaf
-from .request import DeviceRequest, device_of, request_of
-from .structure import Node
-from .style import Fitting
+from .modal import Forest, Tree
+from .request import DeviceRequest, device_of, joint_request, request_of
 
 _Made = TypeVar("_Made", bound=Design)
-#: Makes the spec's design from the fields that a tree's design adds, and a note.
+#: Makes the spec's design from a `Forest`, and perhaps a note.
 Make: TypeAlias = Callable[..., _Made]
 
 
@@ -34,23 +32,24 @@ def _synthesis() -> Callable[[Design, str, int], Area]:
     raise ShellmapError("this installation cannot check a budget; install shellmap again with pip")
 
 
-def _counter(
-    spec: Spec, device: DeviceRequest, make: Make[Design]
-) -> Callable[[Node, Fitting], Area]:
+def _counter(spec: Spec, device: DeviceRequest, make: Make[Design]) -> Callable[[Forest], Area]:
     """Return what counts a tree's area: synthesis if there is a budget, or else the area model."""
     width = device.symbols_per_clock
     if not device.has_budget:
         fabric, build = device.device.fabric, Build(width)
-        return lambda root, fit: estimate(tiers(root, fit.styles), spec.symbols, fabric, build)
+        return lambda forest: estimate(forest.tiers, spec.symbols, fabric, build)
     measure = _synthesis()
-    return lambda root, fitting: measure(make(root, fitting), device.target, width)
+    return lambda forest: measure(make(forest), device.target, width)
 
 
-def design_tree(spec: Spec, make: Make[_Made]) -> _Made:
-    """Search for the spec's tree, and return its design."""
-    request, device = request_of(spec), device_of(spec)
+def design_tree(specs: Sequence[Spec], make: Make[_Made]) -> _Made:
+    """Search for a spec's tree, or for a tree for each mode's spec, and return the design."""
+    spec = specs[0]
+    request, device = joint_request([request_of(each) for each in specs]), device_of(spec)
     if request.symbols == 1 and not device:
-        return make(make_leaf(request.constellation, [request.bits], request.labels))
+        return make(
+            Forest([Tree(make_leaf(request.constellation, [request.bits], request.labels))], 1)
+        )
     require("numba", "design", "searching for a tree")
     # These are imported late, because they need numba.
     from .search.designer import search_tree
@@ -59,4 +58,4 @@ def design_tree(spec: Spec, make: Make[_Made]) -> _Made:
     if not device:
         return make(search_tree(request, spec.progress), note=request.note())
     make = partial(make, note=request.note(device))
-    return make(*search_for_device(request, device, spec.progress, _counter(spec, device, make)))
+    return make(search_for_device(request, device, spec.progress, _counter(spec, device, make)))

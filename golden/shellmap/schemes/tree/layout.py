@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .shape import Shape
-from .structure import Level, Node
+from .structure import Node
 from .style import PLAIN, Style
 
 
@@ -39,7 +39,7 @@ def levels_of(root: Node) -> list[Node]:
 
     def visit(node: Node) -> None:
         if id(node) not in found:
-            for child in node.children if isinstance(node, Level) else ():
+            for child in node.below:
                 visit(child)
             found[id(node)] = node
 
@@ -50,8 +50,7 @@ def levels_of(root: Node) -> list[Node]:
 def shape_of(root: Node) -> Shape:
     levels = levels_of(root)
     heights = {id(node): height for height, node in enumerate(levels)}
-    families = (node.children if isinstance(node, Level) else () for node in levels)
-    return Shape(tuple(tuple(heights[id(child)] for child in each) for each in families))
+    return Shape(tuple(tuple(heights[id(child)] for child in node.below) for node in levels))
 
 
 def tiers(root: Node, styles: Sequence[Style] = ()) -> tuple[Tier, ...]:

@@ -1,7 +1,7 @@
 """What the designer is asked for, when a spec does not list the tree's levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from shellmap.model.constellation import Constellation, Point
 from shellmap.model.design import MAX_BLOCKS_PER_BEAT
@@ -20,7 +20,10 @@ LONGEST = 1024
 
 @dataclass(frozen=True)
 class Request:
-    """A spec's keys for the designer, checked. docs/designer.md says what each means."""
+    """A spec's keys for the designer, checked. docs/designer.md says what each means.
+
+    For a family, `modes` has each mode's bits, and `bits` is the least of them.
+    """
 
     constellation: Constellation
     symbols: int
@@ -30,6 +33,12 @@ class Request:
     effort: float
     seed: int
     labels: str = "sign"
+    modes: tuple[int, ...] = ()
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The bits of each tree that is wanted."""
+        return self.modes or (self.bits,)
 
     @property
     def points(self) -> Sequence[Point]:
@@ -38,7 +47,8 @@ class Request:
 
     @property
     def kind(self) -> str:
-        return "fixed-width tree" if self.fixed_width else "tree"
+        tree = "fixed-width tree" if self.fixed_width else "tree"
+        return f"family of {tree}s" if self.modes else tree
 
     def note(self, device: "DeviceRequest | None" = None) -> str:
         """Return a sentence for the design file that says how the tree was found."""
@@ -126,6 +136,12 @@ def check_width(symbols: int, width: int) -> None:
             f"symbols_per_clock = {width} does not suit the block; choose {divisors}, or a "
             f"multiple of {symbols} up to {most}"
         )
+
+
+def joint_request(requests: Sequence[Request]) -> Request:
+    """Return one request for a family's modes, or the only request as it is."""
+    sizes = tuple(request.bits for request in requests)
+    return replace(requests[0], bits=min(sizes), modes=sizes if len(sizes) > 1 else ())
 
 
 def request_of(spec: Spec) -> Request:

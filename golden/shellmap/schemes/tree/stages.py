@@ -8,15 +8,15 @@ from shellmap.model.design import Stage
 
 from .constants import Runs, address_bits, dealing_bits
 from .layout import Tier
+from .modal import ModalLevel, tables_of
 from .pointmap import LeafTables
-from .structure import Leaf, Level, Segment
-from .tables import LevelTables
+from .structure import Leaf, Parent, Segment
 
 
 def runs_of(segments: Sequence[Sequence[Segment]]) -> Runs:
     every = list(itertools.chain.from_iterable(segments))
     return Runs(
-        counts=[len(each) for each in segments],
+        counts=[len(each) for each in segments if each],
         lengths=[run.prefix_bits for run in every],
         prefixes=[run.start >> run.rest_bits for run in every],
         addresses=[run.row for run in every],
@@ -24,12 +24,18 @@ def runs_of(segments: Sequence[Sequence[Segment]]) -> Runs:
     )
 
 
-def _dealing_bits(level: Level) -> int:
-    if len(level.rows) == 1 and len(level.orders(level.rows[0])) == 1:
+def word_sizes(node: Parent) -> list[int]:
+    """Return the width of the word in each of a level's partitions, mode by mode."""
+    return [level.own_bits + extra for level in node.versions for extra in level.extras]
+
+
+def _dealing_bits(level: Parent) -> int:
+    first, *others = level.versions
+    if not others and len(first.rows) == 1 and len(first.orders(first.rows[0])) == 1:
         return 0  # The children are always the same, so dealing to them needs no table.
     tables, after_extras = {}, False
     for child in level.children:
-        tables[id(child)] = child.bits, after_extras
+        tables[id(child)] = child.extras, after_extras
         after_extras |= child.extra_bits > 0
     return sum(dealing_bits(*table) for table in tables.values())
 
@@ -45,17 +51,20 @@ def stage_of(tier: Tier) -> Stage:
             return stage(point_map=True)
         constants = address_bits(node.bits, runs_of(leaf.segments), leaf.rom.depth)
         return stage(leaf.rom, leaf.inverse[0], threshold_bits=constants, point_map=True)
-    assert isinstance(node, Level)
-    details |= {"fan_out": node.fan_out, "fold": node.fold}
-    if not node.table:
+    assert isinstance(node, Parent)
+    details |= {"fan_out": node.fan_out, "fold": any(level.fold for level in node.versions)}
+    if isinstance(node, ModalLevel):
+        details["partitions_by_mode"] = [level.count for level in node.versions]
+    if not node.has_table:
         return stage(threshold_bits=_dealing_bits(node))
-    tables = LevelTables(tier.name, node, tier.style)
+    tables = tables_of(tier)
     details["prefixes"] = [
         [{"length": segment.prefix_bits, "count": segment.rows} for segment in runs]
         for runs in tables.segments
+        if runs
     ]
     thresholds = tuple(segment.threshold for runs in tables.segments for segment in runs[:-1])
-    constants = address_bits(node.bits, runs_of(tables.segments), tables.depth)
+    constants = address_bits(word_sizes(node), runs_of(tables.segments), tables.depth)
     return stage(tables.rom, tables.inverse[0], thresholds, constants + _dealing_bits(node))
 
 

@@ -85,6 +85,16 @@ class Node(ABC):
         """The number of data bits that go straight to each node."""
 
     @property
+    def below(self) -> "tuple[Node, ...]":
+        """The level of each of a node's children. The leaf has none."""
+        return ()
+
+    @property
+    def mode_bits(self) -> int:
+        """The width of the mode, if the level differs between a family's modes, or else 0."""
+        return 0
+
+    @property
     def count(self) -> int:
         return len(self.bits)
 
@@ -165,18 +175,57 @@ class Leaf(Node):
 
 
 @dataclass(frozen=True)
-class Level(Node):
-    """A level above the leaf: each partition lists its clusters, largest first.
+class Parent(Node):
+    """Any level above the leaf.
 
     Attributes:
         children: The level of each of a node's children, from left to right. They are usually all
             the same. Levels that differ let a block have any length.
+    """
+
+    children: tuple[Node, ...]
+
+    @property
+    def below(self) -> tuple[Node, ...]:
+        return self.children
+
+    @property
+    def fan_out(self) -> int:
+        return len(self.children)
+
+    @cached_property
+    def dimension(self) -> int:
+        return sum(child.dimension for child in self.children)
+
+    @cached_property
+    def child_code_bits(self) -> tuple[int, ...]:
+        return tuple(child.code_bits for child in self.children)
+
+    @property
+    @abstractmethod
+    def versions(self) -> "tuple[Level, ...]":
+        """The level as it is in each of a family's modes, or only once if it is always the same."""
+
+    @property
+    def has_table(self) -> bool:
+        return self.versions[0].table
+
+    @cached_property
+    def most_dealt_bits(self) -> int:
+        """The most extra bits that one node's children take together."""
+        return max(level.dealt_bits(row) for level in self.versions for row in level.rows)
+
+
+@dataclass(frozen=True)
+class Level(Parent):
+    """A level above the leaf: each partition lists its clusters, largest first.
+
+    Attributes:
         fold: A row also stands for its cluster with the first two children swapped, and names
             the lower of those two partitions first.
         table: False for a plain product, where every cluster is a partition by itself.
     """
 
-    children: tuple[Node, ...]
     partitions: tuple[tuple[Cluster, ...], ...]
     fold: bool = False
     table: bool = True
@@ -223,8 +272,8 @@ class Level(Node):
             raise ShellmapError(f"not one-to-one: {'; '.join(collisions[:4])}{more}")
 
     @property
-    def fan_out(self) -> int:
-        return len(self.children)
+    def versions(self) -> "tuple[Level, ...]":
+        return (self,)
 
     @cached_property
     def rows(self) -> tuple[Cluster, ...]:
@@ -258,11 +307,6 @@ class Level(Node):
                     word += 1 << self.dealt_bits(children)
 
     @cached_property
-    def most_dealt_bits(self) -> int:
-        """The most extra bits that one node's children take together."""
-        return max(map(self.dealt_bits, self.rows))
-
-    @cached_property
     def segments(self) -> tuple[tuple[Segment, ...], ...]:
         """The runs of each partition, shortest prefix first."""
         result, row = [], 0
@@ -291,10 +335,6 @@ class Level(Node):
         return tuple(sum(map(total, clusters)) for clusters in self.partitions)
 
     @cached_property
-    def dimension(self) -> int:
-        return sum(child.dimension for child in self.children)
-
-    @cached_property
     def own_bits(self) -> int:
         return self.min_bits - fixed_bits(self.children)
 
@@ -303,10 +343,6 @@ class Level(Node):
         if self.table:
             return range(self.count)
         return [join_fields(self.child_codes(row), self.child_code_bits) for row in self.rows]
-
-    @cached_property
-    def child_code_bits(self) -> tuple[int, ...]:
-        return tuple(child.code_bits for child in self.children)
 
     @cached_property
     def code_bits(self) -> int:

@@ -9,7 +9,7 @@ from shellmap.model.design import Rom
 from shellmap.model.errors import ShellmapError
 
 from .constants import Runs, repeat_rows
-from .structure import MAX_CLUSTER_BITS, Cluster, Level, Node, Segment
+from .structure import MAX_CLUSTER_BITS, Cluster, Level, Node, Parent, Segment
 from .style import PLAIN, Style
 
 
@@ -56,6 +56,26 @@ def inverse_rom(
 def describe(names: tuple[str, ...], widths: tuple[int, ...]) -> str:
     fields = (f"{name}[{width}]" for name, width in zip(names, widths, strict=True) if width)
     return "{" + ", ".join(fields) + "}"
+
+
+def child_fields(widths: tuple[int, ...], mode_bits: int = 0) -> str:
+    """Describe a word that has a field of these widths for each child, below any mode."""
+    return describe(("mode", *(f"child{k}" for k in range(len(widths)))), (mode_bits, *widths))
+
+
+def inverse_of(
+    name: str, node: Parent, used_bits: tuple[int, ...], style: Style
+) -> tuple[Rom, InverseWord]:
+    """Return the deshaper's ROM for a level. Its address is any mode, and the children's codes."""
+    cells, rests, size = {}, set(), 1 << sum(used_bits)
+    for mode, level in enumerate(node.versions):
+        for partition, word, children in level.placements():
+            place = mode * size + join_fields(level.child_codes(children), used_bits)
+            cells[place] = 0, partition, word
+            rests.add(level.dealt_bits(children))
+    address, depth = child_fields(used_bits, node.mode_bits), len(node.versions) * size
+    rom, layout = inverse_rom(name, node, address, depth, min(rests), cells)
+    return replace(rom, home=style.deshaper), layout
 
 
 def repeated_segments(
@@ -109,7 +129,7 @@ class LevelTables:
         return self._layout[1]
 
     @cached_property
-    def _rows(self) -> Sequence[Cluster]:
+    def clusters(self) -> Sequence[Cluster]:
         """The cluster at each address of the shaper's ROM."""
         if self.style.rows == "once":
             return self.level.rows
@@ -143,30 +163,18 @@ class LevelTables:
             widths[0] = max(codes[row[0]] for row in self.level.rows).bit_length()
         return tuple(widths)
 
-    @property
-    def _child_names(self) -> tuple[str, ...]:
-        return tuple(f"child{k}" for k in range(self.level.fan_out))
-
     @cached_property
     def rom(self) -> Rom:
-        words = (join_fields(self.level.child_codes(x), self.field_bits) for x in self._rows)
+        words = (join_fields(self.level.child_codes(x), self.field_bits) for x in self.clusters)
         address = (
             "the cluster"
             if self.style.rows == "once"
             else "the partition's first row plus the prefix"
         )
-        layout = f"address: {address}; word {describe(self._child_names, self.field_bits)}"
+        layout = f"address: {address}; word {child_fields(self.field_bits)}"
         return Rom(self.name, sum(self.field_bits), tuple(words), layout, self.style.shaper)
 
     @cached_property
     def inverse(self) -> tuple[Rom, InverseWord]:
         """The deshaper's ROM. It has both orders of a folded row, to save a compare and a swap."""
-        cells, rests = {}, set()
-        for partition, word, children in self.level.placements():
-            place = join_fields(self.level.child_codes(children), self.used_bits)
-            cells[place] = 0, partition, word
-            rests.add(self.level.dealt_bits(children))
-        address = describe(self._child_names, self.used_bits)
-        depth = 1 << sum(self.used_bits)
-        rom, layout = inverse_rom(self.name, self.level, address, depth, min(rests), cells)
-        return replace(rom, home=self.style.deshaper), layout
+        return inverse_of(self.name, self.level, self.used_bits, self.style)

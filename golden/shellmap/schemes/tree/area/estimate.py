@@ -8,12 +8,12 @@ import numpy as np
 from shellmap.model.design import DIRECTIONS, Rom
 from shellmap.model.devices import Area, Fabric
 from shellmap.schemes.tree.layout import Tier, shape_of
+from shellmap.schemes.tree.modal import tables_of
 from shellmap.schemes.tree.pointmap import LeafTables
 from shellmap.schemes.tree.schedule import DeshaperSchedule, ShaperSchedule
 from shellmap.schemes.tree.shape import Shape
-from shellmap.schemes.tree.stages import runs_of, stage_of
-from shellmap.schemes.tree.structure import Leaf, Level
-from shellmap.schemes.tree.tables import LevelTables
+from shellmap.schemes.tree.stages import runs_of, stage_of, word_sizes
+from shellmap.schemes.tree.structure import Leaf, Parent
 
 from .nodes import DESHAPER, SHAPER, Places, Rows, add_leaf, add_level
 from .parts import PARTS, Chip, Part, add_block_rom, table_pieces
@@ -49,7 +49,8 @@ def places_of(shape: Shape, width: int) -> Places:
                 link_muxes[core, carried] += len(set(link.values())) - 1
         for child in children:
             depths[child] = max(depths[child], depths[height] + 1)
-    return Places(np.array([down.copies, up.copies], np.int64), link_muxes, own_muxes, depths)
+    copies, nodes = np.array([down.copies, up.copies], np.int64), [*map(len, shape.starts)]
+    return Places(copies, link_muxes, own_muxes, depths, np.array(nodes, np.int64))
 
 
 def frame_parts(leaf: LeafTables, lane_bits: int, bits: int, leaves: int, beats: int) -> Any:
@@ -93,16 +94,21 @@ def _add_tier(parts: Any, chip: Chip, places: Places, tier: Tier) -> None:
         leaf = LeafTables(tier.name, node, tier.style)
         add_leaf(parts, chip, places, node.bits, runs_of(leaf.segments), leaf.rom.depth)
         return
-    assert isinstance(node, Level)
-    tables, dealt = LevelTables(tier.name, node, tier.style), list(map(node.dealt_bits, node.rows))
+    assert isinstance(node, Parent)
+    tables, dealt = tables_of(tier), [x.dealt_bits(row) for x in node.versions for row in x.rows]
     runs, rows = runs_of(()), Rows(0, 0, min(dealt), max(dealt), 0)
-    if node.table:
+    if node.has_table:
         checked = sum(node.child_code_bits) - sum(tables.used_bits) + tables.inverse[1].flag_bits
         swapped = sum(node.child_code_bits[:2]) if tables.swaps else 0
         runs = runs_of(tables.segments)
         rows = rows._replace(depth=tables.depth, swapped_bits=swapped, checked_bits=checked)
-    children = [child.bits for child in node.children]
-    add_level(parts, chip, places, tier.height, node.bits, children, runs, rows)
+    children = [child.extras for child in node.children]
+    add_level(parts, chip, places, tier.height, word_sizes(node), children, runs, rows)
+    if node.mode_bits:
+        # Each mode has this level's bits in other places of the data, and its extra bits too.
+        owned = [level.own_bits for level in node.versions]
+        parts[:, Part.ROUTE] += tier.nodes * (sum(owned) - max(owned))
+        parts[:, Part.ROUTE] += places.copies[:, tier.height] * node.extra_bits * len({*owned})
 
 
 def count_parts(tiers: tuple[Tier, ...], symbols: int, fabric: Fabric, build: Build) -> Any:
@@ -111,7 +117,7 @@ def count_parts(tiers: tuple[Tier, ...], symbols: int, fabric: Fabric, build: Bu
     assert isinstance(leaf.node, Leaf)
     beats = max(symbols // build.symbols_per_clock, 1)
     leaves, points = leaf.nodes // beats, LeafTables(leaf.name, leaf.node, leaf.style)
-    parts = frame_parts(points, leaf.node.unit.lane_bits, root.bits[0], leaves, beats)
+    parts = frame_parts(points, leaf.node.unit.lane_bits, max(root.bits), leaves, beats)
     if not build.back_pressure:
         parts[:, [Part.POINT_BUFFER, Part.DATA_BUFFER, Part.CORE]] = 0
     places = places_of(shape_of(root), leaves)

@@ -21,12 +21,14 @@ class Places(NamedTuple):
         link_muxes: For each of the two, the multiplexers that a bit of the level's links needs.
         own_muxes: The shaper's multiplexers for each bit that a node owns.
         depths: How many levels lie above it.
+        nodes: How many nodes it has in a block.
     """
 
     copies: Any
     link_muxes: Any
     own_muxes: Any
     depths: Any
+    nodes: Any
 
 
 def _varying(words: Any) -> int:

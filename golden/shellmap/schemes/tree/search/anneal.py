@@ -46,7 +46,10 @@ class Leg(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """What a tree is judged by. `used` and `price` are those of `burden_of`, on a device."""
+    """What a tree is judged by. `used` and `price` are those of `burden_of`, on a device.
+
+    A family's `energy` is 1 plus the RMS of its modes' gaps, each as a share of that mode's bound.
+    """
 
     energy: float
     cost: int
@@ -110,14 +113,19 @@ def _fill(
 
 
 @kernel
-def standing(pricing: Pricing | None, state: State, copies: Any) -> Standing:
+def standing(problem: Problem, pricing: Pricing | None, state: State, copies: Any) -> Standing:
     """Return the standing of the tree that has copy `copies[k]` of each level k."""
     cost, used, price = 0, 0.0, 0.0
     for level in range(len(copies)):
         cost += state.costs[copies[level], level]
     if pricing is not None:
-        used, price = burden_of(pricing, state, copies)
-    return Standing(state.energies[copies[-1], -1, 0], cost, used, price)
+        used, price = burden_of(problem, pricing, state, copies)
+    if len(problem.bits) == 1:
+        return Standing(state.energies[copies[-1], -1, 0], cost, used, price)
+    squares = 0.0
+    for mode, root in enumerate(problem.paths[:, -1]):
+        squares += (state.energies[copies[root], root, 0] / (problem.bounds[mode] + 1e-9) - 1) ** 2
+    return Standing(1 + math.sqrt(squares / len(problem.bits)), cost, used, price)
 
 
 @kernel
@@ -155,6 +163,16 @@ def _needs_listing(problem: Problem, genome: Genome, trial: Genome, done: Any, l
 
 
 @kernel
+def _draw_level(problem: Problem, path: Any, random: Any) -> int:
+    """Return one of a mode's levels below its root. A change to a shared one is costly, so rare."""
+    lowest, modes = 1 if problem.wired else 0, len(problem.bits)
+    while True:
+        height = lowest + draw(random, max(len(path) - 1 - lowest, 1))
+        if modes == 1 or height >= problem.shared or draw(random, modes) < 2:
+            return int(path[height])
+
+
+@kernel
 def _propose(
     problem: Problem,
     pricing: Pricing | None,
@@ -165,10 +183,11 @@ def _propose(
     random: Any,
 ) -> int:
     """Make one to three moves, and mark their levels in `done`. Return the highest of those."""
-    root, lowest = len(filled) - 1, 1 if problem.wired else 0
+    path = problem.paths[draw(random, len(problem.bits)) if len(problem.bits) > 1 else 0]
+    root = path[-1]
     done[:], highest = 0, 0
     at_root = not problem.fixed_width and draw(random, 30) == 0
-    level = root if at_root else lowest + draw(random, max(root - lowest, 1))
+    level = root if at_root else _draw_level(problem, path, random)
     near = draw(random, trial.counts[level])
     moves = 1 + (1 if draw(random, 5) < 2 else 0) + (1 if draw(random, 8) == 0 else 0)
     for _ in range(moves):
@@ -181,7 +200,7 @@ def _propose(
         elif level < root:
             move_fixed(problem, trial, level, random)
         if draw(random, 2 if problem.fixed_width or pricing is not None else 6) == 0:
-            level = lowest + draw(random, max(root - lowest, 1))
+            level = _draw_level(problem, path, random)
         if draw(random, 2):
             near = max(near + draw(random, 5) - 2, 0)
         else:
@@ -212,7 +231,7 @@ def anneal(
     # What a trial has done to each level, and which copy of the level it ends with.
     done, latest = np.zeros(levels, np.int64), np.zeros(levels, np.int64)
     evaluate(problem, pricing, genome, state)
-    current = standing(pricing, state, filled)
+    current = standing(problem, pricing, state, filled)
     for level in range(levels):
         copy_level(genome, trial, level)
     state.work[0] = 0
@@ -239,7 +258,7 @@ def anneal(
 
         accepted = False
         if feasible:
-            new = standing(pricing, state, latest)
+            new = standing(problem, pricing, state, latest)
             value = merit(goal, pricing, new)
             if value < record:
                 record = value

@@ -1,9 +1,9 @@
 """What every search has: a problem, a goal, and chains of annealing from a tree to a better one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from random import Random
 from threading import Event
 
@@ -20,35 +20,66 @@ from .anneal import Goal, Leg, Standing
 from .evaluate import Genome, Problem, State, new_state
 from .pricing import Pricing
 
+#: The work of a search grows with this power of the number of modes.
+FAMILY_POWER = 0.7
 _THREADS = 2
 _STEPS = 20  # the legs of a chain; between them Python can show progress and notice Ctrl-C
 
 Tell = Callable[[float], None]  # is told the fraction of the work that is done
 
 
-def problem_of(request: Request, shape: Shape, points: Sequence[Point]) -> Problem:
-    """Return the problem for one shape of tree, whose rings take `points` in this order."""
+def _bounds(request: Request) -> list[float]:
+    points, symbols = request.constellation, request.symbols
+    least = (float(optimum_energy(points, symbols, bits)) for bits in request.sizes)
+    return [energy * symbols * points.dimensions for energy in least]
+
+
+def problems_of(request: Request, shape: Shape, points: Sequence[Point]) -> Iterator[Problem]:
+    """Yield the problem for one shape of tree, whose rings take `points` in this order.
+
+    A family has one for each number of levels that its modes might share.
+    """
     costs = [request.constellation.cost(point) for point in points]
     sums = np.concatenate([[0], np.cumsum(costs)]).astype(np.float64)
-    fan_outs = np.array([len(children) for children in shape.children], np.int64)
-    children = np.array([[*each, 0, 0, 0][:3] for each in shape.children], np.int64)
-    most = np.full(len(fan_outs), 128 if request.fixed_width else 64, np.int64)
-    most[children[fan_outs == 3, 0]], most[-1] = 32, 1
-    least, signs, fixed = request.least_ring_bits, request.mapless_sign_bits, request.fixed_width
-    return Problem(sums, least, signs, fan_outs, children, most, request.bits, fixed, False)
+    heights, modes = len(shape.children), np.arange(len(request.sizes))[:, None]
+    for shared in range(1, heights) if request.modes else [heights]:
+        paths = np.arange(heights) + (np.arange(heights) >= shared) * modes * (heights - shared)
+        families = {
+            level: [path[child] for child in children]
+            for path in paths.tolist()
+            for level, children in zip(path, shape.children, strict=True)
+        }
+        fan_outs = np.array([len(each) for each in families.values()], np.int64)
+        children = np.array([[*each, 0, 0, 0][:3] for each in families.values()], np.int64)
+        most = np.full(len(fan_outs), 128 if request.fixed_width else 64, np.int64)
+        most[children[fan_outs == 3, 0]], most[paths[:, -1]] = 32, 1
+        yield Problem(
+            sums,
+            request.least_ring_bits,
+            request.mapless_sign_bits,
+            fan_outs,
+            children,
+            most,
+            np.array(request.sizes, np.int64),
+            np.array(_bounds(request)),
+            request.fixed_width,
+            False,
+            paths.astype(np.int64),
+            shared,
+        )
 
 
 def goal_of(request: Request, budget: int | None) -> Goal:
-    points = request.constellation
-    least = float(optimum_energy(points, request.symbols, request.bits))
     price = KNEE_DB_PER_DOUBLING / (10 / math.log(10)) / math.log(2)
-    bound = least * request.symbols * points.dimensions
+    bound = 1.0 if request.modes else _bounds(request)[0]
     return Goal(bound, -1 if budget is None else min(budget, 2**40), price)
 
 
 def describe(request: Request, tree: Standing) -> str:
     """Return how good a tree is in a few words, for a progress bar."""
     points = request.constellation
+    if request.modes:
+        return f"modes about {10 * math.log10(tree.energy):z.4f} dB from their bounds"
     energy = tree.energy / (request.symbols * points.dimensions)
     if points.probabilities:
         information = (tree.energy / COST_PER_BIT - request.bits) / request.symbols
@@ -95,7 +126,7 @@ class Arena:
         state = state or self.state
         if not genome or not anneal.evaluate(self.problem, self.pricing, genome, state):
             return None
-        standing = anneal.standing(self.pricing, state, np.zeros_like(genome.counts))
+        standing = anneal.standing(self.problem, self.pricing, state, np.zeros_like(genome.counts))
         return Candidate(self, genome, standing, anneal.merit(self.goal, self.pricing, standing))
 
     def run(
@@ -103,7 +134,8 @@ class Arena:
     ) -> Candidate:
         """Anneal from one temperature down to the other, and return the best tree on the way."""
         state, random = new_state(self.problem), np.array([seed | 1], np.uint64)
-        hot, cold = cooling
+        # A family has more to choose, and each choice moves its score less, so it is kept cooler.
+        hot, cold = (each / len(self.problem.bits) ** 1.5 for each in cooling)
         trees = tuple(Genome(*(array.copy() for array in start)) for _ in range(3))
         first = self.rate(start, state)
         assert first
@@ -115,6 +147,12 @@ class Arena:
         best = self.rate(trees[-1], state)
         assert best
         return best
+
+
+def with_goal(chains: Sequence[Candidate], goal: Goal) -> list[Candidate]:
+    """Return the chains as they stand against another goal."""
+    rated = (replace(chain.arena, goal=goal).rate(chain.genome) for chain in chains)
+    return [chain for chain in rated if chain]
 
 
 class _Stopped(Exception):

@@ -1,22 +1,29 @@
 """The search for the best tree within a budget of table bits."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from random import Random
 
-import numpy as np
-
-from shellmap.analysis.bounds import boltzmann_slope
 from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Progress
 from shellmap.schemes.tree import merge
-from shellmap.schemes.tree.layout import tiers
+from shellmap.schemes.tree.modal import Forest
 from shellmap.schemes.tree.request import Request
 from shellmap.schemes.tree.stages import table_bits
-from shellmap.schemes.tree.structure import Node
 
 from . import start
-from .chains import Arena, Candidate, Tell, describe, goal_of, problem_of, run_chains
-from .growing import grow
+from .chains import (
+    FAMILY_POWER,
+    Arena,
+    Candidate,
+    Tell,
+    describe,
+    goal_of,
+    problems_of,
+    run_chains,
+    with_goal,
+)
+from .growing import forest_of, grow
 from .shapes import shapes_for
 
 #: The clusters that a search handles at effort 1 for 16 symbols, which takes 20 CPU seconds.
@@ -26,32 +33,35 @@ _MATCHING_EFFORT = 3
 _SKETCHES = 400
 #: Each round is (chains, share of the work, first temperature, last). Its best chains go on.
 _ROUNDS = ((10, 0.3, 0.03, 0.003), (4, 0.4, 0.012, 0.0015), (2, 0.3, 0.007, 0.0005))
+#: A family that is over its budget gets up to so many short rounds, aimed this far below it.
+_MOST_TRIMS, _MARGIN, _TRIM = 8, 0.005, (0.05, 0.005, 0.0005)
 
 
 class _Search:
     def __init__(self, request: Request, budget: int | None, seed: int) -> None:
         self.request, self.random, goal = request, Random(seed), goal_of(request, budget)
-        shapes = shapes_for(request.symbols)
-        self.arenas = [Arena(problem_of(request, shape, request.points), goal) for shape in shapes]
+        each = (problems_of(request, x, request.points) for x in shapes_for(request.symbols))
+        self.arenas = [Arena(problem, goal) for problems in each for problem in problems]
 
     def sketches(self, count: int) -> list[Candidate]:
         """Return the most promising trees to start from, taking each shape of tree in turn."""
-        costs = np.diff(self.arenas[0].problem.sums)
-        slope = boltzmann_slope(costs, self.request.bits / self.request.symbols)
+        slopes = start.slopes_of(self.arenas[0].problem)
+        tries = _SKETCHES // (3 if self.request.modes else 1)  # A family has many more arenas.
         ranked: list[tuple[int, Candidate]] = []
         for arena in self.arenas:
             problem, found = arena.problem, [arena.rate(start.plainest(arena.problem))]
-            for _ in range(_SKETCHES):
+            for _ in range(tries):
                 scale = float(problem.most.max()) ** self.random.random()
-                varied = slope * self.random.uniform(0.6, 1.1)
+                varied = slopes * self.random.uniform(0.6, 1.1)
                 found += [
                     arena.rate(start.sketch(problem, arena.state, varied, scale, self.random))
                 ]
             ranked += enumerate(sorted(filter(None, found), key=lambda c: c.score(0.0))[:count])
-        return [candidate for _, candidate in sorted(ranked, key=lambda pair: pair[0])][:count]
+        ranked.sort(key=lambda pair: (pair[0], pair[1].score(0.0) if self.request.modes else 0))
+        return [candidate for _, candidate in ranked[:count]]
 
     def run(
-        self, chains: list[Candidate], work: float, cooling: list[float], tell: Tell
+        self, chains: list[Candidate], work: float, cooling: Sequence[float], tell: Tell
     ) -> list[Candidate]:
         return run_chains(chains, work, cooling, self.random, tell)
 
@@ -67,11 +77,12 @@ def _smallest(request: Request) -> Candidate | None:
     return min(found, key=lambda candidate: candidate.standing.cost, default=None)
 
 
-def search_tree(request: Request, progress: Progress) -> Node:
+def search_tree(request: Request, progress: Progress) -> Forest:
     progress(0, "starting (the first run compiles for half a minute)")
     search = _Search(request, request.budget_bits, request.seed)
     effort = request.effort * (_MATCHING_EFFORT if request.constellation.probabilities else 1)
     work = _WORK * effort * min(max(request.symbols / 16, 0.25), 8) ** 0.7
+    work *= len(request.sizes) ** FAMILY_POWER
     if request.fixed_width:
         work /= 4  # far fewer trees to choose from
     chains = search.sketches(_ROUNDS[0][0])
@@ -85,8 +96,33 @@ def search_tree(request: Request, progress: Progress) -> Node:
         chains, done = search.run(chains[:count], work * share, cooling, tell), done + share
         if not chains or not chains[0].within_budgets:
             chains = [_rescue(search, request)]
-    progress(1, search.describe(chains[0]))
-    return _build(request, chains[0])
+        chains = _recounted(request, chains)
+    for _ in range(_MOST_TRIMS):
+        if _excess(request, chains[0]) <= 1:
+            break
+        chains = search.run(chains[:1] * 2, work * _TRIM[0], _TRIM[1:], lambda _: None)
+        chains = _recounted(request, chains)
+    best = chains[0] if _excess(request, chains[0]) <= 1 else _rescue(search, request)
+    progress(1, search.describe(best))
+    return _build(request, best)
+
+
+def _bits(request: Request, chain: Candidate) -> int:
+    return table_bits(_build(request, chain).tiers)
+
+
+def _excess(request: Request, chain: Candidate) -> float:
+    """Return the share of the user's budget that a chain's tables take, or 0 if there is none."""
+    budget = request.budget_bits
+    return 0 if budget is None else (_bits(request, chain) + 1) / (budget + 1)
+
+
+def _recounted(request: Request, chains: list[Candidate]) -> list[Candidate]:
+    """Correct the search's budget for a family, whose tables grow as the modes are put together."""
+    if not request.modes or request.budget_bits is None:
+        return chains
+    budget = chains[0].standing.cost / _excess(request, chains[0]) * (1 - _MARGIN)
+    return with_goal(chains, goal_of(request, int(budget)))
 
 
 def _rescue(search: _Search, request: Request) -> Candidate:
@@ -94,19 +130,25 @@ def _rescue(search: _Search, request: Request) -> Candidate:
     smallest = _smallest(request)
     if smallest is None:
         raise no_tree(request)
-    if request.budget_bits is not None and smallest.standing.cost > request.budget_bits:
+    needed = _bits(request, smallest) if request.modes else smallest.standing.cost
+    if request.budget_bits is not None and needed > request.budget_bits:
         raise ShellmapError(
             f"found no {request.kind} for this spec in {request.budget_bits} bits; "
-            f"budget_bits must be {smallest.standing.cost} or more"
+            f"budget_bits must be {needed} or more"
         )
-    shape = smallest.arena.problem.shape()
-    rated = next(x for x in search.arenas if x.problem.shape() == shape).rate(smallest.genome)
-    assert rated
-    return rated
+    return with_goal([smallest], search.arenas[0].goal)[0]
 
 
 def no_tree(request: Request) -> ShellmapError:
     """Return the error for a rate that no tree reaches, whatever its size."""
+    if request.modes:
+        for bits in request.modes:
+            if not _Search(alone := replace(request, bits=bits, modes=()), 0, 0).sketches(1):
+                return no_tree(alone)
+        return ShellmapError(
+            f"found no {request.kind} whose modes can share their rings; bring the lowest and the "
+            "highest rate closer together"
+        )
     return ShellmapError(
         f"found no {request.kind} that carries {request.bits} bits: its partitions, being powers "
         f"of two, leave too many points unused; {_reachable(request)}"
@@ -123,9 +165,12 @@ def _reachable(request: Request) -> str:
     return f"{max(least, 1)} to {low} bits will do"
 
 
-def _build(request: Request, found: Candidate) -> Node:
+def _build(request: Request, found: Candidate) -> Forest:
     rings = found.genome.sizes[0, : found.genome.counts[0]].tolist()
     leaf = merge.make_leaf(request.constellation, rings, request.labels)
-    whole, pruned = (levels[-1] for levels in grow(found.arena.problem, found.genome, leaf))
+    problem = found.arena.problem
+    whole, pruned = (
+        forest_of(problem, x, lambda _: None) for x in grow(problem, found.genome, leaf)
+    )
     # Dropping a partition moves the rows after it, which can make a constant column vary.
-    return pruned if table_bits(tiers(pruned)) <= found.standing.cost else whole
+    return pruned if table_bits(pruned.tiers) <= table_bits(whole.tiers) else whole

@@ -13,17 +13,15 @@ from shellmap.model.design import DIRECTIONS
 from shellmap.model.devices import XC7, Area
 from shellmap.model.errors import ShellmapError
 from shellmap.model.spec import Progress
-from shellmap.schemes.tree.layout import tiers
+from shellmap.schemes.tree.modal import Forest
 from shellmap.schemes.tree.request import DeviceRequest, Request
 from shellmap.schemes.tree.stages import table_bits
-from shellmap.schemes.tree.structure import Node
-from shellmap.schemes.tree.style import Fitting
 
-from .chains import Candidate, describe
+from .chains import FAMILY_POWER, Candidate, describe
 from .designer import no_tree
 from .fitter import Fitter
 
-Count: TypeAlias = Callable[[Node, Fitting], Area]
+Count: TypeAlias = Callable[[Forest], Area]
 
 #: The clusters that the rounds handle at effort 1 for 16 symbols, on two threads in 30 seconds.
 _WORK = 1_300_000_000
@@ -48,9 +46,12 @@ class _Counted:
     """A tree, with its area as synthesis counts it."""
 
     chain: Candidate
-    root: Node
-    fitting: Fitting
+    forest: Forest
     area: Area
+
+    @property
+    def bits(self) -> int:
+        return table_bits(self.forest.tiers)
 
     def most(self, resource: str) -> int:
         return max(core[resource] for core in self.area.values())
@@ -64,9 +65,10 @@ class _Search:
         is_slow = 2 * self.seconds_to_count(device.luts, device.brams) > _PATIENCE_SECONDS
         margin = _WIDE_MARGIN if is_slow else 2 * _MARGIN
         self.luts = [device.luts * (1 - margin)] * 2  # the budgets as the search counts
-        self.brams = [device.brams] * 2
+        self.brams, self.bits = [device.brams] * 2, request.budget_bits
         self.fitter = Fitter(request, device, self.luts, self.brams, request.seed)
         self.work = _WORK * request.effort * min(max(request.symbols / 16, 0.25), 4) ** 0.35
+        self.work *= len(request.sizes) ** FAMILY_POWER
         self.done = 0.0
 
     def seconds_to_count(self, luts: int, brams: int) -> float:
@@ -93,15 +95,21 @@ class _Search:
     def counted(self, chain: Candidate) -> _Counted:
         self.done += (1 - self.done) / 4
         self.progress(self.done, "checking the tree's area")
-        root, fitting = self.fitter.tree(chain)
-        return _Counted(chain, root, fitting, self.count(root, fitting))
+        forest = self.fitter.forest(chain)
+        return _Counted(chain, forest, self.count(forest))
 
     def fits(self, tree: _Counted) -> bool:
+        budget = self.request.budget_bits
+        return self.fits_device(tree) and (budget is None or tree.bits <= budget)
+
+    def fits_device(self, tree: _Counted) -> bool:
         return tree.most("luts") <= self.device.luts and tree.most("brams") <= self.device.brams
 
     def rescale(self, tree: _Counted, margin: float) -> None:
         """Correct the search's budgets for how far out its count of this tree was."""
         luts, brams = self.fitter.counted(tree.chain)
+        if (budget := self.request.budget_bits) is not None and tree.bits > budget:
+            self.bits = int(budget * (1 - margin) * tree.chain.standing.cost / tree.bits)
         for k, core in enumerate(tree.area[name] for name in DIRECTIONS):
             self.luts[k] = self.device.luts * (1 - margin) * luts[k] / max(core["luts"], 1)
             if (excess := core["brams"] - self.device.brams) > 0:
@@ -129,7 +137,7 @@ class _Search:
             if best and (is_full or is_late or self.device.budget_luts is None):
                 break
             self.rescale(tree, 2 * margin if is_late else margin)
-            chains = self.fitter.limit(self.luts, self.brams, chains)
+            chains = self.fitter.limit(self.luts, self.brams, self.bits, chains)
             chains = self.anneal((chains * 2)[:2], _POLISH, (1 - self.done) / 6)
         return best
 
@@ -150,7 +158,7 @@ class _Search:
 
 def search_for_device(
     request: Request, device: DeviceRequest, progress: Progress, count: Count
-) -> tuple[Node, Fitting]:
+) -> Forest:
     """Return the best tree that we can find which fits the budgets, by the figures of `count`."""
     progress(0, "starting (the first run compiles for a minute)")
     search = _Search(request, device, progress, count)
@@ -163,22 +171,21 @@ def search_for_device(
     best = search.settle(chains) or _from_the_smallest(search)
     gain, luts = describe(request, best.chain.standing), best.most("luts")
     progress(1, f"{gain} in {luts} LUTs and {best.most('brams')} block RAMs")
-    return best.root, best.fitting
+    return best.forest
 
 
 def _from_the_smallest(search: _Search) -> _Counted:
     """Grow the smallest tree as far as the budgets allow, or explain why even that does not fit."""
     request, device, tree = search.request, search.device, search.smallest()
-    if not search.fits(tree):
+    if not search.fits_device(tree):
         raise ShellmapError(_too_small(device, tree))
-    bits = table_bits(tiers(tree.root, tree.fitting.styles))
-    if request.budget_bits is not None and bits > request.budget_bits:
+    if not search.fits(tree):
         raise ShellmapError(
             f"found no tree for this device in {request.budget_bits} bits; "
-            f"budget_bits must be {bits} or more"
+            f"budget_bits must be {tree.bits} or more"
         )
     search.rescale(tree, _MARGIN)
-    chains = search.fitter.limit(search.luts, search.brams, [tree.chain])
+    chains = search.fitter.limit(search.luts, search.brams, search.bits, [tree.chain])
     tree = replace(tree, chain=chains[0])
     grown = search.anneal(chains * 4, _ROUNDS[-1], (1 - search.done) / 4)
     return search.settle(grown, tree) or tree

@@ -3,6 +3,8 @@
 Level 0 is the leaf. Arrays have two copies of each level, one for the tree as it stands and one for
 a trial, so that a trial recomputes only the levels from its change upwards. The arithmetic is
 floating point, but only picks the clusters: the design's figures are worked out exactly afterwards.
+
+A family's shared levels come first, and then each mode's own, up to its root.
 """
 
 import inspect
@@ -27,6 +29,8 @@ from shellmap.schemes.tree.structure import MAX_WORD_BITS
 MAX_PREFIX = 30
 #: A partition chooses among the cheapest clusters that would fill it this many times over.
 _WINDOW = 1.3
+#: How many numbers `pricing` keeps for each level and core.
+PRICES = 10
 
 kernel = compiled(nogil=True, error_model="numpy")
 
@@ -50,15 +54,18 @@ share_with_kernels(constants)
 
 
 class Problem(NamedTuple):
-    """The facts that stay fixed during a search. Arrays are indexed by level, except for `sums`.
+    """The facts that stay fixed during a search. Arrays are indexed by level, unless it says here.
 
     Attributes:
         sums: sums[n] is the cost of the first n points.
         least_bits: log2 of the points in the smallest ring allowed.
         sign_bits: The label bits that bypass the point map, if no ring is smaller than they are.
         children: The level of each of a node's children. A level comes after all of those.
-        most: The most partitions that each level may have.
+        most: The most partitions that each level may have, which is 1 only at a root.
+        bits, bounds: For each mode, its bits, and the least cost that a block of them can have.
         wired: The leaf has no point map, so each ring is one cell and the search leaves it alone.
+        paths: The level at each height of each mode's tree, by [mode, height].
+        shared: How many heights have one level for all the modes. With one mode, that is all.
     """
 
     sums: Any
@@ -67,13 +74,22 @@ class Problem(NamedTuple):
     fan_outs: Any
     children: Any
     most: Any
-    bits: int
+    bits: Any
+    bounds: Any
     fixed_width: bool
     wired: bool
+    paths: Any
+    shared: int
 
     def shape(self) -> Shape:
         families = zip(self.children.tolist(), self.fan_outs, strict=True)
         return Shape(tuple(tuple(children[:fan_out]) for children, fan_out in families))
+
+
+@kernel
+def height_of(problem: Problem, level: int) -> int:
+    own: int = problem.paths.shape[1] - problem.shared
+    return level if level < problem.shared else problem.shared + (level - problem.shared) % own
 
 
 class Genome(NamedTuple):
@@ -155,7 +171,7 @@ def new_state(problem: Problem) -> State:
         Runs(*np.zeros((len(Runs._fields), most * (MAX_PREFIX + 1)), np.int64)),
         np.zeros(most, np.int64),
         np.zeros(1, np.int64),
-        np.zeros((2, levels, 2, 4)),
+        np.zeros((2, levels, 2, PRICES)),
         np.zeros(1, np.int64),
     )
 

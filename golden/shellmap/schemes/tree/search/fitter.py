@@ -5,11 +5,11 @@ from random import Random
 
 import numpy as np
 
-from shellmap.analysis.bounds import boltzmann_slope
 from shellmap.model.design import Home
 from shellmap.schemes.tree.area.estimate import Build, chip_of, estimate, frame_parts, places_of
 from shellmap.schemes.tree.area.nodes import DESHAPER, SHAPER
-from shellmap.schemes.tree.layout import levels_of, tiers
+from shellmap.schemes.tree.layout import levels_of
+from shellmap.schemes.tree.modal import Forest
 from shellmap.schemes.tree.request import DeviceRequest, Request
 from shellmap.schemes.tree.shape import Shape
 from shellmap.schemes.tree.stages import table_bits
@@ -17,8 +17,9 @@ from shellmap.schemes.tree.structure import Node
 from shellmap.schemes.tree.style import ROWS, Fitting, Style
 
 from . import start
-from .chains import Arena, Candidate, Tell, goal_of, problem_of, run_chains
-from .growing import grow
+from .chains import Arena, Candidate, Tell, goal_of, problems_of, run_chains, with_goal
+from .evaluate import height_of
+from .growing import forest_of, grow
 from .leaves import LeafKind, leaf_kinds
 from .pricing import TOO_SLOW, Pricing, place_roms
 from .shapes import shapes_in_beats
@@ -50,15 +51,17 @@ class Fitter:
         self._kinds: dict[Arena, LeafKind] = {}
         for kind in leaf_kinds(request):
             for shape in shapes_in_beats(request.symbols, self._width):
-                problem = kind.adapt(problem_of(request, shape, kind.points))
-                if not kind.wired or len(kind.cells) <= problem.most[0]:
-                    self._kinds[Arena(problem, self._goal, self._pricing(kind, shape))] = kind
+                pricing = self._pricing(kind, shape)
+                for problem in map(kind.adapt, problems_of(request, shape, kind.points)):
+                    if not kind.wired or len(kind.cells) <= problem.most[0]:
+                        self._kinds[Arena(problem, self._goal, pricing)] = kind
 
     def _pricing(self, kind: LeafKind, shape: Shape) -> Pricing:
         request, device, tables = self._request, self._device, kind.finest_tables()
         chip, beats = chip_of(device.device.fabric), request.symbols // self._width
         lane_bits = request.constellation.lane_bits
-        frame = frame_parts(tables, lane_bits, request.bits, self._width, beats) @ chip.weights
+        bits = max(request.sizes)
+        frame = frame_parts(tables, lane_bits, bits, self._width, beats) @ chip.weights
         return Pricing(
             chip,
             places_of(shape, self._width),
@@ -74,22 +77,29 @@ class Fitter:
         )
 
     def limit(
-        self, luts: Sequence[float], brams: Sequence[int], chains: Sequence[Candidate]
+        self,
+        luts: Sequence[float],
+        brams: Sequence[int],
+        bits: int | None,
+        chains: Sequence[Candidate],
     ) -> list[Candidate]:
         """Change the budgets, and return the chains as they then stand, best first."""
         self._luts[:], self._brams[:] = luts, brams
-        rated = (chain.arena.rate(chain.genome) for chain in chains)
-        return sorted(filter(None, rated), key=lambda chain: chain.merit)
+        moved = with_goal(chains, goal_of(self._request, bits))
+        self._kinds |= {
+            new.arena: self._kinds[old.arena] for old, new in zip(chains, moved, strict=True)
+        }
+        return sorted(moved, key=lambda chain: chain.merit)
 
     def sketches(self, tries: int, count: int) -> list[Candidate]:
         """Return trees to start from: the best of each arena, and then the best of the rest."""
-        request, random, ranked = self._request, self._random, []
+        random, ranked = self._random, []
         for arena in self._kinds:
             problem = arena.problem
-            slope = boltzmann_slope(np.diff(problem.sums), request.bits / request.symbols)
+            slopes = start.slopes_of(problem)
             found = [] if problem.wired else [arena.rate(start.plainest(problem))]
             for _ in range(tries // len(self._kinds) + 1):
-                varied = slope * random.uniform(0.6, 1.1)
+                varied = slopes * random.uniform(0.6, 1.1)
                 found += [arena.rate(start.sketch_for_device(problem, arena.state, varied, random))]
             best = sorted(filter(None, found), key=lambda c: c.score(0.3))[: count // 3 + 1]
             ranked += [(place > 0, c.score(0.3), c) for place, c in enumerate(best)]
@@ -103,36 +113,41 @@ class Fitter:
     def _placed(self, chain: Candidate) -> list[tuple[float, int, int]]:
         arena, copies = chain.arena, np.zeros_like(chain.genome.counts)
         arena.rate(chain.genome)
-        return [place_roms(arena.pricing, arena.state, copies, core) for core in (SHAPER, DESHAPER)]
+        given = arena.problem, arena.pricing, arena.state, copies
+        return [place_roms(*given, core) for core in (SHAPER, DESHAPER)]
 
     def counted(self, chain: Candidate) -> tuple[list[float], list[int]]:
         """Return the two cores' LUTs, and their block RAMs, as the search counts them."""
         shaper, deshaper = self._placed(chain)
         return [shaper[0] % TOO_SLOW, deshaper[0] % TOO_SLOW], [shaper[1], deshaper[1]]
 
-    def tree(self, chain: Candidate) -> tuple[Node, Fitting]:
-        """Return a chain's tree, without the partitions it never reaches unless that costs more."""
-        genome, device = chain.genome, self._device
-        in_blocks = [levels for _, _, levels in self._placed(chain)]
+    def forest(self, chain: Candidate) -> Forest:
+        """Return a chain's trees, without the partitions never reached unless that costs more."""
+        genome, device, problem = chain.genome, self._device, chain.arena.problem
+        in_blocks = [heights for _, _, heights in self._placed(chain)]
 
         def style(level: int) -> Style:
-            homes: list[Home] = ["block" if bits >> level & 1 else "logic" for bits in in_blocks]
+            at = height_of(problem, level)
+            homes: list[Home] = ["block" if bits >> at & 1 else "logic" for bits in in_blocks]
             return Style(ROWS[genome.layouts[level]], level == 0, *homes)
 
-        def fitting(nodes: Sequence[Node]) -> Fitting:
+        def fitted(nodes: Sequence[Node]) -> Forest:
             styles = {id(node): style(level) for level, node in enumerate(nodes)}
-            ordered = tuple(styles[id(node)] for node in levels_of(nodes[-1]))
-            return Fitting(device.target, device.symbols_per_clock, ordered)
 
-        leaf = self._kinds[chain.arena].leaf(genome.sizes[0, : genome.counts[0]].tolist())
+            def fitting(root: Node) -> Fitting:
+                ordered = tuple(styles[id(node)] for node in levels_of(root))
+                return Fitting(device.target, device.symbols_per_clock, ordered)
 
-        def size(tree: tuple[Node, Fitting]) -> tuple[int, ...]:
-            levels, budget = tiers(tree[0], tree[1].styles), self._request.budget_bits
+            return forest_of(problem, nodes, fitting)
+
+        def size(forest: Forest) -> tuple[int, ...]:
+            levels, budget = forest.tiers, self._request.budget_bits
             build = Build(device.symbols_per_clock)
             cores = estimate(levels, self._request.symbols, device.device.fabric, build).values()
             excess = max(core["brams"] - device.brams for core in cores)
             too_many_bits = budget is not None and table_bits(levels) > budget
             return too_many_bits, max(excess, 0), max(core["luts"] for core in cores)
 
-        whole, pruned = ((x[-1], fitting(x)) for x in grow(chain.arena.problem, genome, leaf))
+        leaf = self._kinds[chain.arena].leaf(genome.sizes[0, : genome.counts[0]].tolist())
+        whole, pruned = map(fitted, grow(problem, genome, leaf))
         return min(pruned, whole, key=size)

@@ -1,12 +1,14 @@
 """Turning the search's result into a tree."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from shellmap.schemes.tree import merge
+from shellmap.schemes.tree.modal import Forest, Tree
 from shellmap.schemes.tree.shape import Shape
 from shellmap.schemes.tree.structure import Cluster, Leaf, Node
+from shellmap.schemes.tree.style import Fitting
 
 from .evaluate import Genome, Problem, fill_leaf, fill_level, list_clusters, new_state
 
@@ -28,8 +30,16 @@ def grow(problem: Problem, genome: Genome, leaf: Leaf) -> tuple[list[Node], list
                 groups[owner].append(tuple(int(key).to_bytes(int(fan_out), "big")))
         levels.append(groups)
     shape, folds = problem.shape(), [bool(fold) for fold in genome.folds[1:]]
-    pruned = _without_unused(shape, leaf, levels, problem.wired)
+    pruned = _without_unused(problem, leaf, levels)
     return _stack(shape, leaf, levels, folds), _stack(shape, *pruned, folds)
+
+
+def forest_of(
+    problem: Problem, nodes: Sequence[Node], fitting: Callable[[Node], Fitting | None]
+) -> Forest:
+    """Return the trees in the levels that `grow` gave. `fitting` gives the one for a root."""
+    roots = [nodes[level] for level in problem.paths[:, -1]]
+    return Forest([Tree(root, fitting(root)) for root in roots], problem.shared)
 
 
 def _stack(
@@ -42,11 +52,12 @@ def _stack(
 
 
 def _without_unused(
-    shape: Shape, leaf: Leaf, levels: Sequence[_Partitions], keeps_leaf: bool
+    problem: Problem, leaf: Leaf, levels: Sequence[_Partitions]
 ) -> tuple[Leaf, list[_Partitions]]:
-    """Return the leaf and the levels without the partitions that the root never reaches."""
-    reached: list[set[int]] = [*(set() for _ in levels), {0}]
-    reached[0].update(range(leaf.count if keeps_leaf else 0))
+    """Return the leaf and the levels without the partitions that no root ever reaches."""
+    shape = problem.shape()
+    reached: list[set[int]] = [{0} if most == 1 else set() for most in problem.most]
+    reached[0].update(range(leaf.count if problem.wired else 0))
     for height in range(len(levels), 0, -1):
         for cluster in (cluster for p in reached[height] for cluster in levels[height - 1][p]):
             for child, p in zip(shape.children[height], cluster, strict=True):

@@ -68,9 +68,8 @@ def leaf_kinds(request: Request) -> Iterator[LeafKind]:
         plain = [(unshaped + k) // points.dimensions for k in range(points.dimensions)]
         cells = merge.cells_of(points, plain)
         size = len(cells[0]) if cells else 0
-        carries = (
-            size**request.symbols < 1 << request.bits <= (len(cells) * size) ** request.symbols
-        )
+        least, most = size**request.symbols, (len(cells) * size) ** request.symbols
+        carries = all(least < 1 << bits <= most for bits in request.sizes)
         if not carries or len(cells) > _MOST_CELLS:
             continue
         if unshaped and len(cells) > 4:

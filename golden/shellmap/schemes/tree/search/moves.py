@@ -101,7 +101,7 @@ def resize(problem: Problem, genome: Genome, level: int, p: int, step: int, rand
 def move(problem: Problem, genome: Genome, level: int, near: int, taken: Any, random: Any) -> None:
     """Make one small random change to a level, at or around partition `near`."""
     p, kind, step = min(near, genome.counts[level] - 1), draw(random, 100), 2 * draw(random, 2) - 1
-    is_root = level == len(problem.fan_outs) - 1
+    is_root = problem.most[level] == 1
     if level and kind == 0:
         genome.folds[level] ^= 1 if problem.children[level, 0] == problem.children[level, 1] else 0
     elif level and kind < 3:
@@ -141,7 +141,7 @@ def move_on_device(
 ) -> None:
     """Make a change that suits a device, where equal partitions and short prefixes save logic."""
     count, sizes, kind = genome.counts[level], genome.sizes[level], draw(random, 100)
-    is_root = level == len(problem.fan_outs) - 1
+    is_root = problem.most[level] == 1
     if level and kind < 4:
         genome.layouts[level] = draw(random, 3)
     elif level and kind < 12:

@@ -1,6 +1,7 @@
 """The search's price of a tree on a device: the area model, applied to a tree that is not built.
 
-One thing is a guess here, and is counted only once the tree is built: the LUTs of a ROM in logic.
+Two things are guesses here, and are counted only once the tree is built: the LUTs of a ROM in
+logic, and those of a level that serves several modes.
 """
 
 import math
@@ -13,13 +14,28 @@ from shellmap.schemes.tree.area.nodes import DESHAPER, SHAPER, Places, Rows, add
 from shellmap.schemes.tree.area.parts import PARTS, Chip, Part, add_block_rom
 from shellmap.schemes.tree.constants import address_bits, bit_length, repeat_rows
 
-from .evaluate import ALIGNED, ONCE, Genome, Problem, State, kernel, share_with_kernels
+from .evaluate import (
+    ALIGNED,
+    ONCE,
+    PRICES,
+    Genome,
+    Problem,
+    State,
+    height_of,
+    kernel,
+    share_with_kernels,
+)
 
 share_with_kernels(parts, nodes)
 
 #: A level's prices for one core: its LUTs without its ROM, that ROM's LUTs if it is in logic, and
 #: its block RAMs and LUTs if it is not.
 LOGIC, AS_LOGIC, BLOCKS, AS_BLOCKS = range(4)
+#: What a mode's own level adds to a family's: the LUTs of its small tables, its own data bits, and
+#: its ROM's words, distinct words, width, and low bits that bypass it.
+_TABLES, _OWN, _WORDS, _FILLED, _WIDTH, _LOW = range(4, PRICES)
+#: Logic for several modes costs these shares of the largest mode's and of the mean.
+_LARGEST_SHARE, _MEAN_SHARE = 0.7, 0.5
 _DEEPEST = 1 << 15
 _READERS_PER_BLOCK = 2
 #: The price of a home that would slow the clock, which is more than any budget.
@@ -67,7 +83,7 @@ def _luts(chip: Chip, counted: Any) -> float:
 @kernel
 def _price_rom(prices: Any, chip: Chip, copies: int, depth: int, filled: int, width: int) -> None:
     """Price a ROM in both of its homes. Only `filled` of its words differ from all the others."""
-    prices[AS_LOGIC:] = 0
+    prices[AS_LOGIC : AS_BLOCKS + 1] = 0
     if depth < 2 or not width:
         return
     pieces = max(math.sqrt(depth * min(2 * filled, depth)) / (1 << chip.lut_inputs), 1)
@@ -166,51 +182,87 @@ def price_level(
     checked = code_bits - used_bits + flag_bits
     facts = Rows(depth, swapped_bits, smallest.min() - fixed, largest - fixed, checked)
     counted, chip, prices = np.zeros((2, PARTS)), pricing.chip, state.prices[copy, level]
-    add_level(counted, chip, pricing.places, level, sizes, children, state.runs, facts)
-    copies = pricing.places.copies[:, level]
+    height = height_of(problem, level)
+    add_level(counted, chip, pricing.places, height, sizes, children, state.runs, facts)
+    copies = pricing.places.copies[:, height]
     inverse_bits = flag_bits + bit_length(len(sizes) - 1) + sizes.max() - smallest.min()
     roms = (depth, rows, width), (1 << used_bits, placed, inverse_bits)
     for core in (SHAPER, DESHAPER):
         words, filled, word_bits = roms[core]
-        _price_rom(prices[core], chip, copies[core], words, filled, word_bits)
-        _bar_slow_homes(prices[core], chip, copies[core], words, word_bits)
         prices[core, LOGIC] = _luts(chip, counted[core])
+        if level < problem.shared:
+            _price_rom(prices[core], chip, copies[core], words, filled, word_bits)
+            _bar_slow_homes(prices[core], chip, copies[core], words, word_bits)
+            continue
+        counted[core, Part.ROM_LUT.value :] = 0
+        prices[core, _TABLES], prices[core, _OWN] = _luts(chip, counted[core]), sizes.min() - fixed
+        room = words if genome.layouts[level] == ONCE else 1 << bit_length(words - 1)
+        prices[core, _WORDS], prices[core, _FILLED] = room, filled
+        prices[core, _WIDTH], prices[core, _LOW] = word_bits, facts.least_dealt if core else 0
     state.work[0] += 150 + len(sizes) * (150 if genome.layouts[level] == ONCE else 40)
     return depth <= _DEEPEST
 
 
 @kernel
-def place_roms(pricing: Pricing, state: State, copies: Any, core: int) -> tuple[float, int, int]:
+def _price_modes(result: Any, pricing: Pricing, each: Any, height: int, core: int) -> None:
+    """Price one level that serves all the modes, given a row of prices for each mode's version."""
+    chip, copies = pricing.chip, pricing.places.copies[core, height]
+    paths = each[:, LOGIC] - each[:, _TABLES]
+    routes = chip.weights[Part.ROUTE.value] * pricing.places.nodes[height] * each[:, _OWN].sum()
+    result[LOGIC] = _LARGEST_SHARE * paths.max() + _MEAN_SHARE * paths.mean()
+    result[LOGIC] += each[:, _TABLES].sum() + routes
+    words = int(each[:, _WORDS].sum() if core == SHAPER else each[:, _WORDS].max() * len(each))
+    width = int((each[:, _WIDTH] + each[:, _LOW]).max() - each[:, _LOW].min())
+    _price_rom(result, chip, copies, words, int(each[:, _FILLED].sum()), width)
+    _bar_slow_homes(result, chip, copies, words, width)
+
+
+@kernel
+def _prices(problem: Problem, pricing: Pricing, state: State, copies: Any, core: int) -> Any:
+    """Return one core's prices at each height."""
+    modes, heights = problem.paths.shape
+    result, each = np.empty((heights, PRICES)), np.empty((modes, PRICES))
+    for height in range(problem.shared):
+        result[height] = state.prices[copies[height], height, core]
+    for height in range(problem.shared, heights):
+        for mode, level in enumerate(problem.paths[:, height]):
+            each[mode] = state.prices[copies[level], level, core]
+        _price_modes(result[height], pricing, each, height, core)
+    return result
+
+
+@kernel
+def place_roms(
+    problem: Problem, pricing: Pricing, state: State, copies: Any, core: int
+) -> tuple[float, int, int]:
     """Give a core's block RAMs to the ROMs that save the most LUTs there, as in a knapsack.
 
-    Returns its LUTs, its block RAMs, and a bit for each level whose ROM is in block RAM.
+    Returns its LUTs, its block RAMs, and a bit for each height whose ROM is in block RAM.
     """
-    room, wanted = pricing.brams[core] // pricing.blocks, 0
-    for level in range(len(copies)):
-        wanted += int(state.prices[copies[level], level, core, BLOCKS])
-    room = min(room, wanted)
+    every = _prices(problem, pricing, state, copies, core)
+    room = min(pricing.brams[core] // pricing.blocks, int(every[:, BLOCKS].sum()))
     savings, choices = np.zeros(room + 1), np.zeros(room + 1, np.int64)
-    for level in range(len(copies)):
-        prices = state.prices[copies[level], level, core]
+    for height, prices in enumerate(every):
         blocks = int(prices[BLOCKS])
         saving = prices[AS_LOGIC] - prices[AS_BLOCKS] - pricing.block_worth * blocks
         for spent in range(room, blocks - 1, -1):
             if savings[spent - blocks] + saving > savings[spent]:
                 savings[spent] = savings[spent - blocks] + saving
-                choices[spent] = choices[spent - blocks] | 1 << level
+                choices[spent] = choices[spent - blocks] | 1 << height
     luts, brams = pricing.frame[core], 0
-    for level in range(len(copies)):
-        prices, in_blocks = state.prices[copies[level], level, core], choices[room] >> level & 1
+    for height, prices in enumerate(every):
+        in_blocks = choices[room] >> height & 1
         luts += prices[LOGIC] + prices[AS_BLOCKS if in_blocks else AS_LOGIC]
         brams += int(prices[BLOCKS]) if in_blocks else 0
     return luts * pricing.blocks, brams * pricing.blocks, choices[room]
 
 
 @kernel
-def burden_of(pricing: Pricing, state: State, copies: Any) -> tuple[float, float]:
+def burden_of(problem: Problem, pricing: Pricing, state: State, copies: Any) -> tuple[float, float]:
     """Return the share of its LUT budget that a tree uses, and the price of what has no budget."""
-    shaper, shaper_brams, _ = place_roms(pricing, state, copies, SHAPER)
-    deshaper, deshaper_brams, _ = place_roms(pricing, state, copies, DESHAPER)
+    shaper, shaper_brams, _ = place_roms(problem, pricing, state, copies, SHAPER)
+    deshaper, deshaper_brams, _ = place_roms(problem, pricing, state, copies, DESHAPER)
+    state.work[0] += 100 * (problem.paths.shape[1] - problem.shared)
     used = max(shaper / max(pricing.luts[SHAPER], 1), deshaper / max(pricing.luts[DESHAPER], 1))
     price = pricing.lut_price * math.log(1 + max(shaper, deshaper) / 256)
     price += pricing.bram_price * math.log(1 + max(shaper_brams, deshaper_brams) / 4)

@@ -1,0 +1,46 @@
+"""What a tree and a family of trees both offer to the hardware."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from shellmap.model.design import Stage
+from shellmap.model.devices import DEVICES, Area
+
+from .area.estimate import Build, estimate
+from .layout import Tier, shape_of
+from .shape import Shape
+from .stages import stage_of
+from .style import Fitting
+
+
+class Tiered:
+    """A design whose hardware is a tree of ROMs. Its `tiers` are the levels, from the root down."""
+
+    if TYPE_CHECKING:
+        symbols: int
+
+        @property
+        def tiers(self) -> tuple[Tier, ...]: ...
+
+        @property
+        def fitting(self) -> Fitting | None: ...
+
+    @cached_property
+    def tree(self) -> Shape:
+        return shape_of(self.tiers[0].node)
+
+    @property
+    def default_width(self) -> int:
+        """The symbols per clock of a build that asks for no width."""
+        return self.fitting.symbols_per_clock if self.fitting else self.symbols
+
+    def estimate(self, target: str, build: Build) -> Area:
+        """Return the LUTs and block RAMs that synthesis is likely to count."""
+        return estimate(self.tiers, self.symbols, DEVICES[target].fabric, build)
+
+    @cached_property
+    def _stages(self) -> tuple[Stage, ...]:
+        return tuple(stage_of(tier) for tier in self.tiers)
+
+    def stages(self) -> tuple[Stage, ...]:
+        return self._stages
