@@ -71,6 +71,8 @@ class Shaper(_Mapper):
         o: A stream whose payload has `points`, an array of signed coordinates, and `last`.
         latency: The clocks from a block's first beat in to its first beat out, without stalls.
         cycles_per_block: The most clocks from one block to the next, without stalls.
+
+    For a family, both payloads also have `mode`, and a mode's data is the low bits of `data`.
     """
 
     _direction = "shaper"

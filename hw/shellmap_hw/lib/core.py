@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from amaranth.hdl import Cat, Const, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Shape, Signal, Value, signed
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,7 @@ from shellmap.model.design import Direction, Rom
 
 from .buffers import OutputBuffer
 from .logic import any_of, fit, sign_extend, zero_if
+from .modes import mode_field, mode_of, passed_on
 from .pipeline import NOTHING, Pipeline, Timed
 from .rom import RomUnit
 from .unit import Context, Unit, stream_of
@@ -119,7 +120,8 @@ class BlockCore(Core):
 
     A beat of data is one block, with the stream's first bit highest. A beat of symbols has
     `symbols_per_clock` of them, so a block takes `beats` beats on that side. A core for several
-    `blocks` at once has the first block in the lowest bits of every field.
+    `blocks` at once has the first block in the lowest bits of every field. A family's cores also
+    have a `mode` on both sides.
     """
 
     def __init__(
@@ -134,7 +136,9 @@ class BlockCore(Core):
             i, o, verb = symbols, data | {"invalid": blocks}, "Recovers {} bits from {} symbols"
         job = verb.format(design.bits, design.symbols)
         job += f", for {blocks} blocks at once." if blocks > 1 else "."
-        super().__init__(context, job, {"i": i}, {"o": o}, name)
+        mode = mode_field(context, blocks)
+        job = f"{job[:-1]}, or fewer bits in its other modes." if mode else job
+        super().__init__(context, job, {"i": i | mode}, {"o": o | mode}, name)
 
     @property
     def resyncs(self) -> bool:
@@ -142,9 +146,15 @@ class BlockCore(Core):
         return self.context.options.resync and self.beats > 1
 
     def finish(
-        self, valid: Timed, data: Timed, last: Timed, invalid: Timed, cut: Timed = NOTHING
+        self,
+        valid: Timed,
+        data: Timed,
+        last: Timed,
+        invalid: Timed,
+        cut: Timed = NOTHING,
+        mode: Timed = NOTHING,
     ) -> int:
-        """Send a deshaper's block to `o`. One that is `cut` short is invalid too.
+        """Send a deshaper's block to `o`. One that is `cut` short, or has no mode, is invalid too.
 
         An invalid block's data is cleared. If the build keeps such data, only a cut block's is.
         """
@@ -153,7 +163,7 @@ class BlockCore(Core):
         if len(clears := cut if self.context.options.keeps_invalid else invalid):
             # Directly before a register, this is a flip-flop's own reset and needs no logic.
             data = self.pipe.step("cleared", 3, zero_if, clears, data)
-        return self.send(self.o, valid, data, last, invalid)
+        return self.send(self.o, valid, data, last, invalid, *passed_on(mode))
 
 
 class SideBySide(BlockCore):
@@ -168,10 +178,14 @@ class SideBySide(BlockCore):
 
     def build(self) -> Timing:
         m, i, o, first = self.m, self.i, self.o, self.cores[0]
-        blocks = self.split("blocks", i.payload.as_value()[:-1], len(self.cores))
+        first_field = next(iter(i.payload.shape().members.values()))
+        blocks = self.split(
+            "blocks", i.payload.as_value()[: Shape.cast(first_field).width], len(self.cores)
+        )
+        modes = mode_of(i).split(len(self.cores))
         for k, (core, block) in enumerate(zip(self.cores, blocks, strict=True)):
             self.place(f"core{k}", core)
-            m.d.comb += [core.i.payload.eq(Cat(block, i.payload.last))]
+            m.d.comb += [core.i.payload.eq(Cat(block, i.payload.last, modes[k].value))]
             m.d.comb += [core.i.valid.eq(i.valid)]
             if self._stalls:
                 m.d.comb += core.o.ready.eq(o.ready)

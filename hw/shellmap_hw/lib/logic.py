@@ -20,6 +20,14 @@ def fit(value: Value, width: int) -> Value:
     return Cat(value, Const(0, max(width - len(value), 0)))[:width]
 
 
+def resized(value: Value, count: int, width: int) -> Value:
+    """Cut or pad each of the `count` equal parts of `value` to `width` bits."""
+    size = len(value) // count
+    if size == width:
+        return value
+    return Cat(fit(value[k * size : (k + 1) * size], width) for k in range(count))
+
+
 def sign_extend(value: Value, width: int) -> Value:
     return Cat(value, value[-1].replicate(width - len(value)))
 
@@ -48,14 +56,15 @@ def lookup(pipe: Pipeline, name: str, table: Mapping[int, int], index: Timed, wi
     if len(set(words.values())) == 1:
         return Timed(name, Const(next(iter(words.values())), width), index.stage)
     filled = _fill([words.get(at) for at in range(1 << len(index))])
-    columns = [sum((w >> bit & 1) << at for at, w in enumerate(filled)) for bit in range(width)]
+    return pipe.step(name, function_cost(len(index)), table_of(filled, width), index)
 
+
+def table_of(words: Sequence[int], width: int) -> Callable[[Value], Value]:
+    """Return the logic that reads these words by their index."""
+    columns = [sum((w >> bit & 1) << at for at, w in enumerate(words)) for bit in range(width)]
     # Each bit has a constant of its own. Yosys would make a ROM of a table of whole words, and
     # then move the register before it to its output.
-    def read(at: Value) -> Value:
-        return Cat(Const(column, len(filled)).bit_select(at, 1) for column in columns)
-
-    return pipe.step(name, function_cost(len(index)), read, index)
+    return lambda at: Cat(Const(column, len(words)).bit_select(at, 1) for column in columns)
 
 
 def _fill(values: Sequence[int | None]) -> list[int]:

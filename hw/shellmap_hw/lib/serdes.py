@@ -7,6 +7,7 @@ from typing import Any
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
+from .modes import mode_of
 from .pipeline import Pipeline, Timed
 from .unit import Unit, stream_of
 
@@ -84,8 +85,9 @@ class Repeater(Unit[None]):
     `digits` number the repeats, as in a `BeatCounter`. Nothing happens on a clock with `en` low.
     """
 
-    def __init__(self, bits: int, radices: Sequence[int]) -> None:
-        fields, self.radices = {"data": bits, "last": 1}, radices
+    def __init__(self, bits: int, radices: Sequence[int], mode_bits: int = 0) -> None:
+        fields = {"data": bits, "last": 1} | ({"mode": mode_bits} if mode_bits else {})
+        self.radices = radices
         ports = {"i": In(stream_of(fields)), "o": Out(stream_of(fields, always_ready=True))}
         digits = {f"digit{k}": Out(range(radix)) for k, radix in enumerate(radices)}
         job = f"Holds each block for its {math.prod(radices)} beats, and numbers them."
@@ -102,6 +104,10 @@ class Repeater(Unit[None]):
         m.d.comb += [i.ready.eq(self.en & ~midway), Cat(self.digits).eq(Cat(counter.digits))]
         with m.If(i.ready):
             m.d.sync += [block.eq(i.payload.data), last.eq(i.payload.last), o.valid.eq(i.valid)]
+        if len(given := mode_of(i)):
+            mode = Signal(len(given), reset_less=True)
+            m.d.sync += mode.eq(Mux(i.ready, given.value, mode))
+            m.d.comb += o.payload.mode.eq(mode)
         with m.If(self.en):
             next_is_final = counter.equals(math.prod(self.radices) - 2)
             m.d.sync += midway.eq(Mux(midway, ~next_is_final, i.valid))

@@ -70,19 +70,31 @@ class Turns:
     Args:
         writes: It is high on the clocks when a slot is written. It must imply the core's `enable`.
         cut: If it is high as any slot but the last is written, that codeword is dropped.
+        early: If that is high instead, the codeword is complete. The core must then wait until the
+            reader `is_free`, which it always is for a codeword that takes all the slots.
 
     Attributes:
         writer, reader: The slots of the two sides.
         written, read: Whether each side has a slot, at the start of the pipeline.
     """
 
-    def __init__(self, core: Core, writes: Value, count: int, cut: Value | None = None) -> None:
+    def __init__(
+        self,
+        core: Core,
+        writes: Value,
+        count: int,
+        cut: Value | None = None,
+        early: Value | None = None,
+    ) -> None:
         self._core, m = core, core.m
         reading = Signal(name="reads_q")
         half = Signal()
-        self.writer = Slots(core, "write", writes, count, cut)
+        self.writer = Slots(core, "write", writes, count, cut if early is None else early)
         self.reader = Slots(core, "read", core.wire("reads", reading & core.enable), count)
-        filled = core.wire("filled", writes & self.writer.is_last)
+        self._filled = filled = core.wire(
+            "filled", writes & (self.writer.is_last if early is None else early)
+        )
+        self.is_free = ~reading | self.reader.is_last
         with m.If(core.enable):
             m.d.sync += [
                 reading.eq(filled | reading & ~self.reader.is_last),
@@ -90,6 +102,19 @@ class Turns:
             ]
         self.written = Timed("written", writes, 0, 1, reset=True)
         self.read, self._half = Timed("reading", reading, reset=True), Timed("half", half)
+
+    def carried(self, x: Timed, first: int = 0) -> Timed:
+        """Return, for the codeword that is being read, what `x` was as slot `first` was written."""
+        if not len(x):
+            return x
+        kept = Signal(len(x), name=f"kept_{x.name}", reset_less=True)
+        held = Signal(len(x), name=f"read_{x.name}")
+        now = self._core.wire(
+            f"written_{x.name}", Mux(self.writer.before(first + 1), x.value, kept)
+        )
+        self._core.m.d.sync += kept.eq(Mux(self.written.value, now, kept))
+        self._core.m.d.sync += held.eq(Mux(self._filled, now, held))
+        return Timed(x.name, held)
 
     def through(self, name: str, word: Timed, write_at: Timed, read_at: Timed) -> Timed:
         """Add a memory, write `word` to it, and return the word of the codeword before."""

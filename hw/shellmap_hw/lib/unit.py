@@ -53,6 +53,11 @@ class Context:
         """The coordinates in a beat of symbols."""
         return self.options.symbols_per_clock * self.design.constellation.dimensions
 
+    @property
+    def blocks(self) -> int:
+        """The blocks in a beat of symbols, counting a part of one as 1."""
+        return max(self.options.symbols_per_clock // self.design.symbols, 1)
+
 
 class Exporter(ABC):
     """A platform that writes each unit as a module of its own."""

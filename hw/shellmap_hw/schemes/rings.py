@@ -14,11 +14,13 @@ from amaranth.hdl import Cat, Elaboratable, EnableInserter, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from shellmap.model.design import Design, Direction
+from shellmap.model.family import Family
 from shellmap.schemes.rings import RingDesign
 from shellmap.schemes.tree.layout import Tier
 from shellmap_hw.lib.buffers import Queue
 from shellmap_hw.lib.core import BlockCore, Core, Timing
 from shellmap_hw.lib.logic import any_of, zero_if
+from shellmap_hw.lib.modes import choice, from_first_beat, known, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import NOTHING, Pipeline, Timed
 from shellmap_hw.lib.serdes import Filler, count_beats, gather, seen_in_block
 from shellmap_hw.lib.unit import Context, Unit, stream_of
@@ -27,11 +29,19 @@ from .tree.deshaper import DeshaperNodes
 from .tree.shaper import ShaperNodes
 
 
+def widest(design: Design) -> RingDesign:
+    """Return the design whose tables the cores hold, which for a family is its widest mode."""
+    mode = design.widest if isinstance(design, Family) else design
+    assert isinstance(mode, RingDesign)
+    return mode
+
+
 class Engine(Unit[Timing]):
     """Nothing in an engine changes on a clock with `en` low, so its `build` can ignore stalls.
 
     Its period is the fewest clocks from one block's start to the next's, and is at least the number
-    of symbols. A unit that it places must be given `en` too.
+    of symbols. A unit that it places must be given `en` too. For a family, `i` also has the block's
+    `mode`, which is always one that exists, and an index is in the low bits of its field.
     """
 
     def __init__(self, context: Context, job: str, i: Any, o: Mapping[str, int]) -> None:
@@ -56,10 +66,12 @@ class ShaperEngine(Engine):
     spacing = 1
 
     def __init__(self, context: Context) -> None:
-        design, job = context.design, "Turns a block's index into its rings, one after another."
-        assert isinstance(design, RingDesign)
+        design, job = (
+            widest(context.design),
+            "Turns a block's index into its rings, one after another.",
+        )
         self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
-        indices = stream_of({"index": self.index_bits})
+        indices = stream_of({"index": self.index_bits, **mode_field(context)})
         super().__init__(context, job, indices, {"ring": self.ring_bits})
         self.start = self.wire("start", self.i.valid & self.i.ready)
         self.index = self.i.payload.index
@@ -82,10 +94,11 @@ class DeshaperEngine(Engine):
     ends_early = False
 
     def __init__(self, context: Context) -> None:
-        design, job = context.design, "Turns a block's rings into its index, or flags them."
-        assert isinstance(design, RingDesign)
+        design, job = widest(context.design), "Turns a block's rings into its index, or flags them."
         self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
-        rings = stream_of({"ring": self.ring_bits, "last": 1}, always_ready=True)
+        rings = stream_of(
+            {"ring": self.ring_bits, "last": 1, **mode_field(context)}, always_ready=True
+        )
         super().__init__(context, job, rings, {"index": self.index_bits, "invalid": 1})
         self.ring, self.ring_last = self.i.payload.ring, self.i.payload.last
         self.ring_valid, self.done = self.i.valid, self.o.valid
@@ -97,8 +110,7 @@ class DeshaperEngine(Engine):
 class _RingCore(BlockCore):
     def __init__(self, context: Context, direction: Direction, engine: Engine) -> None:
         super().__init__(context, direction)
-        assert isinstance(context.design, RingDesign)
-        self.design, self.engine = context.design, engine
+        self.design, self.engine = widest(context.design), engine
         self.tier = Tier(self.design.leaf, 0, self.design.symbols, self.design.index_bits)
 
     def _pause(self, begins: Value, clocks: int) -> Signal:
@@ -138,7 +150,12 @@ class _RingShaper(_RingCore):
         inner = design.bits - design.index_bits
         start = self.wire("start", i.valid & i.ready)
         rested = self._pause(start, engine.timing.period - 1)
-        m.d.comb += engine.i.payload.index.eq(i.payload.data[inner:])
+        index, given = i.payload.data[inner:], mode_of(i)
+        if len(given):
+            sizes = self.context.design.sizes(design.index_bits)
+            index = choice(given.value, sizes, lambda n: i.payload.data[inner : inner + n])
+            m.d.comb += engine.i.payload.mode.eq(known(pipe, given)[0].value)
+        m.d.comb += engine.i.payload.index.eq(index)
         m.d.comb += engine.i.valid.eq(i.valid & rested)
         m.d.comb += i.ready.eq(self.enable & rested & engine.i.ready)
 
@@ -146,6 +163,7 @@ class _RingShaper(_RingCore):
         counter = count_beats(self, "symbol", arrives & self.enable, design.symbols)
         is_first = self.wire("is_first", counter.digits[0] == 0)
         rest = {"last": i.payload.last, "labels": i.payload.data[:inner]}
+        rest |= dict.fromkeys(mode_field(self.context), given.value)
         waiting = self._bypass(rest, start, arrives & is_first, engine.timing.period)
         marked = Signal(reset_less=True)
         labels = Signal(inner, reset_less=True)
@@ -159,7 +177,15 @@ class _RingShaper(_RingCore):
         last = pipe.step("last", 1, Value.__and__, *flags)
         points = ShaperNodes(self.context, self.tier)
         (result,) = pipe.call("points", points, {"partition": ring, "word": label})
-        stage = self.send(self.o, Timed("valid", arrives, reset=True), result["point"], last)
+        point, number = result["point"], NOTHING
+        if len(given):
+            mode = Signal(len(given), reset_less=True)
+            m.d.sync += mode.eq(Mux(arrives & is_first & self.enable, waiting.mode, mode))
+            number = Timed("mode", mode, 1)
+            if len(unknown := known(pipe, number)[1]):
+                point = pipe.step("sent", 1, zero_if, unknown, point)
+        valid = Timed("valid", arrives, reset=True)
+        stage = self.send(self.o, valid, point, last, *passed_on(number))
         return Timing(engine.timing.latency + stage, engine.timing.period)
 
 
@@ -201,7 +227,11 @@ class _RingDeshaper(_RingCore):
         valid, ends = (pipe.at(Timed(x.name, x, reset=True), stage) for x in (taken, closes))
         ring, label, outside = (pipe.at(point[x], stage) for x in ("partition", "data", "invalid"))
         engine = self.place("engine", self.engine, en=self.enable)
-        m.d.comb += engine.i.payload.eq(Cat(ring.value, ends.value))
+        number = from_first_beat(self, mode_of(self.i), taken, closes)
+        mode, unknown = known(pipe, number)
+        m.d.comb += engine.i.payload.eq(Cat(ring.value, ends.value, pipe.at(mode, stage).value))
+        if len(unknown):
+            flags["cut"] = any_of(pipe, "lost", flags.get("cut", NOTHING), unknown)
         m.d.comb += engine.i.valid.eq(valid.value)
 
         rest = {}
@@ -209,6 +239,7 @@ class _RingDeshaper(_RingCore):
             flagged = pipe.step(f"{name}_now", 0, Value.__and__, flag, valid)
             rest[name] = seen_in_block(pipe, name, flagged, ends).value
         rest["labels"] = Cat(x.value for x in gather(pipe, "label", label, valid, symbols)[::-1])
+        rest |= dict.fromkeys(mode_field(self.context), pipe.at(number, stage).value)
         least = 1 if self.resyncs and not self.fills else period
         waiting = self._bypass(rest, ends.value, engine.o.valid, least)
         index = engine.o.payload.index
@@ -217,8 +248,9 @@ class _RingDeshaper(_RingCore):
         data = Timed("data", Cat(waiting.labels, index), 0, 2)
         faults = Timed("faults", Cat(waiting.outside, engine.o.payload.invalid), 0, 2)
         done, last = Timed("done", engine.o.valid, reset=True), Timed("last", waiting.last)
-        cut = Timed("cut", waiting.cut, 0, 2) if self.resyncs else NOTHING
-        output_stage = self.finish(done, data, last, any_of(pipe, "invalid", faults), cut)
+        cut = Timed("cut", waiting.cut, 0, 2) if "cut" in flags else NOTHING
+        number = Timed("mode", waiting.mode, 0, 2) if len(number) else NOTHING
+        output_stage = self.finish(done, data, last, any_of(pipe, "invalid", faults), cut, number)
         return Timing(symbols - 1 + stage + latency + output_stage, period)
 
 

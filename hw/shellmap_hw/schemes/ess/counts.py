@@ -6,6 +6,8 @@ from shellmap.schemes.ess import EssDesign
 from shellmap_hw.lib.logic import carry_cost, shift
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.rom import read, readers_per_copy
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.schemes.rings import widest
 
 
 def read_counts(
@@ -32,8 +34,22 @@ def read_counts(
     return [shift(pipe, "count", x[:split], x[split:], design.count_bits, left=True) for x in words]
 
 
-def first_node(design: EssDesign) -> int:
-    return design.rom.depth - 1
+def trellis_of(context: Context) -> EssDesign:
+    """Return the design whose trellis the cores hold."""
+    design = widest(context.design)
+    assert isinstance(design, EssDesign)
+    return design
+
+
+def budgets(context: Context) -> list[int]:
+    """Return the energy with which each mode begins a block."""
+    return [mode.trellis.budget for mode in context.design.modes if isinstance(mode, EssDesign)]
+
+
+def first_nodes(context: Context) -> list[int]:
+    """Return the address of the node at which each mode begins a block."""
+    design = trellis_of(context)
+    return [design.rom.depth - 1 - (design.trellis.budget - each) for each in budgets(context)]
 
 
 def strides(design: EssDesign) -> dict[int, int]:

@@ -4,25 +4,25 @@ import operator
 from functools import reduce
 from typing import Any
 
-from amaranth.hdl import Cat, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from shellmap.schemes.ess import EssDesign
 from shellmap_hw.lib.arithmetic import WIDE_COST, add, subtract
 from shellmap_hw.lib.core import Timing
-from shellmap_hw.lib.logic import in_pairs, lookup
+from shellmap_hw.lib.logic import any_of, in_pairs, lookup
+from shellmap_hw.lib.modes import by_mode, constant, mode_of
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.serdes import seen_in_block
 from shellmap_hw.schemes.rings import DeshaperEngine
 
-from .counts import first_node, read_counts, strides
+from .counts import budgets, first_nodes, read_counts, strides, trellis_of
 
 
 class Summer(DeshaperEngine):
     ends_early = True
 
     def build(self) -> Timing:
-        design, m, pipe = self.context.design, self.m, self.pipe
-        assert isinstance(design, EssDesign)
+        design, m, pipe = trellis_of(self.context), self.m, self.pipe
         # One bit more than any index of the sphere, rounded counts included.
         self.width = max(design.trellis.count.bit_length(), design.count_bits) + 2
         ring, ends = Timed("ring", self.ring), Timed("ends", self.ring_last, reset=True)
@@ -37,32 +37,55 @@ class Summer(DeshaperEngine):
         index = self._accumulate(in_pairs(terms, self._plus), valid, ends)
         spent = pipe.step("spent", 1, Value.__and__, over, valid)
         faults = [seen_in_block(pipe, "over", spent, ends)]
-        faults.append(pipe.step("beyond", 2, lambda x: x[self.index_bits :].any(), index))
+        fitted, beyond = self._fitted(index)
+        faults.append(beyond)
         if design.mantissa_bits:
             chosen = (self._if(ring, over, operator.eq, k, x) for k, x in enumerate(counts))
             own = pipe.step("own", 2, lambda *each: reduce(operator.or_, each), *chosen)
             faults.append(self._past_a_rounded_count(index, self._plus(index, own), valid, ends))
-        (result, done, *flags), stage, _ = pipe.align(1, index, ends, *faults)
+        (result, done, *flags), stage, _ = pipe.align(1, fitted, ends, *faults)
         m.d.sync += [self.index.eq(result), self.done.eq(done), self.invalid.eq(Cat(flags).any())]
         return Timing(stage + 1, design.symbols)
+
+    def _fitted(self, index: Timed) -> tuple[Timed, Timed]:
+        """Return the index cut to its mode's width, and whether that cuts off a 1."""
+        pipe, mode, design = self.pipe, mode_of(self.i), self.context.design
+        if not len(mode):
+            return index, pipe.step("beyond", 2, lambda x: x[self.index_bits :].any(), index)
+        sizes = design.sizes(self.index_bits)
+        mask = by_mode(pipe, "in_mode", mode, sizes, lambda n: Const((1 << n) - 1, len(index)))
+        above = pipe.step("above", 1, lambda x, kept: x & ~kept, index, mask)
+        return pipe.step("fitted", 1, operator.and_, index, mask), any_of(pipe, "beyond", above)
+
+    def _start(self, design: EssDesign) -> tuple[Signal, Signal, Value, Value]:
+        """Return the registers for the node and the energy left, and their values for this ring."""
+        mode, nodes = mode_of(self.i), first_nodes(self.context)
+        node = Signal(design.rom.address_bits, init=max(nodes))
+        energy = Signal(range(design.trellis.budget + 1), init=design.trellis.budget)
+        if not len(mode):
+            return node, energy, node, energy
+        opens = Signal(init=1)
+        self.m.d.sync += opens.eq(Mux(self.ring_valid, self.ring_last, opens))
+        here = self.wire("here", Mux(opens, constant(mode.value, nodes), node))
+        left = self.wire("left", Mux(opens, constant(mode.value, budgets(self.context)), energy))
+        return node, energy, here, left
 
     def _follow(self, design: EssDesign, ring: Timed) -> tuple[Timed, Timed]:
         """Return the trellis node that this ring leaves, and whether it costs more than is left."""
         trellis, pipe = design.trellis, self.pipe
-        node = Signal(design.rom.address_bits, init=first_node(design))
-        energy = Signal(range(trellis.budget + 1), init=trellis.budget)
+        node, energy, here, left = self._start(design)
         costs = dict(enumerate(trellis.costs))
         cost = lookup(pipe, "cost", costs, ring, trellis.costs[-1].bit_length()).value
         stride = lookup(pipe, "stride", strides(design), ring, len(node)).value
         lost = Signal()  # Once the energy is overspent, the node may be outside the ROM.
-        over = self.wire("over", lost | (cost > energy))
+        over = self.wire("over", lost | (cost > left))
         with self.m.If(self.ring_valid):
             self.m.d.sync += [
-                node.eq(Mux(self.ring_last, node.init, node + stride)),
-                energy.eq(Mux(self.ring_last, energy.init, energy - cost)),
+                node.eq(Mux(self.ring_last, node.init, here + stride)),
+                energy.eq(Mux(self.ring_last, energy.init, left - cost)),
                 lost.eq(over & ~self.ring_last),
             ]
-        return Timed("node", node), Timed("over", over, 0, WIDE_COST)
+        return Timed("node", here, 0, 0 if here is node else 2), Timed("over", over, 0, WIDE_COST)
 
     def _if(self, ring: Timed, over: Timed, test: Any, k: int, count: Timed) -> Timed:
         """Return ring k's `count` if test(ring, k) holds and nothing is overspent, or else zero."""

@@ -8,10 +8,11 @@ from shellmap.schemes.ess import EssDesign
 from shellmap_hw.lib.arithmetic import WIDE_COST, subtract
 from shellmap_hw.lib.core import Timing
 from shellmap_hw.lib.logic import carry_cost, lookup, thermometer_count
+from shellmap_hw.lib.modes import constant, mode_of
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.schemes.rings import ShaperEngine
 
-from .counts import first_node, read_counts, strides
+from .counts import first_nodes, read_counts, strides, trellis_of
 
 
 class Walker(ShaperEngine):
@@ -23,8 +24,7 @@ class Walker(ShaperEngine):
     """
 
     def build(self) -> Timing:
-        design, m, pipe = self.context.design, self.m, self.pipe
-        assert isinstance(design, EssDesign)
+        design, m, pipe = trellis_of(self.context), self.m, self.pipe
         symbols, width = design.symbols, self.ring_bits
         busy = Signal()
         left = Signal(range(symbols), reset_less=True)
@@ -50,7 +50,9 @@ class Walker(ShaperEngine):
         m.d.sync += [
             busy.eq(stays | self.start),
             left.eq(Mux(stays, next_left, symbols - 1)),
-            node.eq(Mux(stays, next_node, first_node(design))),
+            node.eq(
+                Mux(stays, next_node, constant(mode_of(self.i).value, first_nodes(self.context)))
+            ),
             index.eq(Mux(stays, next_index, self.index)),
             history.eq(known),
         ]

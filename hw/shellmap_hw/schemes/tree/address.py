@@ -19,7 +19,7 @@ def _run_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Time
         ends = {p: runs[k] for p, runs in enumerate(segments) if k + 1 < len(runs)}
         prefix = word[min(run.rest_bits for run in ends.values()) :].named(f"prefix{k}")
         low, never = len(word) - len(prefix), (1 << len(prefix)) - 1
-        limits = dict.fromkeys(range(len(segments)), never)
+        limits = {p: never for p, runs in enumerate(segments) if runs}
         limits |= {p: (run.stop >> low) - 1 for p, run in ends.items()}
         limit = lookup(pipe, f"threshold{k}", limits, partition, len(prefix))
         cost = carry_cost(len(prefix))

@@ -10,20 +10,22 @@ from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.model.design import Rom
 from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.modal import tables_of
 from shellmap.schemes.tree.pointmap import LeafTables
 from shellmap.schemes.tree.schedule import DeshaperSchedule, Source
-from shellmap.schemes.tree.structure import Leaf, Level
-from shellmap.schemes.tree.tables import InverseWord, LevelTables
+from shellmap.schemes.tree.structure import Leaf, Parent
+from shellmap.schemes.tree.tables import InverseWord
 from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
-from shellmap_hw.lib.logic import any_of, fit, zero_if
+from shellmap_hw.lib.logic import any_of, fit, lookup, resized, zero_if
+from shellmap_hw.lib.modes import by_mode, from_first_beat, keyed, known, mode_of
 from shellmap_hw.lib.pipeline import NOTHING, Record, Section, Timed
 from shellmap_hw.lib.rom import read
 from shellmap_hw.lib.serdes import count_beats, gather, seen_in_block
 from shellmap_hw.lib.unit import Context
 
 from .links import collect, link_widths
-from .schedule import TreeCore, nodes_name, place_nodes
+from .schedule import TreeCore, mode_port, nodes_name, owned_bits, place_nodes
 
 
 class _Key(NamedTuple):
@@ -33,11 +35,13 @@ class _Key(NamedTuple):
         address: The ROM's address, above any bits that the ROM's word must confirm.
         low: The low bits of the node's word, which bypass the ROM.
         faults: Flags of which any one makes the block invalid.
+        mode: It is empty unless the level differs between a family's modes.
     """
 
     address: Timed
     low: Timed
     faults: Timed
+    mode: Timed = NOTHING
 
 
 class DeshaperNodes(Section):
@@ -50,8 +54,9 @@ class DeshaperNodes(Section):
 
     def __init__(self, context: Context, tier: Tier, count: int = 1, depth: float = 0) -> None:
         self.tier, node = tier, tier.node
-        if isinstance(node, Level):
-            inputs, source = {"links": sum(link_widths(node))}, "its children's links"
+        if isinstance(node, Parent):
+            inputs = {"links": sum(link_widths(node)), **mode_port(tier)}
+            source = "its children's links"
         else:
             lanes = node.dimension * context.design.constellation.lane_bits
             inputs, source = {"point": lanes}, "the coordinates of a point"
@@ -67,12 +72,12 @@ class DeshaperNodes(Section):
             points = (each["point"].split(node.dimension) for each in inputs)
             keys = [self._point_key(leaf, lanes) for lanes in points]
             return self._look_up(*leaf.inverse, keys, leaf.sign_bits, leaf.is_wired)
-        assert isinstance(node, Level)
-        tables = LevelTables(name, node, style)
+        assert isinstance(node, Parent)
+        tables, modes = tables_of(self.tier), (each.get("mode", NOTHING) for each in inputs)
         clusters = [each["links"].fields(link_widths(node)[::-1])[::-1] for each in inputs]
-        widths = tables.used_bits if node.table else node.child_code_bits
-        keys = [self._cluster_key(node, widths, links) for links in clusters]
-        if node.table:
+        widths = tables.used_bits if node.has_table else node.child_code_bits
+        keys = [self._cluster_key(node, widths, *x) for x in zip(clusters, modes, strict=True)]
+        if node.has_table:
             return self._look_up(*tables.inverse, keys, node.own_bits)
         return [self._give(*key) for key in keys]
 
@@ -100,14 +105,17 @@ class DeshaperNodes(Section):
         address = pipe.join("address", *fields[::-1])
         return _Key(pipe.register(address) if tables.registers_address else address, low, faults)
 
-    def _cluster_key(self, level: Level, widths: tuple[int, ...], links: list[Timed]) -> _Key:
+    def _cluster_key(
+        self, level: Parent, widths: tuple[int, ...], links: list[Timed], mode: Timed
+    ) -> _Key:
         pipe, splits = self.pipe, [child.extra_bits for child in level.children]
         partitions = [link[splits[k] :].named(f"partition{k}") for k, link in enumerate(links)]
         extras = [link[: splits[k]].named(f"extra{k}") for k, link in enumerate(links)]
         pairs = list(zip(partitions, widths, strict=True))
         address = pipe.join("address", *(partition[:width] for partition, width in pairs[::-1]))
         too_high = any_of(pipe, "too_high", *(partition[width:] for partition, width in pairs))
-        return _Key(address, collect(pipe, level, partitions, extras), too_high)
+        low = collect(pipe, level, partitions, extras, mode)
+        return _Key(keyed(pipe, address, mode), low, too_high, mode)
 
     def _look_up(
         self, rom: Rom, layout: InverseWord, keys: list[_Key], kept_bits: int, wired: bool = False
@@ -120,7 +128,7 @@ class DeshaperNodes(Section):
         pipe, results = self.pipe, []
         addresses = [key.address[layout.check_bits :] for key in keys]
         rows = addresses if wired else read(pipe, rom, addresses)
-        for row, (address, low, faults) in zip(rows, keys, strict=True):
+        for row, (address, low, faults, mode) in zip(rows, keys, strict=True):
             row = pipe.at(row.named("row"), pipe.align(1, row)[1])  # one register for all readers
             row = pipe.register(row) if self._has_far_to_go(rom) else row
             flag, check, partition, top = row.fields(layout.widths)
@@ -130,9 +138,20 @@ class DeshaperNodes(Section):
             word = pipe.step("word", 0.5 if len(low) > layout.low_bits else 0, merge, top, low)
             fault = any_of(pipe, "fault", flag, faults)
             if pipe.context.options.keeps_invalid and len(fault):
-                partition, word = self._salvaged(partition, word, low[:kept_bits], fault)
-            results.append(self._give(partition, word, fault))
+                kept = self._kept(low[:kept_bits], mode)
+                partition, word = self._salvaged(partition, word, kept, fault)
+            results.append(self._give(partition, word, fault, mode))
         return results
+
+    def _kept(self, low: Timed, mode: Timed) -> Timed:
+        """Clear those of an invalid node's low bits that its own mode would not have kept."""
+        node = self.tier.node
+        if not (isinstance(node, Parent) and len(mode) and len(low)):
+            return low
+        sizes = (min(level.own_bits, level.most_dealt_bits) for level in node.versions)
+        masks = {number: (1 << size) - 1 for number, size in enumerate(sizes)}
+        mask = lookup(self.pipe, "kept_mask", masks, mode, len(low))
+        return self.pipe.step("kept", 1, operator.and_, low, mask)
 
     def _salvaged(self, partition: Timed, word: Timed, kept: Timed, fault: Timed) -> list[Timed]:
         """Return the partition and the word, or 0 and `kept` if there is a fault."""
@@ -153,10 +172,14 @@ class DeshaperNodes(Section):
         gathers = context.options.symbols_per_clock < context.design.symbols
         return gathers and rom.home == "block" and rom.in_block_ram(context.options.rom_style)
 
-    def _give(self, partition: Timed, word: Timed, invalid: Timed) -> Record:
+    def _give(self, partition: Timed, word: Timed, invalid: Timed, mode: Timed) -> Record:
         node, pipe = self.tier.node, self.pipe
         word = pipe.step("whole_word", 0, lambda x: fit(x, node.word_bits), word)
-        link = pipe.join("link", word[node.own_bits :], partition.named("partition"))
+        extra = word[node.own_bits :]
+        if isinstance(node, Parent) and len(mode):
+            owned, width = [level.own_bits for level in node.versions], node.extra_bits
+            extra = by_mode(pipe, "extra", mode, owned, lambda n, x: fit(x[n:], width), word)
+        link = pipe.join("link", extra, partition.named("partition"))
         partition, extra = link.fields((node.code_bits, node.extra_bits))
         data = word[: node.own_bits]
         return {"partition": partition, "extra": extra, "data": data, "invalid": invalid}
@@ -175,9 +198,12 @@ class TreeDeshaper(TreeCore[DeshaperSchedule]):
         pipe, i, design = self.pipe, self.i, self.design
         self.m.d.comb += i.ready.eq(self.enable)
         taken = self.wire("taken", i.valid & self.enable)
-        digits, restart = [], i.payload.last if self.resyncs else None
+        digits, restart, number = [], i.payload.last if self.resyncs else None, mode_of(i)
         if self.beats > 1:
-            digits = count_beats(self, "beat", taken, *self.radices, restart=restart).digits
+            counter = count_beats(self, "beat", taken, *self.radices, restart=restart)
+            ends = counter.at_end() | restart if self.resyncs else counter.at_end()
+            digits, number = counter.digits, from_first_beat(self, number, taken, ends)
+        mode, unknown = known(pipe, number)
         self._beats = Beats(pipe, [Timed("beat", digit) for digit in digits], self.radices)
         self._valid = valid = Timed("valid", taken, reset=True)
         links = Timed("points", self.wire("points", i.payload.points.as_value()))
@@ -187,7 +213,8 @@ class TreeDeshaper(TreeCore[DeshaperSchedule]):
             name, key = tier.name, "links" if tier.height else "point"
             if tier.height:
                 links = self._beats.route(f"{name}_in", histories, self._links(tier))
-            inputs = [{key: each} for each in links.split(self.plan.copies[tier.height])]
+            modal = dict.fromkeys(mode_port(tier), mode)
+            inputs = [{key: each, **modal} for each in links.split(self.plan.copies[tier.height])]
             nodes = place_nodes(pipe, tier, rom.inverse, DeshaperNodes, inputs)
             done, faults = self._faults(tier, [node["invalid"] for node in nodes])
             invalid = any_of(pipe, f"{name}_invalid", invalid, *faults)
@@ -212,8 +239,25 @@ class TreeDeshaper(TreeCore[DeshaperSchedule]):
         parts: list[Timed] = []
         for tier, own, when in pieces:
             parts += self._block_data(tier, pipe.at(own, stage), pipe.at(when, stage))
-        stage = self.finish(done, pipe.join("data", *parts), last, invalid, cut)
+        data = self._packed(pipe.join("data", *parts), mode)
+        lost = any_of(pipe, "lost", cut, unknown) if len(unknown) else cut
+        stage = self.finish(done, data, last, invalid, lost, number)
         return Timing(self.beats - 1 + stage, self.beats)
+
+    def _packed(self, data: Timed, mode: Timed) -> Timed:
+        """Close up the data, in which each node has room for the most bits that it ever owns."""
+
+        def packed(owned: tuple[int, ...], bits: Value) -> Value:
+            pairs, size = zip(self.design.tiers, owned, strict=True), len(bits)
+            parts = [
+                resized(bits[size - tier.data.stop : size - tier.first_bit], tier.nodes, own)
+                for tier, own in pairs
+            ]
+            return fit(Cat(parts[::-1]), self.design.bits)
+
+        if not len(mode):
+            return data
+        return by_mode(self.pipe, "block", mode, owned_bits(self.design), packed, data)
 
     @cached_property
     def _oldest_links(self) -> list[int]:
@@ -226,7 +270,7 @@ class TreeDeshaper(TreeCore[DeshaperSchedule]):
 
     def _links(self, tier: Tier) -> list[tuple[int, dict[int, Tap]]]:
         """Return the width of each child's link, and its tap in each beat on a level's history."""
-        assert isinstance(tier.node, Level)
+        assert isinstance(tier.node, Parent)
 
         def tap(source: Source, width: int) -> Tap:
             turn = self._oldest_links[source.height] - source.age

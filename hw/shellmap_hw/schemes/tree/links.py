@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Const, Value
 
-from shellmap.schemes.tree.structure import Level, Node
+from shellmap.schemes.tree.structure import Node, Parent
 from shellmap_hw.lib.logic import fit, lookup, shift
+from shellmap_hw.lib.modes import keyed
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 
 
@@ -17,36 +18,39 @@ def link_bits(node: Node) -> int:
     return node.code_bits + node.extra_bits
 
 
-def link_widths(level: Level) -> tuple[int, ...]:
+def link_widths(level: Parent) -> tuple[int, ...]:
     return tuple(map(link_bits, level.children))
 
 
-def _size(pipe: Pipeline, child: Node, partition: Timed) -> Timed:
+def _size(pipe: Pipeline, child: Node, key: Timed) -> Timed:
     sizes = dict(zip(child.codes, child.extras, strict=True))
-    return lookup(pipe, "size", sizes, partition, child.extra_bits.bit_length())
+    return lookup(pipe, "size", sizes, key, child.extra_bits.bit_length())
 
 
 def _masked(x: Value, mask: Value) -> Value:
     return fit(x, len(mask)) & mask
 
 
-def deal(pipe: Pipeline, level: Level, partitions: Sequence[Timed], word: Timed) -> list[Timed]:
+def deal(
+    pipe: Pipeline, level: Parent, partitions: Sequence[Timed], word: Timed, mode: Timed
+) -> list[Timed]:
     """Return the children's links. From the last back, each takes the word's lowest bits."""
     rest, links = word[: level.most_dealt_bits], list(partitions)
     for k, child in reversed(list(enumerate(level.children))):
         if child.extra_bits:
+            key = keyed(pipe, partitions[k], mode[: child.mode_bits])
             masks = {code: (1 << n) - 1 for code, n in zip(child.codes, child.extras, strict=True)}
-            mask = lookup(pipe, "mask", masks, partitions[k], child.extra_bits)
+            mask = lookup(pipe, "mask", masks, key, child.extra_bits)
             extra = pipe.step(f"extra{k}", 0.5, _masked, rest, mask)
             links[k] = pipe.join(f"link{k}", extra, partitions[k])
             if wanted := sum(earlier.extra_bits for earlier in level.children[:k]):
-                size = _size(pipe, child, partitions[k])
+                size = _size(pipe, child, key)
                 rest = shift(pipe, "rest", rest, size, min(len(rest), wanted))
     return links
 
 
 def collect(
-    pipe: Pipeline, level: Level, partitions: Sequence[Timed], extras: Sequence[Timed]
+    pipe: Pipeline, level: Parent, partitions: Sequence[Timed], extras: Sequence[Timed], mode: Timed
 ) -> Timed:
     """Undo `deal`: return the children's extra bits, with no gaps between them."""
     most, rest = level.most_dealt_bits, Timed("rest", Const(0, 0))
@@ -57,6 +61,7 @@ def collect(
             rest = extra[:most]
             continue
         width = min(len(rest) + len(extra), most)
-        moved = shift(pipe, "moved", rest, _size(pipe, child, partition), width, left=True)
+        size = _size(pipe, child, keyed(pipe, partition, mode[: child.mode_bits]))
+        moved = shift(pipe, "moved", rest, size, width, left=True)
         rest = pipe.step("rest", 0.5, operator.or_, moved, extra[:width])
     return rest

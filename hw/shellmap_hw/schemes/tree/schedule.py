@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import ClassVar, Generic, TypeVar, cast
 
 from shellmap.model.design import Design, Rom
-from shellmap.schemes.tree import TreeDesign
+from shellmap.schemes.tree import TreeDesign, TreeFamily
 from shellmap.schemes.tree.layout import Tier
 from shellmap.schemes.tree.schedule import Schedule
+from shellmap.schemes.tree.tiered import Tiered
 from shellmap_hw.lib.core import BlockCore
 from shellmap_hw.lib.pipeline import Pipeline, Record, Section
 from shellmap_hw.lib.rom import readers_per_copy
@@ -19,7 +20,7 @@ S = TypeVar("S", bound=Schedule)
 
 def widths(design: Design) -> list[int]:
     """Return the symbols per clock that divide the block, with the default first."""
-    assert isinstance(design, TreeDesign)
+    assert isinstance(design, Tiered)
     divisors = [n for n in range(design.symbols, 0, -1) if design.symbols % n == 0]
     return list(dict.fromkeys([design.default_width, *divisors]))
 
@@ -30,8 +31,8 @@ class TreeCore(BlockCore, Generic[S]):
     planner: ClassVar[type[Schedule]]
 
     @cached_property
-    def design(self) -> TreeDesign:
-        assert isinstance(self.context.design, TreeDesign)
+    def design(self) -> TreeDesign | TreeFamily:
+        assert isinstance(self.context.design, TreeDesign | TreeFamily)
         return self.context.design
 
     @cached_property
@@ -52,6 +53,17 @@ class TreeCore(BlockCore, Generic[S]):
     def copies(self, stage: str) -> int:
         tiers = (tier for tier in self.design.tiers if tier.name == stage)
         return next((self.plan.copies[tier.height] for tier in tiers), 1)
+
+
+def owned_bits(design: TreeDesign | TreeFamily) -> list[tuple[int, ...]]:
+    """Return, for each mode, how many data bits a node of each tier owns."""
+    trees = design.members if isinstance(design, TreeFamily) else [design]
+    return [tuple(tier.node.own_bits for tier in tree.tiers) for tree in trees]
+
+
+def mode_port(tier: Tier) -> dict[str, int]:
+    """Return the input that a node has only if its level differs between the modes."""
+    return {"mode": tier.node.mode_bits} if tier.node.mode_bits else {}
 
 
 def nodes_name(tier: Tier, count: int) -> str:

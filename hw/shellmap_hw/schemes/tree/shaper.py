@@ -2,17 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.schemes.tree.layout import Tier
+from shellmap.schemes.tree.modal import ModalTables, tables_of
 from shellmap.schemes.tree.pointmap import LeafTables
 from shellmap.schemes.tree.schedule import ShaperSchedule, Source
-from shellmap.schemes.tree.structure import Leaf, Level
-from shellmap.schemes.tree.tables import LevelTables
+from shellmap.schemes.tree.structure import Leaf, Parent
 from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
-from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.logic import fit, lookup, resized, zero_if
+from shellmap_hw.lib.modes import by_mode, keyed, known, mode_of, passed_on
 from shellmap_hw.lib.pipeline import NOTHING, Record, Section, Timed
 from shellmap_hw.lib.rom import read
 from shellmap_hw.lib.serdes import Repeater
@@ -20,26 +22,27 @@ from shellmap_hw.lib.unit import Context, connect
 
 from .address import find_row
 from .links import deal, link_bits, link_widths
-from .schedule import TreeCore, nodes_name, place_nodes
+from .schedule import TreeCore, mode_port, nodes_name, owned_bits, place_nodes
 
 
 class ShaperNodes(Section):
     """`count` nodes of one level, which share a ROM.
 
     Each takes its `partition` and its `word`. It gives its children's `links` or, at the leaf, the
-    coordinates of its `point`. The first child or coordinate is in the lowest bits.
+    coordinates of its `point`. The first child or coordinate is in the lowest bits. A level that
+    differs between a family's modes also takes the `mode`.
     """
 
     def __init__(self, context: Context, tier: Tier, count: int = 1, depth: float = 0) -> None:
         self.tier, node = tier, tier.node
-        if isinstance(node, Level):
+        if isinstance(node, Parent):
             job = "Finds the row for a partition and a word, and deals the rest of the word to the"
             job += " children. Each child's link is its partition above its extra bits."
             outputs = {"links": sum(link_widths(node))}
         else:
             job = "Turns a partition and a word into the coordinates of a point, the first lowest."
             outputs = {"point": node.dimension * context.design.constellation.coordinate_bits}
-        inputs = {"partition": node.code_bits, "word": node.word_bits}
+        inputs = {"partition": node.code_bits, "word": node.word_bits, **mode_port(tier)}
         super().__init__(context, nodes_name(tier, count), job, inputs, outputs, count, depth)
 
     def compute(self, inputs: Sequence[Record]) -> Sequence[Record]:
@@ -48,32 +51,43 @@ class ShaperNodes(Section):
         if isinstance(node, Leaf):
             points = self._points(LeafTables(name, node, style), pairs)
             return [{"point": self.pipe.join("point", *parts)} for parts in points]
-        assert isinstance(node, Level)
-        links = self._links(LevelTables(name, node, style), pairs)
+        links = self._links(
+            [(*pair, x.get("mode", NOTHING)) for pair, x in zip(pairs, inputs, strict=True)]
+        )
         return [{"links": self.pipe.join("links", *parts)} for parts in links]
 
-    def _links(self, tables: LevelTables, inputs: list[tuple[Timed, Timed]]) -> list[list[Timed]]:
-        pipe, level, code_bits = self.pipe, tables.level, tables.level.children[0].code_bits
-        if not level.table:
+    def _links(self, inputs: list[tuple[Timed, Timed, Timed]]) -> list[list[Timed]]:
+        """Return each node's links, given its partition, its word and its mode."""
+        pipe, tables = self.pipe, tables_of(self.tier)
+        level, code_bits = tables.level, tables.level.children[0].code_bits
+        if not level.has_table:
             widths = level.child_code_bits
-            return [deal(pipe, level, partition.fields(widths), word) for partition, word in inputs]
+            return [
+                deal(pipe, level, partition.fields(widths), *rest) for partition, *rest in inputs
+            ]
 
         def swapped(swap: Value, a: Value, b: Value) -> Value:
             return Mux(swap, Cat(b, fit(a, code_bits)), Cat(fit(a, code_bits), b))
 
         rom = tables.rom
-        found = [find_row(pipe, tables.segments, p, word, rom.address_bits) for p, word in inputs]
+        keys = ((keyed(pipe, partition, mode), word) for partition, word, mode in inputs)
+        found = [find_row(pipe, tables.segments, *each, rom.address_bits) for each in keys]
         rows = read(pipe, rom, [address for address, _ in found])
         results = []
-        for row, (_, swap), (_, word) in zip(rows, found, inputs, strict=True):
+        for row, (_, swap), (_, word, mode) in zip(rows, found, inputs, strict=True):
             if tables.swaps or any(child.extra_bits for child in level.children):
                 # One register then serves all its readers.
                 row = pipe.at(row.named("row"), pipe.align(1, row)[1])
             children = row.fields(tables.field_bits)
+            if isinstance(tables, ModalTables) and len({x.swaps for x in tables.each}) > 1:
+                folds = {k: int(each.swaps) for k, each in enumerate(tables.each)}
+                swap = pipe.step(
+                    "swap", 1, Value.__and__, swap, lookup(pipe, "folds", folds, mode, 1)
+                )
             if tables.swaps:
                 # Where the two are equal the row has no swap bit, but then swapping does no harm.
                 children[:2] = pipe.step("pair", 1, swapped, swap, *children[:2]).split(2)
-            results.append(deal(pipe, level, children, word))
+            results.append(deal(pipe, level, children, word, mode))
         return results
 
     def _points(self, tables: LeafTables, inputs: list[tuple[Timed, Timed]]) -> list[list[Timed]]:
@@ -105,7 +119,9 @@ class TreeShaper(TreeCore[ShaperSchedule]):
 
     def build(self) -> Timing:
         pipe, tiers = self.pipe, self.design.tiers
-        valid, data, last, beats = self._repeated_input()
+        valid, data, last, number, beats = self._repeated_input()
+        mode, unknown = known(pipe, number)
+        data = self._spread(data, mode)
         outputs = [NOTHING] * len(tiers)
         for tier, rom in zip(tiers, (stage.rom for stage in self.design.stages()), strict=True):
             copies, extra = self.plan.copies[tier.height], tier.node.extra_bits
@@ -114,19 +130,46 @@ class TreeShaper(TreeCore[ShaperSchedule]):
             _, stage, _ = pipe.align(0, own, links)
             bits = pipe.at(own.named(f"{tier.name}_data"), stage).split(copies)[::-1]
             inputs = [
-                {"partition": link[extra:], "word": pipe.join("word", low, link[:extra])}
+                {"partition": link[extra:], **self._word(tier, low, link[:extra], mode)}
                 for low, link in zip(bits, pipe.at(links, stage).split(copies), strict=True)
             ]
             nodes = place_nodes(pipe, tier, rom, ShaperNodes, inputs)
             results = (x for node in nodes for x in node.values())
             outputs[tier.height] = pipe.join(f"{tier.name}_out", *results)
-        return Timing(self.send(self.o, valid, outputs[0], last), self.beats)
+        points = pipe.step("sent", 3, zero_if, unknown, outputs[0]) if len(unknown) else outputs[0]
+        return Timing(self.send(self.o, valid, points, last, *passed_on(number)), self.beats)
+
+    def _spread(self, data: Timed, mode: Timed) -> Timed:
+        """Lay the data out alike for every mode, with each node's own bits padded to the most."""
+
+        def spread(owned: tuple[int, ...], bits: Value) -> Value:
+            parts, low = [], 0
+            for tier, own in zip(self.design.tiers[::-1], owned[::-1], strict=True):
+                level, low = bits[low : low + tier.nodes * own], low + tier.nodes * own
+                parts.append(resized(level, tier.nodes, tier.node.own_bits))
+            return Cat(parts)
+
+        if not len(mode):
+            return data
+        return by_mode(self.pipe, "own_bits", mode, owned_bits(self.design), spread, data)
+
+    def _word(self, tier: Tier, own: Timed, extra: Timed, mode: Timed) -> Record:
+        """Return a node's word, with the mode if the node takes that too."""
+        node = tier.node
+        if not (isinstance(node, Parent) and node.mode_bits):
+            return {"word": self.pipe.join("word", own, extra)}
+
+        def word(owned: int, own: Value, extra: Value) -> Value:
+            return fit(Cat(own[:owned], extra), node.word_bits)
+
+        owned = [level.own_bits for level in node.versions]
+        return {"word": by_mode(self.pipe, "word", mode, owned, word, own, extra), "mode": mode}
 
     def _own_bits(self, tier: Tier) -> tuple[int, dict[int, Tap]]:
         """Return how many bits of the data a level's copies take, and from where in each beat."""
         plan, own = self.plan, tier.node.own_bits
         width = plan.copies[tier.height] * own
-        lowest = self.design.bits - tier.first_bit - width
+        lowest = self.design.tiers[-1].data.stop - tier.first_bit - width
         firsts = {beat: plan.first_node(tier.height, beat) for beat in plan.busy_beats(tier.height)}
         return width, {beat: Tap(0, lowest - first * own) for beat, first in firsts.items()}
 
@@ -135,7 +178,7 @@ class TreeShaper(TreeCore[ShaperSchedule]):
         offsets = {
             above.height: [0, *itertools.accumulate(link_widths(above.node))]
             for above in self.design.tiers
-            if isinstance(above.node, Level)
+            if isinstance(above.node, Parent)
         }
 
         def tap(source: Source) -> Tap:
@@ -145,16 +188,22 @@ class TreeShaper(TreeCore[ShaperSchedule]):
         copies, width = self.plan.sources[tier.height], link_bits(tier.node)
         return [(width, {beat: tap(x) for beat, x in sources.items()}) for sources in copies]
 
-    def _repeated_input(self) -> tuple[Timed, Timed, Timed, Beats]:
-        """Return valid, data and last for each beat of symbols, and the beat's number."""
+    def _repeated_input(self) -> tuple[Timed, Timed, Timed, Timed, Beats]:
+        """Return valid, data, last and the mode for each beat of symbols, and the beat's number."""
         m, i, stage, digits = self.m, self.i, 0, []
         if self.beats == 1:
             m.d.comb += i.ready.eq(self.enable)
         else:
-            repeater = Repeater(len(i.payload.data), self.radices)
+            repeater = Repeater(len(i.payload.data), self.radices, len(mode_of(i)))
             connect(self.m, i, self.place("repeater", repeater, en=self.enable).i)
             i, stage, digits = repeater.o, 1, [Timed("beat", x, 1) for x in repeater.digits]
         last = Timed("last", i.payload.last, stage, depth=stage)
         valid = Timed("valid", i.valid, stage, reset=True)
         beats = Beats(self.pipe, digits, self.radices)
-        return valid, Timed("data", i.payload.data, stage), last, beats
+        return (
+            valid,
+            Timed("data", i.payload.data, stage),
+            last,
+            replace(mode_of(i), stage=stage),
+            beats,
+        )
