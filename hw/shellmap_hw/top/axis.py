@@ -13,7 +13,7 @@ from .ports import Stream
 from .toplevel import Toplevel
 
 #: The fields of a core's payload that have other names in AXI.
-_SIGNALS = {"points": "tdata", "invalid": "tuser", "noise": "tuser"}
+_SIGNALS = {"points": "tdata", "invalid": "tuser", "noise": "tuser", "mode": "tuser"}
 
 
 class AxiWrapper(Unit[None]):
@@ -56,6 +56,8 @@ class AxiWrapper(Unit[None]):
         """Yield each field of a core's stream, with its AXI signal and its number of words."""
         for key in port.payload.shape().members:
             pin = self._pin(stream, _SIGNALS.get(key, f"t{key}"))
+            if stream.mode_bits and pin.name.endswith("tuser"):
+                pin = Cat(pin[place] for place in stream.user_places(key == "mode"))
             yield Value.cast(port.payload[key]), pin, stream.words if key == "data" else 1
 
     def _repacked(self, source: Value, sink: Value, words: int) -> Value:

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from shellmap.model.design import Design, Direction
+from shellmap.model.family import bits_text
 from shellmap_hw.lib.core import Core, SideBySide
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.lib.unit import Context
 from shellmap_hw.schemes.table import SCHEMES
 
-from .ports import Stream, symbols_sentence, whole_bytes
+from .ports import Stream, modes_sentence, symbols_sentence, whole_bytes
 from .toplevel import Toplevel
 
 
@@ -39,14 +40,16 @@ class BlockTop(Toplevel):
         source, sink = (data, symbols) if self.shapes else (symbols, data)
         fate = "has what can still be decoded" if options.keeps_invalid else "is zero"
         invalid = "" if self.shapes else f"1 for a block that is no codeword; its data {fate}"
-        self.streams = (
+        streams = (
             Stream("s_axis", *source, "marks a block that ends a frame", words=count),
             Stream("m_axis", *sink, "on the last beat of a marked block", invalid, count),
         )
+        self.streams = [stream.with_mode(design, count) for stream in streams]
         self.pace = ("m_axis", self.beats_per_block if self.shapes else 1)
         self.unit_name = "beat" if count > 1 else "block"
+        sizes = bits_text(design.sizes(design.bits))
         self.title = (
-            f"{design.bits} bits {'to' if self.shapes else 'from'} {design.symbols} symbols of "
+            f"{sizes} bits {'to' if self.shapes else 'from'} {design.symbols} symbols of "
             f"{points.name} (scheme {design.scheme})"
         )
 
@@ -66,10 +69,16 @@ class BlockTop(Toplevel):
             f"Data: a block's {bits} bits are tdata[{bits - 1}:0], and the stream's first bit is "
             f"bit {bits - 1}. Padding bits are ignored going in and zero coming out."
         ]
+        if self.design.mode_bits:
+            lines = [
+                "Data: a block of n bits is tdata[n-1:0], and the stream's first bit is bit n-1. "
+                "The bits above it are ignored going in and zero coming out."
+            ]
         if self.blocks_per_beat > 1:
+            user = "the j-th part of tuser" if self.design.mode_bits else "the flag in tuser[j]"
             lines.append(
                 f"A beat holds {self.blocks_per_beat} blocks: block j has the data in "
-                f"tdata[{word}*j +: {word}] and the flag in tuser[j]."
+                f"tdata[{word}*j +: {word}] and {user}."
             )
         return lines
 
@@ -77,7 +86,14 @@ class BlockTop(Toplevel):
         lines = [symbols_sentence(self.design.constellation, self.symbols_per_clock)]
         if self.beats_per_block > 1:
             lines.append(f"A block is {self.beats_per_block} beats of symbols{self._counting}")
-        return [*self.data_sentences(), *lines]
+        if self.design.mode_bits:
+            lines.append(
+                "A block's mode is read on its first beat, and comes out on all its beats."
+            )
+        unknown = (
+            "comes out unchanged, with zeros" if self.shapes else "gives a flagged block of zeros"
+        )
+        return [*modes_sentence(self.design, unknown), *self.data_sentences(), *lines]
 
     def data_words(self, option: str) -> tuple[int, int]:
         return self.design.bits, self.blocks_per_beat
