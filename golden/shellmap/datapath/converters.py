@@ -86,6 +86,16 @@ class Converter:
         return np.asarray(words, np.int32)
 
 
+def common_back_off(design: Design, back_off_db: float | None) -> float | None:
+    """Return the back-off for each of a design's modes, given the one that the user asked for.
+
+    All of a family's modes have the same, and so the same power. By default none of them clips.
+    """
+    if back_off_db is not None or not design.mode_bits:
+        return back_off_db
+    return max(Converter(mode, 2, None).peak_back_off_db for mode in design.modes)
+
+
 class Scaler(Converter):
     """Turns coordinates into DAC words."""
 

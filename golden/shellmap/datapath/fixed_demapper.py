@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from shellmap.model.bits import Ints
+from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError
 
-from .converters import Converter
+from .converters import Converter, common_back_off
 from .demapper import Levels
 
 #: For each width of an LLR, how many of its bits are a fraction.
@@ -44,10 +45,18 @@ class FixedDemapper(Converter):
     Attributes:
         llr_bits: The width of an LLR, which saturates at ±(2^(llr_bits - 1) - 1).
         positive: The value of a bit that a positive LLR stands for.
+        least_gain: For one of a family's modes, the least gain of any. The noise level is in the
+            units of that mode, so that one level stands for the same SNR in all of them.
     """
 
     llr_bits: int
     positive: int = 0
+    least_gain: float | None = None
+
+    @property
+    def _noise_scale(self) -> float:
+        """How many times larger a variance is in the noise level's units than in this mode's."""
+        return (self.gain / (self.least_gain or self.gain)) ** 2
 
     @cached_property
     def levels(self) -> Levels:
@@ -70,7 +79,7 @@ class FixedDemapper(Converter):
     @property
     def dropped_bits(self) -> int:
         """The low bits of an ADC word that the tables' address leaves out."""
-        return max(math.floor(math.log2(self.gain / _ROWS_PER_UNIT)), 0)
+        return max(math.floor(math.log2((self.least_gain or self.gain) / _ROWS_PER_UNIT)), 0)
 
     @property
     def shift(self) -> int:
@@ -106,7 +115,8 @@ class FixedDemapper(Converter):
                 slopes[:, bit] -= sign * candidates.min(axis=1)
                 priors[:, bit] += sign * np.log(levels.shares[candidates.argmin(axis=1)])
         most_slope, most_prior = (1 << SLOPE_BITS - 1) - 1, 4 * self.largest
-        slopes = np.rint(slopes * 2**SLOPE_FRACTION_BITS).clip(-most_slope, most_slope)
+        slopes = (slopes * 2**SLOPE_FRACTION_BITS).clip(-most_slope, most_slope)
+        slopes = np.rint(slopes * self._noise_scale)
         priors = np.rint(priors * 2.0 ** (self.fraction_bits + 1)).clip(-most_prior, most_prior)
         return slopes.astype(np.int64), priors.astype(np.int64) + 1
 
@@ -127,7 +137,7 @@ class FixedDemapper(Converter):
 
     def uncertainty(self, variance: float) -> float:
         """Return what `Levels.uncertainty` does, for a decoder that believes these LLRs."""
-        llrs = self.as_real(self.llrs(self.first_words, noise_level(variance)))
+        llrs = self.as_real(self.llrs(self.first_words, noise_level(variance * self._noise_scale)))
         reach = (self._edges - self.levels.values[:, None]) / math.sqrt(2 * variance)
         reach[:, [0, -1]] = -math.inf, math.inf
         chances = np.diff(np.vectorize(math.erf)(reach)) / 2
@@ -154,6 +164,15 @@ class FixedDemapper(Converter):
             "snr_db": exact,
             "loss_db": None if exact is None or fixed is None else fixed - exact,
         }
+
+
+def demappers_for(
+    design: Design, bits: int, back_off_db: float | None, llr_bits: int, positive: int
+) -> list[FixedDemapper]:
+    """Return a demapper for each of the design's modes, which all take the same noise level."""
+    back_off = common_back_off(design, back_off_db)
+    each = [FixedDemapper(mode, bits, back_off, llr_bits, positive) for mode in design.modes]
+    return [replace(demapper, least_gain=min(x.gain for x in each)) for demapper in each]
 
 
 def threshold_db(

@@ -63,7 +63,11 @@ class Frame:
 
     def transmit(self, data: Bits) -> Ints:
         """Turn the user's data, of shape (frames, bits), into shape (frames, coordinates)."""
-        return self.levels.coordinates_of(self.in_line_order(self.code.encode(self.message(data))))
+        return self.encoded(self.message(data))
+
+    def encoded(self, message: Bits) -> Ints:
+        """Return the coordinates that carry the code's data bits and their parity."""
+        return self.levels.coordinates_of(self.in_line_order(self.code.encode(message)))
 
     def data_of(self, codewords: Bits, on_invalid: str = "zero") -> Bits:
         """Return the user's data from the decoder's codewords."""

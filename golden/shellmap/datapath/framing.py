@@ -5,40 +5,49 @@ first bit says that it begins a frame, and its last bit that it ends one. The en
 pass through the code, and a decoder need know nothing of them.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from shellmap.model.bits import Bits, Flags
+from shellmap.model.bits import Bits, Flags, Ints
+from shellmap.model.design import Design
 
-from .gearbox import to_blocks
+from .gearbox import Blocks, to_varied_blocks
 
 FLAG_BITS = 2
 
 
-def to_codewords(frame: bytes, bits: int, spoiled: bool = False) -> Bits:
-    """Return the data of the codewords that carry a frame, with `bits` in each."""
-    codewords = np.pad(to_blocks(frame, bits - FLAG_BITS, spoiled), [(0, 0), (1, 1)])
-    codewords[0, 0] = codewords[-1, -1] = 1
+def to_codewords(
+    frame: bytes, bits_at: Callable[[int], int], spoiled: bool = False
+) -> dict[int, Bits]:
+    """Return the data of the codewords that carry a frame, by the frame's first bit in each.
+
+    `bits_at` gives a codeword's data bits from the same number.
+    """
+    payloads = to_varied_blocks(frame, lambda start: bits_at(start) - FLAG_BITS, spoiled)
+    codewords = {start: np.pad(payload, 1) for start, payload in payloads.items()}
+    codewords[0][0] = codewords[max(codewords)][-1] = 1
     return codewords
 
 
-def frames_in(codewords: Bits, valid: Flags) -> Iterator[tuple[Bits, bool]]:
+def frames_in(codewords: Blocks, valid: Flags) -> Iterator[tuple[Sequence[Bits], bool]]:
     """Yield each frame that ends, as blocks for `gearbox.from_blocks`, and whether it is in doubt.
 
     A frame that lacks its end is closed by the next one's beginning, with a block of zeros.
     """
     blocks: list[Bits] = []
     in_doubt = False
-    for (first, *_, last), payload, ok in zip(codewords, codewords[:, 1:-1], valid, strict=True):
+    for codeword, ok in zip(codewords, valid, strict=True):
+        first, payload, last = codeword[0], codeword[1:-1], codeword[-1]
         if first and blocks:
-            yield np.array([*blocks, 0 * payload]), True
+            yield [*blocks, 0 * payload], True
             blocks = []
         in_doubt = not ok or (in_doubt if blocks else not first)
         blocks.append(payload)
         if last:
-            yield np.array(blocks), in_doubt
+            yield blocks, in_doubt
             blocks = []
 
 
@@ -58,6 +67,10 @@ class Words:
     symbols: int
     signs: int
 
+    def in_modes(self, design: Design) -> "list[Words]":
+        """Return the words of each of the design's modes, given that these are its widest's."""
+        return [replace(self, block_bits=bits) for bits in design.sizes(self.block_bits)]
+
     def size(self, block: int) -> int:
         """Return the bits in the word of this block."""
         return self.block_bits + min(max(self.signs - block * self.symbols, 0), self.symbols)
@@ -66,15 +79,15 @@ class Words:
     def bits(self) -> int:
         return self.blocks * self.block_bits + self.signs
 
-    @property
-    def _order(self) -> list[int]:
+    @cached_property
+    def _order(self) -> Ints:
         """For each bit of the words, its place in a row of all the blocks and then the signs."""
         order: list[int] = []
         for block in range(self.blocks):
             first_sign = self.blocks * self.block_bits + block * self.symbols
             order += reversed(range(first_sign, first_sign + self.size(block) - self.block_bits))
             order += range(block * self.block_bits, (block + 1) * self.block_bits)
-        return order
+        return np.array(order)
 
     def split(self, codewords: Bits) -> tuple[Bits, Bits]:
         """Return a row for each block, and a row of signs for each codeword."""

@@ -39,7 +39,14 @@ def amplitudes_of(labels: Ints) -> Ints:
 
 
 def probabilities_csv(design: Design) -> str:
-    """Return a CSV table of each point's probability, which a soft demapper needs as priors."""
+    """Return a CSV table of each point's probability, which a soft demapper needs as priors.
+
+    A family's table has the rows of each mode in turn, with the mode in a first column.
+    """
+    if design.mode_bits:
+        tables = [probabilities_csv(mode).splitlines(keepends=True) for mode in design.modes]
+        numbered = (f"{k},{line}" for k, table in enumerate(tables) for line in table[1:])
+        return "".join([f"mode,{tables[0][0]}", *numbered])
     points = design.constellation
     if not points.implied_signs:
         shares = map(float, design.point_probabilities())

@@ -4,14 +4,17 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
+
+import numpy as np
 
 from shellmap.model.bits import Flags
 from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError
 
-from .converters import Converter, Scaler
-from .table_slicer import slicer_for
+from .converters import Scaler, common_back_off
+from .table_slicer import slicers_for
 
 _MOST_BITS = 16
 
@@ -26,24 +29,30 @@ class Converters:
     back_off_db: float | None
 
     @cached_property
-    def _scale(self) -> Converter:
-        return Converter(self.design, self.dac_bits or self.adc_bits, self.back_off_db)
+    def _scales(self) -> list[Scaler]:
+        """For each mode, the DAC's scale, or the ADC's if there is no DAC."""
+        bits, back_off = (
+            self.dac_bits or self.adc_bits,
+            common_back_off(self.design, self.back_off_db),
+        )
+        return [Scaler(mode, bits, back_off) for mode in self.design.modes]
 
     @cached_property
     def misread(self) -> Flags:
-        """Whether each point of the line is sent, and comes back as another."""
-        points = self._scale.points
-        line = points.places
-        if self.dac_bits:
-            scaler = Scaler(self.design, self.dac_bits, self.back_off_db)
-            line = scaler.symbol_words(points.array) / scaler.gain
-        if self.adc_bits:
-            slicer = slicer_for(self.design, self.adc_bits, self.back_off_db)
-            back = slicer.coordinates(slicer.sample(line))
-        else:
-            back = points.array[points.nearest(line)]
-        wrong: Flags = (back != points.array).any(axis=1) & (self._scale.shares > 0)
-        return wrong
+        """Whether each point of the line is sent, and comes back as another, by [mode, point]."""
+        adc, wrong = self.adc_bits, []
+        slicers = slicers_for(self.design, adc, self.back_off_db) if adc else []
+        for scaler, slicer in zip_longest(self._scales, slicers):
+            points = scaler.points
+            line = (
+                scaler.symbol_words(points.array) / scaler.gain if self.dac_bits else points.places
+            )
+            if slicer:
+                back = slicer.coordinates(slicer.sample(line))
+            else:
+                back = points.array[points.nearest(line)]
+            wrong.append((back != points.array).any(axis=1) & (scaler.shares > 0))
+        return np.array(wrong)
 
     def _carries_all(self) -> bool:
         with suppress(ShellmapError):  # The words are too narrow even to try.
@@ -52,7 +61,7 @@ class Converters:
 
     def remedy(self) -> str | None:
         """Return flags with which every point comes back, or None if there are none."""
-        unclipped = math.ceil(10 * self._scale.peak_back_off_db) / 10
+        unclipped = math.ceil(10 * max(each.peak_back_off_db for each in self._scales)) / 10
         back_offs = [] if self.back_off_db is None else [unclipped]
         widths = {"dac_bits": self.dac_bits, "adc_bits": self.adc_bits}
         for least in range(2, _MOST_BITS + 1):
@@ -65,10 +74,14 @@ class Converters:
         return None
 
     def figures(self) -> dict[str, Any]:
-        count = int(self.misread.sum())
+        """Return the report's figures. A family's share is that of its worst mode."""
+        count, pairs = (
+            int(self.misread.any(axis=0).sum()),
+            zip(self._scales, self.misread, strict=True),
+        )
         return {
             "misread_points": count,
-            "misread_share": float(self._scale.shares @ self.misread),
+            "misread_share": max(float(scale.shares @ wrong) for scale, wrong in pairs),
             "remedy": self.remedy() if count else None,
         }
 

@@ -10,7 +10,7 @@ import numpy as np
 from shellmap.model.bits import Ints
 from shellmap.model.design import Design
 
-from .converters import GridSlicer, Slicer
+from .converters import GridSlicer, Slicer, common_back_off
 
 #: The loss is calculated at this symbol error rate.
 ERROR_RATE = 1e-3
@@ -136,6 +136,8 @@ def _noise_for(rate: Callable[[float], float], spacing: float) -> float:
     return low
 
 
-def slicer_for(design: Design, bits: int, back_off_db: float | None) -> Slicer:
-    grid = GridSlicer(design, bits, back_off_db)
-    return grid if grid.suits else TableSlicer(design, bits, back_off_db)
+def slicers_for(design: Design, bits: int, back_off_db: float | None) -> list[Slicer]:
+    """Return a slicer for each of the design's modes. They are all of one kind."""
+    back_off = common_back_off(design, back_off_db)
+    on_grid = all(GridSlicer(mode, bits, back_off).suits for mode in design.modes)
+    return [(GridSlicer if on_grid else TableSlicer)(mode, bits, back_off) for mode in design.modes]

@@ -1,5 +1,7 @@
 """The scaler, which makes DAC words, and the slicer, which reads ADC words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 
@@ -8,6 +10,7 @@ from shellmap.datapath import table_slicer
 from shellmap.model.bits import join_fields, width_of
 from shellmap.model.design import Rom
 from shellmap_hw.lib.logic import fit, negated_if
+from shellmap_hw.lib.modes import choice, constant, keyed, known
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.rom import read, read_shared
 from shellmap_hw.lib.unit import Context
@@ -16,47 +19,65 @@ from .lanes import LaneCore
 
 
 class Scaler(LaneCore):
-    """It has a table of every coordinate's word, which is smaller than a multiplier."""
+    """It has a table of every coordinate's word, which is smaller than a multiplier.
 
-    def __init__(self, context: Context, scaler: model.Scaler, lane_bits: int) -> None:
-        self.scaler, job = scaler, f"Looks up the {scaler.bits}-bit DAC word for each coordinate."
+    Like the slicers, it is given a model for each mode. It gives zeros for a number that is none.
+    """
+
+    def __init__(self, context: Context, scalers: Sequence[model.Scaler], lane_bits: int) -> None:
+        self.scalers, scaler = scalers, scalers[0]
+        job = f"Looks up the {scaler.bits}-bit DAC word for each coordinate."
         super().__init__(context, job, signed(scaler.points.lane_bits), signed(lane_bits))
 
     def convert(self, lanes: list[Timed]) -> list[Timed]:
-        scaler, points = self.scaler, self.scaler.points
+        scaler, points = self.scalers[0], self.scalers[0].points
         odd, width = int((points.array % 2).all()), points.coordinate_bits
         codes = np.arange(odd, 1 << width, 1 + odd)
         values = np.where(codes >> width - 1, codes - (1 << width), codes)
-        layout = f"address: the coordinate{' without its lowest bit' if odd else ''}"
+        mode_bits = self.context.design.mode_bits
+        layout = "address: the mode, and the" if mode_bits else "address: the"
+        layout += f" coordinate{' without its lowest bit' if odd else ''}"
         roms = []
         for axis in range(1 if points.q_scale == 1 else 2):
-            words = scaler.words(values, axis) % (1 << scaler.bits)
+            words = np.concatenate([each.words(values, axis) for each in self.scalers])
+            words = np.pad(words % (1 << scaler.bits), (0, (len(values) << mode_bits) - len(words)))
             roms.append(Rom(f"words{axis}", scaler.bits, tuple(words.tolist()), layout))
-        addresses = enumerate(lane[odd:width] for lane in lanes)
+        pairs = zip(lanes, self.modes, strict=True)
+        addresses = enumerate(keyed(self.pipe, lane[odd:width], mode) for lane, mode in pairs)
         return [read(self.pipe, roms[k % len(roms)], [address])[0] for k, address in addresses]
 
 
 class GridSlicer(LaneCore):
     """It rounds each word to a level. A table moves a cell outside the constellation to a point."""
 
-    def __init__(self, context: Context, slicer: model.GridSlicer, lane_bits: int) -> None:
-        self.slicer, job = slicer, f"Finds the nearest point to {slicer.bits}-bit ADC words."
+    def __init__(
+        self, context: Context, slicers: Sequence[model.GridSlicer], lane_bits: int
+    ) -> None:
+        self.slicers, self.slicer, slicer = slicers, slicers[0], slicers[0]
+        job = f"Finds the nearest point to {slicer.bits}-bit ADC words."
         super().__init__(context, job, signed(lane_bits), signed(slicer.points.lane_bits))
 
-    def _level(self, lane: Timed) -> Timed:
+    def _level(self, lane: Timed, mode: Timed) -> Timed:
         pipe, top, width = self.pipe, self.slicer.levels - 1, width_of(self.slicer.levels)
-        factor, offset, shift = self.slicer.constants
+        # With the largest of the modes' shifts for all, only the factor differs between them.
+        constants = [slicer.constants for slicer in self.slicers]
+        _, offset, shift = max(constants, key=lambda each: each[2])
+        factors = [factor << shift - own for factor, _, own in constants]
 
         def clipped(x: Value) -> Value:
             return fit(Mux(x < 0, 0, Mux(x > top, top, fit(x, width))), width)
 
         word = pipe.register(lane[: self.slicer.bits])
-        product = pipe.register(pipe.step("product", 4, lambda x: x.as_signed() * factor, word))
+        factor = Timed("factor", constant(mode.value, factors))
+        factor = pipe.register(factor) if len(mode) else factor
+        product = pipe.register(
+            pipe.step("product", 4, lambda x, k: x.as_signed() * k, word, factor)
+        )
         level = pipe.step("unclipped", 3, lambda x: (x + offset).shift_right(shift), product)
         return pipe.step("level", 3, clipped, level)
 
     def convert(self, lanes: list[Timed]) -> list[Timed]:
-        slicer, pipe, levels = self.slicer, self.pipe, [self._level(lane) for lane in lanes]
+        slicer, pipe, levels = self.slicer, self.pipe, list(map(self._level, lanes, self.modes))
         bits, dimensions = slicer.points.coordinate_bits, slicer.points.dimensions
 
         def coordinate(level: Value) -> Value:
@@ -78,27 +99,41 @@ class GridSlicer(LaneCore):
 class TableSlicer(LaneCore):
     """One table gives the number of the point for a symbol's cells, and another gives the point."""
 
-    def __init__(self, context: Context, slicer: table_slicer.TableSlicer, lane_bits: int) -> None:
-        self.slicer, job = slicer, f"Looks up the nearest point to {slicer.bits}-bit ADC words."
+    def __init__(
+        self, context: Context, slicers: Sequence[table_slicer.TableSlicer], lane_bits: int
+    ) -> None:
+        self.slicers, self.slicer, slicer = slicers, slicers[0], slicers[0]
+        job = f"Looks up the nearest point to {slicer.bits}-bit ADC words."
         super().__init__(context, job, signed(lane_bits), signed(slicer.points.lane_bits))
 
-    def _cell(self, word: Timed) -> Timed:
-        slicer, reach, low = self.slicer, self.slicer.reach_bits, self.slicer.dropped_bits
+    def _cell(self, word: Timed, mode: Timed) -> Timed:
+        slicer, cuts = self.slicer, [(x.dropped_bits, x.reach_bits) for x in self.slicers]
 
-        def limited(x: Value) -> Value:
+        def in_mode(x: Value, number: Value) -> Value:
+            return choice(number, cuts, lambda cut: limited(x, *cut))
+
+        def limited(x: Value, low: int, reach: int) -> Value:
             if slicer.folds:
-                return Mux(x[reach:].any(), (1 << slicer.cell_bits) - 1, x[low:reach])
+                return Mux(x[reach:].any(), (1 << reach - low) - 1, x[low:reach])
             outside = x[reach:] != x[-1].replicate(len(x) - reach)
             return Cat(Mux(outside, (~x[-1]).replicate(reach - low), x[low:reach]), x[-1])
 
         if slicer.folds:
             word = self.pipe.step("magnitude", 3, negated_if, word[-1], word)
-        return self.pipe.step("limited", 2, limited, word)
+        return self.pipe.step("limited", 2 if len(set(cuts)) == 1 else 4, in_mode, word, mode)
 
     def _roms(self, fields: tuple[int, ...]) -> tuple[Rom, Rom]:
-        table = self.slicer.table.reshape(-1, len(fields))
+        side = 1 << max(slicer.cell_bits for slicer in self.slicers)
+        spares = ([(0, side - len(x.table))] * len(fields) + [(0, 0)] for x in self.slicers)
+        tables = [
+            np.pad(x.table, spare, "edge") for x, spare in zip(self.slicers, spares, strict=True)
+        ]
+        table = np.reshape(tables, (-1, len(fields)))
         points, numbers = np.unique(table, axis=0, return_inverse=True)
-        layout = "address: each coordinate's cell, I highest; word: the nearest point's number"
+        mode = "the mode, and " if len(self.slicers) > 1 else ""
+        layout = (
+            f"address: {mode}each coordinate's cell, I highest; word: the nearest point's number"
+        )
         nearest = Rom.holding("nearest", numbers.ravel().tolist(), layout)
         layout = "address: a point's number; word: its coordinates, I highest"
         words = tuple(join_fields(point, fields) for point in points.tolist())
@@ -109,9 +144,11 @@ class TableSlicer(LaneCore):
         fields = (slicer.points.coordinate_bits,) * size
         nearest, places = self._roms(fields)
         words = [pipe.register(lane[: slicer.bits]) for lane in lanes]
-        cells = [self._cell(word) for word in words]
+        modes = [known(pipe, mode)[0] for mode in self.modes]
+        cells = list(map(self._cell, words, modes))
         symbols = range(0, len(cells), size)
         addresses = [pipe.join("address", *cells[at : at + size][::-1]) for at in symbols]
+        addresses = [keyed(pipe, *each) for each in zip(addresses, modes[::size], strict=True)]
         found = []
         for number in read_shared(pipe, nearest, addresses):
             (point,) = read(pipe, places, [pipe.register(number.named("number"))])

@@ -1,7 +1,8 @@
 """A codeword's data bits, from narrow beats to a word for each block, and back.
 
 Each word is moved in the same number of pieces, its highest first, so the timing is fixed. A word
-with fewer signs than the first has empty pieces at its top.
+with fewer signs than the first has empty pieces at its top, and so has one in any of a family's
+modes but the widest. There, a core spends one more clock on each codeword, to read its mode.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from shellmap.datapath.framing import Words
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit, select, shift
+from shellmap_hw.lib.modes import constant, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.slots import Slots
 from shellmap_hw.lib.unit import Context
@@ -32,6 +34,8 @@ class _Schedule:
         piece, block: The counts of the pieces in a word, and of the words in the codeword.
         unused: How many high bits of the current piece are not in the word.
         ends: Whether it is the codeword's last piece.
+        mode: The codeword's mode, from the first beat of the core's input.
+        is_ready: Whether that mode has been read. `moves` must be low until then.
     """
 
     def __init__(self, core: Core, words: Words, width: int, moves: Value) -> None:
@@ -39,17 +43,27 @@ class _Schedule:
         self.block = block = Slots(core, "block", moves & piece.is_last, words.blocks)
         self.ends = core.wire("ends", piece.is_last & block.is_last)
         whole = words.signs // words.symbols  # So many blocks have all their signs.
-        most, some, none = (piece.count * width - words.size(k) for k in (0, whole, whole + 1))
+        given, every = mode_of(core.i).value, words.in_modes(core.context.design)
+        self.mode, self.is_ready = Signal(len(given), name="codeword_mode"), Const(1, 1)
+        spare = [[piece.count * width - x.size(k) for x in every] for k in (0, whole, whole + 1)]
+        most, some, none = (constant(self.mode, each) for each in spare)
         following = Mux(
             block.is_last | block.before(whole - 1), most, Mux(block.before(whole), some, none)
         )
-        empty = Signal(range(max(none, width) + 1), init=most, name="empty")
+        empty = Signal(range(max(*spare[2], width) + 1), init=spare[0][0], name="empty")
         is_empty = empty[width_of(width) :].any()
         self.unused = core.wire("unused", fit(Mux(is_empty, width, empty), width.bit_length()))
         with core.m.If(moves):
             core.m.d.sync += empty.eq(
                 Mux(piece.is_last, following, Mux(is_empty, empty - width, 0))
             )
+        if len(given):
+            self.is_ready = Signal(name="has_mode")
+            with core.m.If(core.i.valid & ~self.is_ready):
+                core.m.d.sync += [self.mode.eq(given), self.is_ready.eq(1)]
+                core.m.d.sync += empty.eq(constant(given, spare[0]))
+            with core.m.Elif(moves & self.ends):
+                core.m.d.sync += self.is_ready.eq(0)
 
 
 class Dealer(Core):
@@ -59,26 +73,32 @@ class Dealer(Core):
         self.words, self.width = words, width
         job = f"Gathers {width}-bit beats into a word for each of a codeword's blocks."
         o = {"data": words.size(0), "last": 1}
-        super().__init__(context, job, {"i": {"data": width}}, {"o": o})
+        mode = mode_field(context)
+        super().__init__(context, job, {"i": {"data": width, **mode}}, {"o": o | mode})
 
     def build(self) -> Timing:
         m, i, o = self.m, self.i, self.o
         moves = Signal()
         schedule = _Schedule(self, self.words, self.width, moves)
         place = Place(self, self.width, schedule.unused)
-        m.d.comb += [self.enable.eq(~o.valid), i.ready.eq(self.enable & place.needs_word)]
-        m.d.comb += moves.eq(self.enable & (i.valid | ~place.needs_word))
+        may_move = self.enable & schedule.is_ready
+        m.d.comb += [self.enable.eq(~o.valid), i.ready.eq(may_move & place.needs_word)]
+        m.d.comb += moves.eq(may_move & (i.valid | ~place.needs_word))
         place.advance(moves, schedule.ends)
         flags = Timed("fills", schedule.piece.is_last), Timed("closes", schedule.ends)
         timed = place.cut(moves, i.payload.data), Timed("valid", moves, reset=True), *flags
         (piece, arrives, fills, closes), stage, _ = self.pipe.align(1, *timed)
         word = Signal(self.words.size(0), reset_less=True)
         last = Signal(reset_less=True)
-        m.d.comb += o.payload.eq(Cat(word, last))
+        mode = Signal(len(schedule.mode), reset_less=True)
+        number = self.pipe.at(Timed("mode", schedule.mode), stage).value
+        m.d.comb += o.payload.eq(Cat(word, last, mode))
         m.d.sync += o.valid.eq(Mux(o.valid, ~o.ready, arrives & fills))
         with m.If(self.enable & arrives):
-            m.d.sync += [word.eq(Cat(piece, word)), last.eq(closes)]
-        return Timing(schedule.piece.count + stage, schedule.piece.count + 1)
+            m.d.sync += [word.eq(Cat(piece, word)), last.eq(closes), mode.eq(number)]
+        return Timing(
+            schedule.piece.count + stage + (1 if len(mode) else 0), schedule.piece.count + 1
+        )
 
 
 class Collector(Core):
@@ -97,7 +117,8 @@ class Collector(Core):
         self.words, self.width, self.places = words, width, places
         job = f"Cuts the words of a codeword's blocks into {width}-bit beats."
         i = {"data": context.design.bits if places else words.size(0), "invalid": 1}
-        super().__init__(context, job, {"i": i}, {"o": {"data": width, "last": 1, "invalid": 1}})
+        o, mode = {"data": width, "last": 1, "invalid": 1}, mode_field(context)
+        super().__init__(context, job, {"i": i | mode}, {"o": o | mode})
 
     def _piece(self, slots: Slots) -> Timed:
         word = self.wire("given", self.i.payload.data)
@@ -117,12 +138,14 @@ class Collector(Core):
         m, i, pipe, width = self.m, self.i, self.pipe, self.width
         flushing = Signal()
         invalid = Signal()
-        steps = self.wire("steps", self.enable & i.valid & ~flushing)
-        moves = self.wire("moves", self.enable & (i.valid | flushing))
+        steps = Signal()
         schedule = _Schedule(self, self.words, width, steps)
+        offered = i.valid & schedule.is_ready
+        m.d.comb += steps.eq(self.enable & offered & ~flushing)
+        moves = self.wire("moves", self.enable & (offered | flushing))
         place = Place(self, width, Mux(flushing, 0, schedule.unused))
         place.advance(moves, flushing)
-        m.d.comb += i.ready.eq(self.enable & ~flushing & schedule.piece.is_last)
+        m.d.comb += i.ready.eq(self.enable & ~flushing & schedule.piece.is_last & schedule.is_ready)
         with m.If(moves):
             m.d.sync += flushing.eq(~flushing & schedule.ends)
             m.d.sync += invalid.eq(~flushing & (invalid | i.payload.invalid))
@@ -136,12 +159,19 @@ class Collector(Core):
             pipe, "placed", piece, Timed("after", place.after, 0, 3), 2 * width, left=True
         )
         is_first = schedule.piece.before(1) & schedule.block.before(1) & ~flushing
+        mode = Signal(
+            len(schedule.mode), reset_less=True
+        )  # It is still this codeword's in the flush.
+        if len(mode):  # The first pieces may be empty.
+            is_first = Signal(init=1)
+            m.d.sync += is_first.eq(Mux(moves, flushing | is_first & ~place.needs_word, is_first))
+            m.d.sync += mode.eq(Mux(steps, schedule.mode, mode))
         needs, valid = Timed("needs", place.needs_word, 0, 3), Timed("valid", moves, reset=True)
         (low, high, turns, arrives), stage, depth = pipe.align(1, *placed.split(2), needs, valid)
         so_far = Signal(width)
         with m.If(self.enable & arrives):
             m.d.sync += so_far.eq(Mux(turns, low, so_far | low))
         gives = Timed("gives", moves & place.needs_word & ~is_first, 0, 4, reset=True)
-        flags = Timed("last", flushing), Timed("invalid", invalid)
+        flags = Timed("last", flushing), Timed("invalid", invalid), *passed_on(Timed("mode", mode))
         stage = self.send(self.o, gives, Timed("beat", so_far | high, stage, depth + 1), *flags)
         return Timing(schedule.piece.count + stage, schedule.piece.count)

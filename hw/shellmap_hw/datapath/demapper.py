@@ -1,5 +1,7 @@
 """The soft demapper, which turns ADC words into log-likelihood ratios."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from amaranth.hdl import Mux, Value, signed
 from amaranth.lib.data import ArrayLayout
@@ -9,6 +11,7 @@ from shellmap.model.bits import join_fields, signed_width
 from shellmap.model.design import Rom
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.modes import keyed, lane_modes, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.rom import read_shared
 from shellmap_hw.lib.unit import Context
@@ -18,13 +21,17 @@ class Demapper(Core):
     """Each LLR is a slope times the beat's `noise` level, plus a prior. A table gives both.
 
     `i` has an ADC word for each coordinate, and `o` the LLRs of one coordinate after another.
+    Each of a family's modes has its own part of the tables. A number that is no mode gives zeros.
     """
 
-    def __init__(self, context: Context, demapper: model.FixedDemapper, lane_bits: int) -> None:
-        self.demapper, llrs = demapper, context.lanes * demapper.levels.bits
+    def __init__(
+        self, context: Context, demappers: Sequence[model.FixedDemapper], lane_bits: int
+    ) -> None:
+        self.demappers, self.demapper, demapper = demappers, demappers[0], demappers[0]
+        llrs = context.lanes * demapper.levels.bits
         words = ArrayLayout(signed(lane_bits), context.lanes)
-        i = {"points": words, "last": 1, "noise": model.NOISE_BITS}
-        o = {"points": ArrayLayout(signed(8), llrs), "last": 1}
+        i = {"points": words, "last": 1, "noise": model.NOISE_BITS, **mode_field(context)}
+        o = {"points": ArrayLayout(signed(8), llrs), "last": 1, **mode_field(context)}
         job = f"Finds {demapper.llr_bits}-bit LLRs for {demapper.bits}-bit ADC words."
         super().__init__(context, job, {"i": i}, {"o": o})
 
@@ -47,12 +54,14 @@ class Demapper(Core):
     def _plane(self, bit: int, addresses: list[Timed], noise: Timed) -> list[Timed]:
         """Return every coordinate's LLR for one of its bits."""
         # The address is in two's complement, so the negative words' rows come second.
-        columns = [np.roll(x[:, bit], len(x) // 2).tolist() for x in self.demapper.tables]
+        tables = np.array([demapper.tables for demapper in self.demappers])[..., bit]
+        spare = (1 << self.context.design.mode_bits) - len(tables)
+        tables = np.pad(np.roll(tables, tables.shape[2] // 2, axis=2), [(0, spare), (0, 0), (0, 0)])
+        columns = np.hstack(list(tables)).tolist()
         widths = tuple(map(signed_width, columns))
         words = tuple(join_fields(row, widths) for row in zip(*columns, strict=True))
-        layout = (
-            f"address: the ADC word's top bits; word: the slope ({widths[0]} bits) and the prior"
-        )
+        layout = f"address: {'the mode, and ' if len(tables) > 1 else ''}the ADC word's top bits; "
+        layout += f"word: the slope ({widths[0]} bits) and the prior"
         rom = Rom(f"bit{bit}", sum(widths), words, layout)
         rows = list(read_shared(self.pipe, rom, addresses))
         fields = (self.pipe.register(row.named(f"row{bit}")).fields(widths) for row in rows)
@@ -63,8 +72,11 @@ class Demapper(Core):
         self.m.d.comb += i.ready.eq(self.enable)
         words = self.split("lanes", i.payload.points, self.context.lanes)
         addresses = [Timed("word", x[demapper.dropped_bits : demapper.bits]) for x in words]
-        noise = Timed("noise", i.payload.noise)
+        noise, mode = Timed("noise", i.payload.noise), mode_of(i)
+        pairs = zip(addresses, lane_modes(self.context, mode), strict=True)
+        addresses = [keyed(self.pipe, *each) for each in pairs]
         planes = [self._plane(bit, addresses, noise) for bit in range(demapper.levels.bits)]
         llrs = self.pipe.join("result", *(x for lane in zip(*planes, strict=True) for x in lane))
         valid = Timed("valid", i.valid & self.enable, reset=True)
-        return Timing(self.send(self.o, valid, llrs, Timed("last", i.payload.last)), 1)
+        last = Timed("last", i.payload.last)
+        return Timing(self.send(self.o, valid, llrs, last, *passed_on(mode)), 1)

@@ -2,13 +2,19 @@
 
 On the side of the bytes, the first is lowest and `keep` has a bit for each. In a block the first
 bit is highest. A frame's bits are followed by the end mark, a single 1, and then by zeros.
+
+For a family, `sizes` has a block's bits in each mode. A block lies in its field's low bits.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit, shift
+from shellmap_hw.lib.modes import by_mode, choice, constant, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.unit import Context
 
@@ -18,8 +24,8 @@ def _swap_bytes(word: Value) -> Value:
     return Cat(word[at : at + 8] for at in reversed(range(0, len(word), 8)))
 
 
-def byte_fields(width: int) -> dict[str, int]:
-    return {"data": width, "last": 1, "keep": width // 8}
+def byte_fields(context: Context, width: int) -> dict[str, int]:
+    return {"data": width, "last": 1, "keep": width // 8, **mode_field(context)}
 
 
 class EndMarker:
@@ -30,6 +36,7 @@ class EndMarker:
     Attributes:
         word: The next word, with its first bit highest. It is there if `has_word` is high.
         has_mark: An earlier word of this frame had the mark.
+        mode, earlier_mode: A family's mode for `word`, and for the word before it.
         zeros: If `word` has the mark, how many bits follow the mark in it.
     """
 
@@ -51,6 +58,10 @@ class EndMarker:
         self.word = _swap_bytes(Cat(Mux(*each) for each in octets))
         empty_bytes = sum((~keep[k] & ~marks[k] for k in lanes), Const(0, 1))
         self.zeros, self._marks = Cat(~self._bad, Const(3, 2), empty_bytes), marks
+        self.mode = self.earlier_mode = mode_of(i).value
+        if len(self.mode):
+            self.earlier_mode = Signal(len(self.mode), name="earlier_mode")
+            self.mode = core.wire("word_mode", Mux(closing, self.earlier_mode, self.mode))
 
     def step(self, wants: Value, restarts: Value) -> None:
         """Take `word` if `wants` is high, or begin a new frame if `restarts` is. Drive `ready`."""
@@ -61,15 +72,59 @@ class EndMarker:
         with m.Elif(wants & self.has_word):
             m.d.sync += [closing.eq(closing | i.payload.last), self._spoiled.eq(self._bad)]
             m.d.sync += self.has_mark.eq(self.has_mark | self._marks.any())
+            if len(self.mode):
+                m.d.sync += self.earlier_mode.eq(self.mode)
+
+
+class _Sizing(NamedTuple):
+    """What the size of a `GearboxIn`'s next block decides.
+
+    Attributes:
+        has_room, fills: Whether that block needs another word, and whether one completes it.
+        change: A word's bits less the block's.
+    """
+
+    has_room: Value
+    fills: Value
+    change: Value | int
+    size: Value | int
 
 
 class GearboxIn(Core):
-    """Words enter the bottom of a buffer, and a shifter takes each block from above the rest."""
+    """Words enter the bottom of a buffer, and a shifter takes each block from above the rest.
 
-    def __init__(self, context: Context, width: int, bits: int) -> None:
-        self.width, self.bits = width, bits
+    In a family, a block has the mode of the word in which it begins.
+    """
+
+    def __init__(self, context: Context, width: int, sizes: Sequence[int]) -> None:
+        self.width, self.sizes, self.bits, bits = width, sizes, max(sizes), max(sizes)
         job = f"Packs {width}-bit words into blocks of {bits} bits, and marks each frame's end."
-        super().__init__(context, job, {"i": byte_fields(width)}, {"o": {"data": bits, "last": 1}})
+        blocks = {"data": bits, "last": 1, **mode_field(context)}
+        super().__init__(context, job, {"i": byte_fields(context, width)}, {"o": blocks})
+
+    def _sizing(self, marker: EndMarker, gives: Value, rest: Value) -> tuple[_Sizing, Value]:
+        """Return what the next block's size decides, and the mode of the block that is given."""
+        sizes, width, always = self.sizes, self.width, Const(1, 1)
+        if not len(marker.mode):
+            bits = self.bits
+            has_room = self.wire("has_room", rest < bits) if bits < width else always
+            fills = self.wire("fills", rest >= bits - width) if bits > width else always
+            return _Sizing(has_room, fills, width - bits, bits), marker.mode
+        # A block that has no bits yet begins in the next word. Any other's mode is in a register.
+        mode = Signal(len(marker.mode), name="block_mode")
+        fresh = self.wire("fresh", rest == 0)
+        begun = self.wire("begun_mode", Mux(gives, marker.earlier_mode, mode))
+        following = self.wire("next_mode", Mux(fresh, marker.mode, begun))
+        self.m.d.sync += mode.eq(Mux(self.enable & (~fresh | marker.has_word), following, mode))
+        size = self.wire("size", constant(begun, sizes))
+        has_room = self.wire("has_room", rest < size) if min(sizes) < width else always
+        lacking = self.wire(
+            "lacking", constant(begun, [max(n - width, 0) for n in sizes], len(rest))
+        )
+        at_once = constant(marker.mode, [int(n <= width) for n in sizes], 1)
+        fills = self.wire("fills", Mux(fresh, at_once, rest >= lacking))
+        change = self.wire("change", constant(following, [width - n for n in sizes], len(rest)))
+        return _Sizing(has_room, fills, change, size), mode
 
     def build(self) -> Timing:
         m, bits, width, marker = self.m, self.bits, self.width, EndMarker(self)
@@ -79,7 +134,7 @@ class GearboxIn(Core):
         zeros = Signal(range(bits + 2 * width), reset_less=True)  # how many follow the mark
 
         ends = self.wire("ends", gives & marker.has_mark & (rest <= zeros))
-        has_room = self.wire("has_room", rest < bits) if bits < width else Const(1, 1)
+        (has_room, fills, change, size), mode = self._sizing(marker, gives, rest)
         takes = self.wire("takes", has_room & marker.has_word)
         marker.step(self.enable & has_room & ~ends, self.enable & ends)
         with m.If(self.enable):
@@ -87,20 +142,18 @@ class GearboxIn(Core):
             with m.If(ends):
                 m.d.sync += [gives.eq(0), rest.eq(0)]
             with m.Elif(takes):
-                fills = self.wire("fills", rest >= bits - width) if bits > width else Const(1, 1)
-                m.d.sync += [
-                    gives.eq(fills),
-                    rest.eq(Mux(fills, rest + (width - bits), rest + width)),
-                ]
+                m.d.sync += [gives.eq(fills), rest.eq(Mux(fills, rest + change, rest + width))]
             with m.Else():
-                m.d.sync += [gives.eq(~has_room), rest.eq(Mux(has_room, rest, rest - bits))]
+                m.d.sync += [gives.eq(~has_room), rest.eq(Mux(has_room, rest, rest - size))]
             with m.If(takes):
                 m.d.sync += buffer.eq(Cat(marker.word, buffer))
                 m.d.sync += zeros.eq(Mux(marker.has_mark, zeros + width, marker.zeros))
-        amount = Timed("rest", rest[: width_of(width)], 0, 4)
+        amount, number = Timed("rest", rest[: width_of(width)], 0, 4), Timed("mode", mode)
         block = shift(self.pipe, "block", Timed("buffer", buffer), amount, bits)
+        if len(mode):
+            block = by_mode(self.pipe, "sized", number, self.sizes, lambda n, x: x[:n], block)
         valid, last = Timed("gives", gives, 0, 2, reset=True), Timed("ends", ends, 0, 4)
-        return Timing(1 + self.send(self.o, valid, block, last), 1)
+        return Timing(1 + self.send(self.o, valid, block, last, *passed_on(number)), 1)
 
 
 class GearboxOut(Core):
@@ -109,15 +162,23 @@ class GearboxOut(Core):
     If it is `sized`, only the top `size` bits of a block count, and the others must be zeros.
     """
 
-    def __init__(self, context: Context, width: int, bits: int, sized: bool = False) -> None:
-        self.width, self.bits, self.sized, flags = width, bits, sized, {"last": 1, "invalid": 1}
-        blocks = {"data": bits, **flags} | ({"size": bits.bit_length()} if sized else {})
+    def __init__(
+        self, context: Context, width: int, sizes: Sequence[int], sized: bool = False
+    ) -> None:
+        self.width, self.sizes, self.sized = width, sizes, sized
+        self.bits, bits, flags = max(sizes), max(sizes), {"last": 1, "invalid": 1}
+        blocks = {"data": bits, **flags}
+        blocks |= {"size": bits.bit_length()} if sized else mode_field(context)
         job = f"Unpacks blocks of {bits} bits into {width}-bit words, up to each frame's end mark."
         words = {"data": width, **flags, "keep": width // 8}
         super().__init__(context, job, {"i": blocks}, {"o": words})
 
     def build(self) -> Timing:
         m, i, bits, width, block = self.m, self.i, self.bits, self.width, self.i.payload.data
+        size = i.payload.size if self.sized else bits
+        if len(mode := mode_of(i).value):
+            raised = choice(mode, self.sizes, lambda n: Cat(Const(0, bits - n), i.payload.data[:n]))
+            block, size = self.wire("raised", raised), self.wire("size", constant(mode, self.sizes))
         buffer = Signal(bits + width)
         fill = Signal(range(bits + width + 1))
         closing = Signal()  # The frame's last block is in.
@@ -135,7 +196,7 @@ class GearboxOut(Core):
             with m.If(i.valid & i.ready):
                 m.d.sync += [
                     buffer.eq(left | Cat(Const(0, width), block) >> rest[: width.bit_length()]),
-                    fill.eq(rest + (i.payload.size if self.sized else bits)),
+                    fill.eq(rest + size),
                     closing.eq(i.payload.last),
                     spoiled.eq(spoiled | i.payload.invalid | i.payload.last & (block == 0)),
                 ]

@@ -5,6 +5,7 @@ from amaranth.lib.data import ArrayLayout
 
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import zero_if
+from shellmap_hw.lib.modes import lane_modes, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.serdes import Filler
 from shellmap_hw.lib.unit import Context
@@ -12,6 +13,8 @@ from shellmap_hw.lib.unit import Context
 
 class LaneCore(Core):
     """Gives a beat on `o` for each on `i`. Both have a lane for each coordinate, in `points`.
+
+    A family's modes pass with their beat. `modes` has each lane's, which is otherwise empty.
 
     Args:
         source, sink: The shape of a lane in `i`, and in `o`.
@@ -21,8 +24,13 @@ class LaneCore(Core):
     def __init__(
         self, context: Context, job: str, source: Shape, sink: Shape, **more: dict[str, int]
     ) -> None:
-        i, o = ({"points": ArrayLayout(lane, context.lanes), "last": 1} for lane in (source, sink))
+        i, o = (
+            {"points": ArrayLayout(lane, context.lanes), "last": 1, **mode_field(context)}
+            for lane in (source, sink)
+        )
         super().__init__(context, job, {"i": i, **more}, {"o": o})
+        self.mode = mode_of(self.i)
+        self.modes = lane_modes(context, self.mode)
 
     def convert(self, lanes: list[Timed]) -> list[Timed]:
         """Return the output's lanes. They must be equally wide, and are extended to fill `o`."""
@@ -35,7 +43,10 @@ class LaneCore(Core):
         lanes = self.convert([Timed("lane", lane) for lane in given])
         valid = Timed("valid", i.valid & self.enable, reset=True)
         last = Timed("last", i.payload.last)
-        return Timing(self.send(self.o, valid, self.pipe.join("result", *lanes), last), 1)
+        return Timing(
+            self.send(self.o, valid, self.pipe.join("result", *lanes), last, *passed_on(self.mode)),
+            1,
+        )
 
 
 class Aligner(LaneCore):

@@ -61,4 +61,5 @@ class Signer(LaneCore):
         lanes = [pipe.step("symbol", 1, symbol, code, signs[k]) for k, code in enumerate(codes)]
         valid = Timed("valid", join.o.valid & self.enable, reset=True)
         last = Timed("last", labels.last)
-        return Timing(self.send(self.o, valid, pipe.join("result", *lanes), last), 1)
+        mode = [Timed("mode", labels.mode)] if len(self.mode) else []
+        return Timing(self.send(self.o, valid, pipe.join("result", *lanes), last, *mode), 1)

@@ -2,6 +2,7 @@
 
 A word has a block's data in its low bits, and above them a sign for each of the block's
 coordinates, the first lowest. Signs that the `Words` leave to a code's parity are ignored or zero.
+In a family, the signs lie just above the data of the block's own mode.
 """
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value, signed
@@ -11,6 +12,7 @@ from shellmap.datapath.framing import Words
 from shellmap_hw.lib.buffers import Fifo
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import negated_if, zero_if
+from shellmap_hw.lib.modes import choice, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.slots import Slots
 from shellmap_hw.lib.unit import Context
@@ -38,11 +40,14 @@ class SignSplitter(Core):
         block, signs = {"data": words.block_bits, "last": 1}, {"data": context.lanes}
         job = "Holds each block's signs until its amplitudes come out of the shaper."
         i = {"data": words.size(0), "last": 1}
-        super().__init__(context, job, {"i": i}, {"o": block, "o_signs": signs})
+        mode = mode_field(context)
+        super().__init__(context, job, {"i": i | mode}, {"o": block | mode, "o_signs": signs})
 
     def build(self) -> Timing:
         m, i, o, words, lanes = self.m, self.i, self.o, self.words, self.context.lanes
-        given = i.payload.data[words.block_bits :]
+        count, sizes = words.size(0) - words.block_bits, self.context.design.sizes(words.block_bits)
+        given = choice(mode_of(i).value, sizes, lambda n: i.payload.data[n : n + count])
+        m.d.comb += [o.payload.mode.eq(mode.value) for mode in passed_on(mode_of(i))]
         fifo = self.place("waiting", Fifo({"data": len(given)}, self.depth))
         m.d.comb += [o.payload.data.eq(i.payload.data), o.payload.last.eq(i.payload.last)]
         m.d.comb += [o.valid.eq(i.valid & fifo.i.ready), i.ready.eq(o.ready & fifo.i.ready)]
@@ -70,7 +75,7 @@ class Unsigner(Core):
 
     def __init__(self, context: Context) -> None:
         lane = signed(context.design.constellation.lane_bits)
-        points = {"points": ArrayLayout(lane, context.lanes), "last": 1}
+        points = {"points": ArrayLayout(lane, context.lanes), "last": 1, **mode_field(context)}
         outputs = {"o": points, "o_signs": {"data": context.lanes, "last": 1}}
         super().__init__(
             context,
@@ -90,7 +95,9 @@ class Unsigner(Core):
             Timed("valid", i.valid & self.enable, reset=True),
             Timed("last", i.payload.last),
         )
-        stage = self.send(self.o, valid, pipe.join("amplitudes", *amplitudes), last)
+        stage = self.send(
+            self.o, valid, pipe.join("amplitudes", *amplitudes), last, *passed_on(mode_of(i))
+        )
         self.send(self.o_signs, valid, pipe.join("signs", *(x[-1] for x in lanes)), last)
         return Timing(stage, 1)
 
@@ -109,7 +116,7 @@ class SignMerger(Core):
     ) -> None:
         self.words, self.depth, self.cuts, self.registered = words, depth, cuts, registered
         flags, signs = (
-            {"last": 1, "invalid": 1},
+            {"last": 1, "invalid": 1, **mode_field(context)},
             {"data": context.lanes} | ({"last": 1} if cuts else {}),
         )
         inputs = {"i": {"data": words.block_bits, **flags}, "signs": signs}
@@ -141,8 +148,11 @@ class SignMerger(Core):
         self._gather(fifo)
         room = self.enable if self.registered else o.ready
         m.d.comb += [i.ready.eq(room & fifo.o.valid), fifo.o.ready.eq(room & i.valid)]
-        valid, word = i.valid & fifo.o.valid, Cat(i.payload.data, fifo.o.payload.data)
-        fields = {"data": word, "last": i.payload.last, "invalid": i.payload.invalid}
+        valid, sizes = i.valid & fifo.o.valid, self.context.design.sizes(words.block_bits)
+        word = choice(
+            mode_of(i).value, sizes, lambda n: Cat(i.payload.data[:n], fifo.o.payload.data)
+        )
+        fields = {key: i.payload[key] for key in o.payload.shape().members} | {"data": word}
         if not self.registered:
             m.d.comb += [o.valid.eq(valid), o.payload.eq(Cat(fields.values()))]
             return Timing(0, 1)

@@ -9,8 +9,8 @@ from shellmap.model.design import DIRECTIONS, MAX_BLOCKS_PER_BEAT, Design, Direc
 from shellmap.model.devices import Area
 from shellmap.model.errors import ShellmapError
 from shellmap.schemes.huffman import HuffmanDesign
-from shellmap.schemes.tree import TreeDesign
 from shellmap.schemes.tree.area.estimate import Build
+from shellmap.schemes.tree.tiered import Tiered
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.schemes.table import SCHEMES, Scheme
 
@@ -108,7 +108,7 @@ class Hardware:
 
     def estimate(self, target: str) -> Area | None:
         """Return the likely area of the shaper and the deshaper. Only a tree has an area model."""
-        if not isinstance(self.design, TreeDesign):
+        if not isinstance(self.design, Tiered):
             return None
         how = self.options.rom_style, self.options.rom_ports, self.options.back_pressure
         return self.design.estimate(target, Build(self.symbols_per_clock, *how))
@@ -130,12 +130,16 @@ class Hardware:
             self.design, options.dac_bits, options.adc_bits, options.back_off_db
         ).figures()
 
+    def mode_figures(self, mode: int) -> dict[str, Any]:
+        """Return the report's keys that the blocks around the cores add, in one mode."""
+        return {key: x for top in self.tops.values() for key, x in top.figures(mode).items()}
+
     def figures(self) -> dict[str, Any]:
         """Return the report's keys that depend on the build."""
         return {
             "symbols_per_clock": self.symbols_per_clock,
             "blocks_per_beat": self.blocks_per_beat,
-            **{key: value for top in self.tops.values() for key, value in top.figures().items()},
+            **self.mode_figures(self.design.widest_mode),
             **({"converters": self.converters} if self.converters else {}),
             **({"modem": modem_figures(self.modem)} if self.modem else {}),
             **self.timings(),

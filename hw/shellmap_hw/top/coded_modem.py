@@ -6,6 +6,7 @@ from dataclasses import replace
 from shellmap.datapath.converters import Converter
 from shellmap.datapath.framing import FLAG_BITS, Words
 from shellmap.model.errors import ShellmapError
+from shellmap.model.family import bits_text
 from shellmap_hw.datapath.dealer import Collector, Dealer, pieces_in
 from shellmap_hw.datapath.framer import Deframer, Framer
 from shellmap_hw.datapath.gearbox import GearboxOut
@@ -31,7 +32,8 @@ class CodedTop(ModemTop):
 
     Attributes:
         transmitter: The build's module of that name, which says what the code is.
-        words: How a codeword's data bits fall into blocks and signs.
+        words: How a codeword's data bits fall into blocks and signs, in the widest mode.
+        sizes: Those bits in each mode.
         beats: The beats of the line in a codeword.
     """
 
@@ -53,9 +55,10 @@ class CodedTop(ModemTop):
         self.beats = self.words.blocks * block.beats_per_block
         fast_enough = (x for x in GEARBOXES if pieces_in(self.words, x) < clocks)
         self.width = self.width or next(fast_enough, GEARBOXES[-1])
-        if self.words.bits <= 2 * self.width:
+        self.sizes = [words.bits for words in self.words.in_modes(design)]
+        if min(self.sizes) <= 2 * self.width:
             raise ShellmapError(
-                f"a codeword's {self.words.bits} data bits are too few for beats of {self.width}; "
+                f"a codeword's {min(self.sizes)} data bits are too few for beats of {self.width}; "
                 "give a longer --interleaver, or --gearbox 8"
             )
 
@@ -64,12 +67,18 @@ class CodedTop(ModemTop):
         return self.words.bits - FLAG_BITS
 
     @property
+    def rests(self) -> int:
+        """The clocks that a codeword takes beyond its pieces, of which one may be for its mode."""
+        return 2 if self.design.mode_bits else 1
+
+    @property
     def line_bits(self) -> float:
         return self.data_bits / self.beats
 
     def framing_sentence(self) -> str:
+        payload = bits_text([bits - FLAG_BITS for bits in self.sizes])
         return (
-            f"Each frame begins a new codeword, which carries {self.words.bits - FLAG_BITS} of its "
+            f"Each frame begins a new codeword, which carries {payload} of its "
             "bits between two flags. An end mark and zeros fill its last codeword."
         )
 
@@ -78,9 +87,9 @@ class CodedTxTop(CodedTop):
     def __init__(self, tops: Mapping[str, Toplevel]) -> None:
         super().__init__("tx", "shaper", tops)
         words, width, options = self.words, self.width, self.options
-        self.add("framer", lambda x: Framer(x, width, words.bits))
+        self.add("framer", lambda x: Framer(x, width, self.sizes))
         if options.scrambler:
-            self.add("scrambler", lambda x: Scrambler(x, width, 1, undoes=False))
+            self.add("scrambler", lambda x: Scrambler(x, [width], 1, undoes=False))
         self.add("dealer", lambda x: Dealer(x, words, width))
         if words.signs:
             self.add("sign_splitter", lambda x: SignSplitter(x, words, self.blocks_in_flight()))
@@ -88,12 +97,15 @@ class CodedTxTop(CodedTop):
         if options.turbo and options.dac_bits:  # The LDPC transmitter has its own.
             self.add_module(tops["scaler"])
         line = replace(self.modules.get("scaler", self.transmitter).outputs[0], last=ENDS_CODEWORD)
-        self.streams = Stream("s_axis", width, "bytes", ENDS_FRAME, keep=True), line
+        self.streams = (
+            Stream("s_axis", width, "bytes", ENDS_FRAME, keep=True).with_mode(self.design),
+            line,
+        )
         self.title = f"the coded transmitter, from bytes to {line.meaning}"
         self.pace = ("m_axis", self.beats)
 
     def packing(self) -> list[str]:
-        data = [BYTES, HOLES, self.framing_sentence()]
+        data = [BYTES, HOLES, self.framing_sentence(), *self.mode_sentences("codeword")]
         return [
             self.parts_sentence(),
             *data,
@@ -108,7 +120,9 @@ class CodedTxTop(CodedTop):
         latency += (blocks - 1) * max(dealing - shaping, 0)
         latency += self.sign_wait if self.words.signs else 0
         # The framer's rest is hidden only if the dealer has time to spare.
-        return Timing(latency, blocks * shaping if dealing < shaping else blocks * dealing + 1)
+        return Timing(
+            latency, blocks * shaping if dealing < shaping else blocks * dealing + self.rests
+        )
 
 
 class CodedRxTop(CodedTop):
@@ -136,7 +150,7 @@ class CodedRxTop(CodedTop):
         self.pace, self.drops_cut_input = ("m_axis", self.beats), bool(self.options.ldpc)
 
     def packing(self) -> list[str]:
-        return [self.parts_sentence(), *self._sentences]
+        return [self.parts_sentence(), *self._sentences, *self.mode_sentences("codeword")]
 
     def timing(self, cores: Cores) -> Timing:
         return Timing(sum(core.timing.latency for core in cores.values()), self.beats)
@@ -168,9 +182,9 @@ class RxBackTop(CodedTop):
             )
         self.add("collector", lambda x: Collector(x, words, width, self.places))
         if self.options.scrambler:
-            self.add("descrambler", lambda x: Scrambler(x, width, 1, undoes=True))
-        self.add("deframer", lambda x: Deframer(x, width, words.bits))
-        self.add("gearbox_out", lambda x: GearboxOut(x, width, width, sized=True))
+            self.add("descrambler", lambda x: Scrambler(x, [width], 1, undoes=True))
+        self.add("deframer", lambda x: Deframer(x, width, self.sizes))
+        self.add("gearbox_out", lambda x: GearboxOut(x, width, [width], sized=True))
         verdict = "with tlast: the frame had an invalid block, or lacks its beginning or its end"
         self.streams = given, Stream("m_axis", width, "bytes", ENDS_FRAME, verdict, keep=True)
         self.title = f"the receiver after the decoder, from {given.meaning} to bytes"
@@ -184,7 +198,13 @@ class RxBackTop(CodedTop):
             if isinstance(first, FromDecoderTop)
             else self.lanes_sentence("s_axis")
         )
-        return [self.parts_sentence(), given, self.framing_sentence(), BYTES]
+        return [
+            self.parts_sentence(),
+            given,
+            self.framing_sentence(),
+            *self.mode_sentences("codeword"),
+            BYTES,
+        ]
 
     def timing(self, cores: Cores) -> Timing:
         blocks, collecting = self.words.blocks, cores["collector"].timing.period
@@ -192,6 +212,9 @@ class RxBackTop(CodedTop):
         # The gearbox gives its first word only after the deframer's second beat.
         latency = sum(core.timing.latency for core in cores.values()) + 1
         latency += (blocks - 1) * max(deshaping, collecting)
+        if self.design.mode_bits and (blocks == 1 or collecting >= deshaping):
+            latency += 1  # The collector reads the mode first, and may never catch up.
         return Timing(
-            latency, blocks * deshaping if collecting < deshaping else blocks * collecting + 1
+            latency,
+            blocks * deshaping if collecting < deshaping else blocks * collecting + self.rests,
         )

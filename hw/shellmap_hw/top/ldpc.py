@@ -20,6 +20,7 @@ from .ports import Stream, whole_bytes
 from .toplevel import Toplevel
 
 ENDS_CODEWORD = "on a codeword's last beat"
+ONE_MODE = "Give all of a codeword's blocks one mode: the receiver keeps only its first beat's."
 
 
 class CodewordTop(Toplevel):
@@ -57,7 +58,8 @@ class CodewordTop(Toplevel):
 
     def _labels(self, side: str, last: str) -> Stream:
         lane_bits = self.design.constellation.lane_bits
-        return Stream(side, self.lanes * lane_bits, f"{self.planes - 1}-bit Gray labels", last)
+        labels = Stream(side, self.lanes * lane_bits, f"{self.planes - 1}-bit Gray labels", last)
+        return labels.with_mode(self.design, self.blocks)
 
     def _data_signs(self, side: str) -> list[Stream]:
         """Return the stream of data signs, unless the parity bits take all the signs."""
@@ -72,7 +74,8 @@ class CodewordTop(Toplevel):
             f"{since}. A coordinate has {self.planes} bits: its amplitude's Gray label, the "
             f"highest bit first, and then its sign. Bit p of coordinate j is bit "
             f"{frame.coordinates}*p + j of the codeword, which has {code.data_bits} data bits and "
-            f"then {len(code.checks)} parity bits."
+            f"then {len(code.checks)} parity bits.",
+            *([ONE_MODE] if self.design.mode_bits else []),
         ]
 
     def _signs_sentence(self, side: str) -> list[str]:
@@ -109,8 +112,8 @@ class EncoderTop(CodewordTop):
             "then belongs to lane k of the same beat of m_axis.",
         ]
 
-    def figures(self) -> dict[str, Any]:
-        frame = self.frame
+    def figures(self, mode: int) -> dict[str, Any]:
+        frame = replace(self.frame, design=self.design.modes[mode])
         figures = {
             "length": frame.code.length,
             "rate": str(frame.code.rate),
@@ -180,8 +183,10 @@ class ToDecoderTop(CodewordTop):
         self.title = "LLRs from the demapper, in the order of a codeword"
         width = 8 * self.lanes * self.planes
         self.streams = (
-            Stream("s_axis", width, "LLRs, as the demapper gives them", self._cutting),
-            Stream("m_axis", width, "LLRs", ENDS_CODEWORD),
+            Stream("s_axis", width, "LLRs, as the demapper gives them", self._cutting).with_mode(
+                design, self.blocks
+            ),
+            Stream("m_axis", width, "LLRs", ENDS_CODEWORD).with_mode(design),
         )
 
     def output_sentences(self) -> list[str]:
@@ -206,7 +211,7 @@ class FromDecoderTop(CodewordTop):
         self.title = "a decoder's data bits to labels for the unlabeller, and data signs"
         self.width = whole_bytes(self.lanes * self.planes)
         self.input_beats = -(-self.frame.code.data_bits // self.width)
-        bits = Stream("s_axis", self.width, "decoded data bits", self._cutting)
+        bits = Stream("s_axis", self.width, "decoded data bits", self._cutting).with_mode(design)
         self.streams = bits, self._labels("m_axis", ENDS_CODEWORD), *self._data_signs("m_axis")
 
     def input_sentence(self) -> str:

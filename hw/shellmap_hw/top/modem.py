@@ -13,6 +13,7 @@ from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.lib.unit import Context
 
 from .blocks import BlockTop
+from .ports import modes_sentence
 from .toplevel import Toplevel
 
 Cores = Mapping[str, Core]
@@ -68,6 +69,19 @@ class ModemTop(Toplevel):
 
     def parts_sentence(self) -> str:
         return f"Parts, in order: {', '.join(self._parts)}."
+
+    def mode_sentences(self, unit: str) -> list[str]:
+        """Say how a family's mode comes in. `unit` is what has a mode of its own."""
+        if not self.design.mode_bits:
+            return []
+        if self.name != "tx":
+            rule = f"Give each {unit}'s mode on all of its beats."
+        elif self.width:
+            rule = f"A {unit} gets the mode of the beat in which it begins."
+        else:
+            rule = "Each block comes with its mode."
+        timing = "The latency and the period are those of the widest mode."
+        return [*modes_sentence(self.design, "gives flagged data"), f"{rule} {timing}"]
 
     def lanes_sentence(self, stream: str) -> str:
         lane = next(x.width for x in self.streams if x.name == stream) // self.lanes

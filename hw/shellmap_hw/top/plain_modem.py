@@ -70,9 +70,8 @@ class PlainTop(ModemTop):
         assert isinstance(self.mapper, BlockTop | HuffmanTop)
         lines = self.mapper.data_sentences()
         if self.signs:
-            lines.append(
-                f"Signs: bit {self.design.bits} + j of the data is 1 if coordinate j is negative."
-            )
+            bits = "n" if self.design.mode_bits else self.design.bits
+            lines.append(f"Signs: bit {bits} + j of the data is 1 if coordinate j is negative.")
         return lines
 
 
@@ -101,6 +100,7 @@ class PlainTxTop(PlainTop):
         holes = [HOLES] if self.width else []
         return [
             self.parts_sentence(),
+            *self.mode_sentences("block"),
             *self.data_sentences(),
             *holes,
             self.lanes_sentence("m_axis"),
@@ -138,6 +138,9 @@ class PlainRxTop(PlainTop):
         self.title = f"the receiver, from {line.meaning} to {outputs[0].meaning}"
         self.early_words = self.width // self.data_words("--gearbox")[0] if self.width else 0
         self.slack = (1 + self.early_words) * sum(top.slack for top in self.modules.values())
+        if self.width:  # In a family's narrowest mode, the first output waits for more words.
+            narrowest = min(self.design.sizes(self.data_words("--gearbox")[0]))
+            self.slack += (self.width // narrowest - self.early_words) * self._period
 
     def packing(self) -> list[str]:
         recovery = "After any damage, every frame that follows a beat with tlast is right again."
@@ -146,6 +149,7 @@ class PlainRxTop(PlainTop):
             self.lanes_sentence("s_axis"),
             *self.scale_sentences(),
             recovery,
+            *self.mode_sentences("block"),
             *self.data_sentences(),
             *([WORD_LATENCY] if isinstance(self.mapper, WordTop) else []),
         ]

@@ -65,6 +65,11 @@ class Toplevel(ABC):
         stalls = self.options.back_pressure
         return [clock, reset, *(port for stream in self.streams for port in stream.ports(stalls))]
 
+    @property
+    def blocks(self) -> int:
+        """The blocks in a beat of symbols, counting a part of one as 1."""
+        return max(self.options.symbols_per_clock // self.design.symbols, 1)
+
     @abstractmethod
     def packing(self) -> list[str]:
         """Say what the bits mean, in sentences for the Verilog's header."""
@@ -85,8 +90,8 @@ class Toplevel(ABC):
     def core(self) -> Core:
         return self.make_core(Context(self.design, self.options))
 
-    def figures(self) -> dict[str, Any]:
-        """Return more keys for the report."""
+    def figures(self, mode: int) -> dict[str, Any]:
+        """Return more keys for the report, in one of the design's modes."""
         return {}
 
     def data_words(self, option: str) -> tuple[int, int]:

@@ -19,6 +19,11 @@ class TransmitterTop(Toplevel):
 
     def __init__(self, shaper: Toplevel, options: BuildOptions) -> None:
         super().__init__("transmitter", shaper.design, options)
+        if self.design.mode_bits:
+            raise ShellmapError(
+                "--turbo takes a design of one rate; use --ldpc with a family on ampM, or take one "
+                "mode out with 'shellmap design FAMILY --mode K'"
+            )
         self.link = link = TurboLink(shaper.design, options.turbo, options.interleaver)
         assert isinstance(shaper, BlockTop)
         self.shaper, self.coded = shaper, 2 * link.code.length // link.blocks

@@ -5,16 +5,20 @@ from functools import cached_property
 from random import Random
 from typing import Any
 
+import numpy as np
+
 from shellmap.model.bits import random_bits, to_words
 from shellmap_hw.top.coded_modem import CodedTop
 from shellmap_hw.top.huffman import SideTop, WordTop
 from shellmap_hw.top.modem import ModemTop
 from shellmap_hw.top.plain_modem import PlainTop
+from shellmap_hw.top.ports import Stream
 
 from .beats import Beat, Traffic, cut_short, marked
-from .gearbox import byte_beats, with_holes
+from .gearbox import byte_beats, in_modes, with_holes
 from .line import FAULTS, Line
 from .modem import ModemReference
+from .modes import entry_for, modes_in, with_modes
 from .roles import Stimulus, affordable
 
 
@@ -46,11 +50,34 @@ class TxStimulus(Stimulus[ModemReference[Any]]):
             return range(top.data_words("--gearbox")[0] + top.width // 4 + 1)
         return range(1, 9 if self.design.fixed_length else 65)
 
-    def frame(self, random: Random, length: int) -> list[Beat]:
-        """Return the beats of a random frame, which are also those that must come back."""
-        top, shaper = self.top, self.reference.others.get("shaper")
+    def frame(self, random: Random, length: int, modes: Sequence[int] = ()) -> list[Beat]:
+        """Return the beats of a random frame, in some of these modes, or of all that there are."""
+        top, modes = self.top, modes or range(len(self.design.modes))
         if top.width:
-            return byte_beats(random.randbytes(length), top.width)
+            return in_modes(byte_beats(random.randbytes(length), top.width), modes, random)
+        beats = self._words(random, length)
+        if not self.design.mode_bits:
+            return beats
+        stream = top.inputs[0]
+        chosen = np.array(random.choices(modes, k=length * stream.blocks)).reshape(length, -1)
+        sizes, stride = (
+            self.design.sizes(top.data_words("--modem")[0]),
+            stream.width // stream.blocks,
+        )
+        masks = (
+            sum((1 << entry_for(sizes, mode)) - 1 << j * stride for j, mode in enumerate(row))
+            for row in chosen.tolist()
+        )
+        beats = [x._replace(data=x.data & mask) for x, mask in zip(beats, masks, strict=True)]
+        return with_modes(stream, beats, chosen)
+
+    def returned(self, frame: Sequence[Beat], stream: Stream) -> list[Beat]:
+        """Return a frame as it must come back on the receiver's `stream`."""
+        plain = [beat._replace(user=0) for beat in frame]
+        return with_modes(stream, plain, modes_in(self.top.inputs[0], frame))
+
+    def _words(self, random: Random, length: int) -> list[Beat]:
+        top, shaper = self.top, self.reference.others.get("shaper")
         assert isinstance(top, PlainTop) and shaper
         side_bits = top.mapper.design.side_bits if isinstance(top.mapper, SideTop) else 0
         if bits := top.signs.bits if top.signs else side_bits:
@@ -58,8 +85,8 @@ class TxStimulus(Stimulus[ModemReference[Any]]):
         count = length * getattr(top.mapper, "blocks_per_beat", 1)
         return list(shaper.beats_of(random_bits(random, count, self.design.bits))["s_axis"])
 
-    def frame_of_units(self, random: Random, units: float) -> list[Beat]:
-        return self.frame(random, max(int(units * self.unit), self.lengths[0]))
+    def frame_of_units(self, random: Random, units: float, modes: Sequence[int] = ()) -> list[Beat]:
+        return self.frame(random, max(int(units * self.unit), self.lengths[0]), modes)
 
     def traffic(self, frames: Sequence[Sequence[Beat]], random: Random) -> Traffic:
         """Return the frames as input, with more than enough words for any secondary channel."""
@@ -77,11 +104,13 @@ class TxStimulus(Stimulus[ModemReference[Any]]):
     def random_traffic(self, random: Random, count: int) -> Traffic:
         most = 2 * self.usual_units
         lengths = (random.uniform(0, most) for _ in range(count // self.usual_units + 1))
-        return self.traffic([self.frame_of_units(random, x) for x in lengths], random)
+        numbers = range(1 << self.design.mode_bits)
+        return self.traffic([self.frame_of_units(random, x, numbers) for x in lengths], random)
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         least = 4 + 3 * self.top.width / 8 / self.unit + (0 if self.design.fixed_length else 48)
-        return self.traffic([self.frame_of_units(random, max(count, least))], random)
+        frame = self.frame_of_units(random, max(count, least), [self.design.widest_mode])
+        return self.traffic([frame], random)
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
         """Return frames that end about where a block or a codeword does, and of other lengths."""

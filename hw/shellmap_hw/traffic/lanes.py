@@ -15,6 +15,7 @@ from shellmap.model.bits import Ints
 from shellmap_hw.top.lanes import DemapperTop, LaneTop, PasTop, ScalerTop, SlicerTop
 
 from .beats import Beat, Traffic, frame_ends, joined, marked, pack_lanes, unpack_bits, unpack_lanes
+from .modes import carried, entry_for, lanes_by_mode, with_modes, with_random_modes, without_modes
 from .roles import Reference, Stimulus
 
 T = TypeVar("T", bound=LaneTop)
@@ -22,35 +23,48 @@ T = TypeVar("T", bound=LaneTop)
 
 class LaneReference(Reference[T]):
     @abstractmethod
-    def model(self, lanes: Ints, sent: Traffic) -> Ints:
-        """Return the output's lanes for the first input's `lanes`, which has a row per beat."""
+    def model(self, lanes: Ints, sent: Traffic, mode: int) -> Ints:
+        """Return the output's lanes in one mode. `lanes` has a row for each beat of the input."""
 
     def expected(self, sent: Traffic) -> Traffic:
-        beats, lanes, (bits_in, bits_out) = sent["s_axis"], self.top.lanes, self.top.lane_bits
-        words = pack_lanes(self.model(unpack_lanes(beats, lanes, bits_in), sent), lanes, bits_out)
-        return {"m_axis": marked(words, [beat.last for beat in beats])}
+        beats, top, (bits_in, bits_out) = sent["s_axis"], self.top, self.top.lane_bits
+        lanes, source = unpack_lanes(beats, top.lanes, bits_in), top.inputs[0]
+        values = np.zeros((*lanes.shape, self.values_per_lane), np.int64)
+        for mode, chosen in lanes_by_mode(source, beats, top.lanes):
+            values[chosen] = self.model(lanes, sent, mode).reshape(values.shape)[chosen]
+        words = pack_lanes(values, values[0].size, bits_out // self.values_per_lane)
+        result = marked(words, [beat.last for beat in beats])
+        return {"m_axis": carried(source, beats, top.outputs[0], result)}
+
+    @property
+    def values_per_lane(self) -> int:
+        return 1
 
 
 class ScalerReference(LaneReference[ScalerTop]):
-    def model(self, lanes: Ints, sent: Traffic) -> Ints:
-        return self.top.scaler.symbol_words(lanes.reshape(-1, self.design.constellation.dimensions))
+    def model(self, lanes: Ints, sent: Traffic, mode: int) -> Ints:
+        symbols, scalers = lanes.reshape(-1, self.design.constellation.dimensions), self.top.scalers
+        return scalers[mode].symbol_words(symbols) if mode < len(scalers) else 0 * lanes
 
 
 class SlicerReference(LaneReference[SlicerTop]):
-    def model(self, lanes: Ints, sent: Traffic) -> Ints:
-        return self.top.slicer.coordinates(lanes)
+    def model(self, lanes: Ints, sent: Traffic, mode: int) -> Ints:
+        return entry_for(self.top.slicers, mode).coordinates(lanes)
 
 
-class DemapperReference(Reference[DemapperTop]):
-    def expected(self, sent: Traffic) -> Traffic:
-        beats, top = sent["s_axis"], self.top
-        words = unpack_lanes(beats, top.lanes, top.lane_bits[0])
-        llrs = top.demapper.llrs(words, np.array([[beat.user] for beat in beats]))
-        return {"m_axis": marked(pack_lanes(llrs, llrs[0].size, 8), [x.last for x in beats])}
+class DemapperReference(LaneReference[DemapperTop]):
+    @property
+    def values_per_lane(self) -> int:
+        return self.top.demapper.levels.bits
+
+    def model(self, lanes: Ints, sent: Traffic, mode: int) -> Ints:
+        levels = [[beat.user] for beat in without_modes(self.top.inputs[0], sent["s_axis"])]
+        llrs = entry_for(self.top.demappers, mode).llrs(lanes, np.array(levels))
+        return llrs if mode < len(self.top.demappers) else 0 * llrs
 
 
 class PasReference(LaneReference[PasTop]):
-    def model(self, lanes: Ints, sent: Traffic) -> Ints:
+    def model(self, lanes: Ints, sent: Traffic, mode: int) -> Ints:
         if self.top.name == "labeller":
             return line.labels_of(lanes)
         amplitudes = line.amplitudes_of(lanes)
@@ -63,13 +77,17 @@ class PasReference(LaneReference[PasTop]):
 class LaneStimulus(Stimulus[Reference[Any]]):
     directed: Sequence[str] = ("tables",)
 
-    def domain(self) -> Sequence[Sequence[int]]:
-        """Return symbols that between them try everything that the block may be given."""
+    def domain(self, mode: int) -> Sequence[Sequence[int]]:
+        """Return symbols that between them try all that the block may be given in this mode."""
         raise NotImplementedError
 
     @cached_property
-    def _domain(self) -> Sequence[Sequence[int]]:
-        return self.domain()
+    def _domains(self) -> list[Sequence[Sequence[int]]]:
+        return [self.domain(mode) for mode in range(len(self.design.modes))]
+
+    def in_mode(self, sent: Traffic, mode: int) -> Traffic:
+        stream = self.top.inputs[0]
+        return {**sent, "s_axis": with_modes(stream, sent["s_axis"], np.full(stream.blocks, mode))}
 
     def _traffic(self, symbols: Sequence[Sequence[int]], random: Random) -> Traffic:
         lanes, values = self.top.lanes, np.array(symbols)
@@ -81,28 +99,38 @@ class LaneStimulus(Stimulus[Reference[Any]]):
         return sent
 
     def random_traffic(self, random: Random, count: int) -> Traffic:
-        symbols = random.choices(self._domain, k=count * self.top.options.symbols_per_clock)
+        sent = self._random_symbols(random, count)
+        beats = with_random_modes(self.top.inputs[0], sent["s_axis"], self.design, random)
+        return {**sent, "s_axis": beats}
+
+    def _random_symbols(self, random: Random, count: int) -> Traffic:
+        every = [symbol for domain in self._domains for symbol in domain]
+        symbols = random.choices(every, k=count * self.top.options.symbols_per_clock)
         return self._traffic(symbols, random)
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
-        return self._traffic(self._domain, random)
+        modes = range(len(self.design.modes))
+        return joined(*(self.in_mode(self._directed(name, mode, random), mode) for mode in modes))
+
+    def _directed(self, name: str, mode: int, random: Random) -> Traffic:
+        return self._traffic(self._domains[mode], random)
 
 
 class PasStimulus(LaneStimulus):
-    def domain(self) -> Sequence[Sequence[int]]:
+    def domain(self, mode: int) -> Sequence[Sequence[int]]:
         labels = [[label] for label in range(1 << self.top.bits)] * 4
         return self.design.constellation.points if self.top.name == "labeller" else labels
 
 
 class ScalerStimulus(LaneStimulus):
-    def domain(self) -> Sequence[Sequence[int]]:
+    def domain(self, mode: int) -> Sequence[Sequence[int]]:
         return self.top.scaler.points.points
 
 
 class SlicerStimulus(LaneStimulus):
-    def domain(self) -> Sequence[Sequence[int]]:
+    def domain(self, mode: int) -> Sequence[Sequence[int]]:
         """Return both sides of each threshold, the ends of the range, and a word in every cell."""
-        slicer, top = self.top.slicer, self.top.slicer.full_scale
+        slicer, top = self.top.slicers[mode], self.top.slicer.full_scale
         if isinstance(slicer, TableSlicer):
             edges = slicer.runs
             cells = edges[edges >= 0 if slicer.folds else slice(None)].tolist()
@@ -122,7 +150,7 @@ class DemapperStimulus(LaneStimulus):
 
     directed = ("tables", "every_llr")
 
-    def domain(self) -> Sequence[Sequence[int]]:
+    def domain(self, mode: int) -> Sequence[Sequence[int]]:
         """Return the first and the last word of each row of the tables."""
         firsts = self.top.demapper.first_words
         words = np.union1d(firsts, firsts + (1 << self.top.demapper.dropped_bits) - 1).tolist()
@@ -132,23 +160,23 @@ class DemapperStimulus(LaneStimulus):
         pairs = zip(sent["s_axis"], levels, strict=True)
         return {"s_axis": [beat._replace(user=level) for beat, level in pairs]}
 
-    def random_traffic(self, random: Random, count: int) -> Traffic:
+    def _random_symbols(self, random: Random, count: int) -> Traffic:
         """Return random words, with noise levels of every order of magnitude."""
-        sent = super().random_traffic(random, count)
+        sent = super()._random_symbols(random, count)
         levels = [random.getrandbits(random.randint(6, NOISE_BITS)) for _ in sent["s_axis"]]
         return self._with_noise(sent, levels)
 
-    def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
+    def _directed(self, name: str, mode: int, random: Random) -> Traffic:
         if name == "every_llr":
-            return self._every_llr(random)
+            return self._every_llr(mode, random)
         # Each row is read at levels that show the prior alone, steep slopes and gentle ones.
-        rows = super().directed_traffic(name, random, period)
+        rows = super()._directed(name, mode, random)
         levels = 0, 31, 257, 1023, 2**NOISE_BITS - 1
         return joined(*(self._with_noise(rows, [x] * len(rows["s_axis"])) for x in levels))
 
-    def _every_llr(self, random: Random) -> Traffic:
+    def _every_llr(self, mode: int, random: Random) -> Traffic:
         """Have every lane give each value that each LLR can, and those just past the limit."""
-        demapper, levels = self.top.demapper, np.arange(0, 1024, 13)
+        demapper, levels = self.top.demappers[mode], np.arange(0, 1024, 13)
         words = demapper.first_words
         values = demapper.unsaturated(words, levels[:, None]).reshape(-1, demapper.levels.bits)
         chosen = []

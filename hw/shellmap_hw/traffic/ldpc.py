@@ -30,6 +30,8 @@ from .beats import (
     unpack_lanes,
 )
 from .blocks import BlockReference
+from .lanes import ScalerReference
+from .modes import modes_in, shaped, with_modes, with_random_modes
 from .roles import Reference, Stimulus, affordable
 
 T = TypeVar("T", bound=CodewordTop)
@@ -54,6 +56,12 @@ class CodewordReference(Reference[T]):
         groups = groups_of(beats, each, self.top.options.resync)
         return [beat for group in groups if len(group) == each for beat in group]
 
+    def in_first_modes(self, sent: Sequence[Beat], each: int, beats: Sequence[Beat]) -> list[Beat]:
+        """Give each codeword's output the mode of the first of its `each` beats of input."""
+        source, sink = self.top.inputs[0], self.top.outputs[0]
+        modes = modes_in(source, sent[::each])[:, :1].repeat(sink.blocks, axis=1)
+        return with_modes(sink, beats, modes)
+
     def sign_traffic(self, name: str, signs: Bits) -> Traffic:
         """Return the stream of that name for a row of signs for each codeword, if it has any."""
         return {name: list(map(Beat, pack_bits(signs, self.top.lanes)))} if signs.size else {}
@@ -77,8 +85,8 @@ class LdpcTransmitterReference(CodewordReference[LdpcTransmitterTop]):
 
     def beats_of(self, blocks: Any, last: Sequence[bool] | None = None) -> Traffic:
         data, signs = self.top.frame.split(blocks)
-        shaped = BlockReference(self.top.shaper).beats_of(data, last)
-        return {**shaped, **self.sign_traffic("s_axis_signs", signs)}
+        sent = BlockReference(self.top.shaper).beats_of(data, last)
+        return {**sent, **self.sign_traffic("s_axis_signs", signs)}
 
     def blocks_of(self, received: Traffic) -> tuple[Any, Flags]:
         lanes = self.top.lanes
@@ -88,13 +96,18 @@ class LdpcTransmitterReference(CodewordReference[LdpcTransmitterTop]):
 
     def expected(self, sent: Traffic) -> Traffic:
         top, beats, final = self.top, sent["s_axis"], self.top.parts[-1]
-        blocks = BlockReference(top.shaper).bits_of(beats)
-        shaped = blocks.reshape(-1, top.frame.blocks * self.design.bits)
-        signs = self.data_signs_in(sent, "s_axis_signs", len(shaped))
-        points = top.frame.transmit(np.hstack([shaped, signs]))
-        values = final.scaler.words(points) if isinstance(final, ScalerTop) else points
-        words = pack_lanes(values, top.lanes, top.outputs[0].width // top.lanes)
-        return {"m_axis": marked(words, [beat.last for beat in beats])}
+        blocks, modes = BlockReference(top.shaper).bits_of(beats), modes_in(top.inputs[0], beats)
+        # The zeros of a mode that does not exist have the label of the amplitude 1.
+        amplitudes = (
+            shaped(self.design, blocks, modes.ravel()).reshape(-1, top.frame.coordinates) | 1
+        )
+        signs = self.data_signs_in(sent, "s_axis_signs", len(amplitudes))
+        points = top.frame.encoded(top.frame.message_of(amplitudes, signs))
+        words = pack_lanes(points, top.lanes, self.design.constellation.lane_bits)
+        result = with_modes(top.outputs[0], marked(words, [beat.last for beat in beats]), modes)
+        if isinstance(final, ScalerTop):
+            return ScalerReference(final).expected({"s_axis": result})
+        return {"m_axis": result}
 
 
 class ToDecoderReference(CodewordReference[ToDecoderTop]):
@@ -103,7 +116,7 @@ class ToDecoderReference(CodewordReference[ToDecoderTop]):
         beats = self.whole_codewords(sent["s_axis"], top.beats)
         llrs = unpack_lanes(beats, per_beat, 8).reshape(-1, top.frame.coordinates, top.planes)
         words = pack_lanes(top.frame.in_code_order(llrs), per_beat, 8)
-        return {"m_axis": marked(words, [True] * len(llrs))}
+        return {"m_axis": self.in_first_modes(beats, top.beats, marked(words, [True] * len(llrs)))}
 
 
 class FromDecoderReference(CodewordReference[FromDecoderTop]):
@@ -116,6 +129,7 @@ class FromDecoderReference(CodewordReference[FromDecoderTop]):
         rows = unpack_bits(beats, top.width).reshape(-1, top.input_beats * top.width)
         amplitudes, signs = top.frame.parts_of(rows[:, : top.frame.code.data_bits])
         labels = self.label_beats(amplitudes, [True] * len(rows))
+        labels = self.in_first_modes(beats, top.input_beats, labels)
         return {"m_axis": labels, **self.sign_traffic("m_axis_signs", signs)}
 
 
@@ -124,6 +138,10 @@ class CodewordStimulus(Stimulus[R]):
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         return self.random_traffic(random, max(count, _STEADY_CODEWORDS))
+
+    def _in_any_modes(self, sent: Traffic, random: Random) -> Traffic:
+        beats = with_random_modes(self.top.inputs[0], sent["s_axis"], self.design, random)
+        return {**sent, "s_axis": beats}
 
     def _data_signs(self, random: Random, count: int) -> Traffic:
         beats = range(count * self.top.sign_beats)
@@ -136,7 +154,7 @@ class EncoderStimulus(CodewordStimulus[EncoderReference]):
         top, choices = self.top, self.design.constellation.array.ravel().tolist()
         amplitudes = np.array(random.choices(choices, k=count * top.frame.coordinates))
         labels = self.reference.label_beats(amplitudes, frame_ends(random, count * top.beats))
-        return {"s_axis": labels, **self._data_signs(random, count)}
+        return self._in_any_modes({"s_axis": labels, **self._data_signs(random, count)}, random)
 
 
 class LdpcTransmitterStimulus(CodewordStimulus[LdpcTransmitterReference]):
@@ -144,7 +162,7 @@ class LdpcTransmitterStimulus(CodewordStimulus[LdpcTransmitterReference]):
         top = self.top
         ends = frame_ends(random, count * top.frame.blocks // top.shaper.blocks_per_beat)
         blocks = self.reference.beats_of(random_bits(random, count, top.frame.bits), ends)
-        return {**blocks, **self._data_signs(random, count)}
+        return self._in_any_modes({**blocks, **self._data_signs(random, count)}, random)
 
 
 class ReceiverStimulus(CodewordStimulus[R]):
@@ -168,10 +186,10 @@ class ToDecoderStimulus(ReceiverStimulus[ToDecoderReference]):
         top, limit = self.top, 1 << self.top.options.llr_bits - 1
         llrs = np.array(random.choices(range(-limit, limit), k=count * top.frame.code.length))
         words = pack_lanes(llrs, top.lanes * top.planes, 8)
-        return {"s_axis": marked(words, self._ends(random, count))}
+        return self._in_any_modes({"s_axis": marked(words, self._ends(random, count))}, random)
 
 
 class FromDecoderStimulus(ReceiverStimulus[FromDecoderReference]):
     def random_traffic(self, random: Random, count: int) -> Traffic:
         bits = random_bits(random, count, self.top.input_beats * self.top.width)
-        return self.reference.beats_of(bits, self._ends(random, count))
+        return self._in_any_modes(self.reference.beats_of(bits, self._ends(random, count)), random)

@@ -1,20 +1,22 @@
 """What lies between a modem's modules: the line, its faults, and the user's decoder."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from random import Random
 from typing import Any
 
 import numpy as np
 
-from shellmap.datapath.converters import Converter
-from shellmap.datapath.fixed_demapper import noise_level
+from shellmap.datapath.converters import Converter, common_back_off
+from shellmap.datapath.fixed_demapper import NOISE_BITS, noise_level
 from shellmap.datapath.line import line_points
 from shellmap_hw.top.coded_modem import CodedTop
 from shellmap_hw.top.ldpc import LdpcTransmitterTop
 from shellmap_hw.top.modem import ModemTop
-from shellmap_hw.top.ports import whole_bytes
+from shellmap_hw.top.ports import Stream, whole_bytes
 
 from .beats import Beat, frames_of, marked, pack_bits, pack_lanes, unpack_lanes
+from .modes import modes_in, or_first, with_modes
 
 #: Takes a row of LLRs for each codeword and gives its bits, or a row of samples and gives points.
 Decoder = Callable[[Any], Any]
@@ -27,7 +29,8 @@ QUIET = 0.02
 class Line:
     """Carries the transmitter's beats to the receiver, with the same scale at both ends.
 
-    Where the receiver has no ADC, the line gives it the nearest points.
+    Where the receiver has no ADC, the line gives it the nearest points. A family's modes go with
+    their beats, and samples are in the units of their own mode's coordinates.
 
     Args:
         top: Any of the modem's modules.
@@ -38,18 +41,33 @@ class Line:
         has_signs = design.constellation.implied_signs
         self.points = line_points(design)[0] if has_signs else design.constellation
         self._dac, self._adc = (
-            Converter(design, bits, options.back_off_db) if bits else None
+            [
+                Converter(x, bits, common_back_off(design, options.back_off_db))
+                for x in design.modes
+                if bits
+            ]
             for bits in (options.dac_bits, options.adc_bits)
         )
+        self._sent = Stream("", 0, "").with_mode(design, top.blocks)
+        self._arriving = (
+            replace(self._sent, user="the noise level", user_bits=NOISE_BITS)
+            if options.ldpc
+            else self._sent
+        )
 
-    def _lane_bits(self, converter: Converter | None) -> int:
-        return whole_bytes(converter.bits) if converter else self.points.lane_bits
+    def _lane_bits(self, converters: Sequence[Converter]) -> int:
+        return whole_bytes(converters[0].bits) if converters else self.points.lane_bits
+
+    def modes(self, beats: Sequence[Beat]) -> Any:
+        """Return the mode whose scale each coordinate of the transmitter's beats has."""
+        modes = or_first(self.top.design, modes_in(self._sent, beats))
+        return modes.repeat(self.top.lanes // self.top.blocks, axis=1)
 
     def samples(self, beats: Sequence[Beat]) -> Any:
         """Return a row of real coordinates for each beat that the transmitter gave."""
         words = unpack_lanes(beats, self.top.lanes, self._lane_bits(self._dac))
         if self._dac:
-            return words / self._dac.gain
+            return words / np.array([dac.gain for dac in self._dac])[self.modes(beats)]
         return self.points.places_of(words).reshape(words.shape).astype(float)
 
     def nearest(self, samples: Any) -> list[int]:
@@ -62,11 +80,16 @@ class Line:
         """Return the receiver's input. A demapper is told that the noise has this variance."""
         samples, adc = self.samples(beats) + noise, self._adc
         if adc:
-            words = pack_lanes(adc.sample(samples), self.top.lanes, self._lane_bits(adc))
+            words = pack_lanes(
+                np.choose(self.modes(beats), [x.sample(samples) for x in adc]),
+                self.top.lanes,
+                self._lane_bits(adc),
+            )
         else:
             words = self.nearest(samples)
         level = noise_level(variance) if self.top.options.ldpc else 0
-        return [Beat(word, beat.last, level) for word, beat in zip(words, beats, strict=True)]
+        arriving = [Beat(word, beat.last, level) for word, beat in zip(words, beats, strict=True)]
+        return with_modes(self._arriving, arriving, modes_in(self._sent, beats))
 
     def damaged(self, beats: Sequence[Beat], fault: str, at: int, random: Random) -> list[Beat]:
         """Carry the beats, with one of the `FAULTS` at beat number `at`.
@@ -99,7 +122,8 @@ class Line:
             llrs = unpack_lanes(given, per_beat, 8).reshape(len(codewords), -1)
             bits = decoder(llrs) if decoder else (llrs > 0 if options.llr_positive else llrs < 0)
             message = bits[:, : code.frame.code.data_bits].astype(np.uint8)
-            return marked(pack_bits(message, whole_bytes(per_beat)), ends)
+            decoded = marked(pack_bits(message, whole_bytes(per_beat)), ends)
+            return with_modes(self._sent, decoded, modes_in(self._sent, [x[0] for x in codewords]))
         words = unpack_lanes(given, top.lanes, self._lane_bits(self._adc))
-        samples = words.reshape(len(codewords), -1) / self._adc.gain
+        samples = words.reshape(len(codewords), -1) / self._adc[0].gain
         return marked(self.nearest(decoder(samples) if decoder else samples), ends)

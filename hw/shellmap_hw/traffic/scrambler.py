@@ -10,6 +10,7 @@ from shellmap.model.bits import to_bits, to_words
 from shellmap_hw.top.datapath import ScramblerTop
 
 from .beats import Beat, Traffic, frame_ends, runs_of
+from .modes import entry_for, modes_in
 from .roles import Reference, Stimulus
 
 
@@ -19,8 +20,15 @@ class ScramblerReference(Reference[ScramblerTop]):
         top, width = self.top, self.top.inputs[0].width
         mask, places = (1 << top.bits) - 1, range(0, width, width // top.count)
         bits = to_bits([beat.data >> at & mask for beat in beats for at in places], top.bits)
+        sizes = [
+            entry_for(top.sizes, mode) for mode in modes_in(top.inputs[0], beats).ravel().tolist()
+        ]
+        used = np.arange(top.bits, 0, -1) <= np.array(sizes)[:, None]
         step, state = -1 if top.options.lsb_first else 1, FRAME_SEED if top.options.resync else ONES
-        bits = (descramble if top.undoes else scramble)(bits[:, ::step], state)[:, ::step]
+        bits[~used] = 0
+        bits, used = bits[:, ::step], used[:, ::step]
+        bits[used] = (descramble if top.undoes else scramble)(bits[used], state)
+        bits = bits[:, ::step]
         words = np.array(to_words(bits), object)
         data = (words.reshape(-1, top.count) << np.array(places, object)).sum(axis=1)
         return [beat._replace(data=x) for beat, x in zip(beats, data, strict=True)]

@@ -63,6 +63,10 @@ class _Modem:
         units = (self._random.uniform(1, 2) * self._source.usual_units for _ in range(count))
         return [self._source.frame_of_units(self._random, each) for each in units]
 
+    def _returned(self, frames: Frames) -> list[list[Beat]]:
+        stream = [*self._tops.values()][-1].outputs[0]
+        return [self._source.returned(frame, stream) for frame in frames]
+
     def _line_beats(self, frame: Sequence[Beat]) -> int:
         return len(self._models["tx"].expected(self._source.traffic([frame], Random(0)))["m_axis"])
 
@@ -94,7 +98,7 @@ class _Modem:
         sent = source.traffic(frames, random)
         received = self._receive(self._line.carry(self._run("tx", sent)["m_axis"]))
         back = list(frames_of(received["m_axis"]))
-        if wrong := sum(a != b for a, b in itertools.zip_longest(frames, back)):
+        if wrong := sum(a != b for a, b in itertools.zip_longest(self._returned(frames), back)):
             raise Mismatch(f"{wrong} of {len(frames)} frames came back wrong over a perfect line")
         words = list(received.get(_SECONDARY, ()))
         if _SECONDARY in received and (
@@ -118,9 +122,9 @@ class _Modem:
             loses_boundary = fault == "dropped_beat" and place == last
             promised += range(at + (2 if loses_boundary else 1), at + 3)
         received = self._receive(arriving)
-        back = frames_of(received["m_axis"])
+        back, wanted = frames_of(received["m_axis"]), self._returned(frames)
         for at in promised:
-            if frames[at] not in back:  # This moves on through `back`, so the order counts too.
+            if wanted[at] not in back:  # This moves on through `back`, so the order counts too.
                 raise Mismatch(
                     f"frame {at} is wrong, though a frame boundary came after the damage"
                 )
@@ -128,7 +132,7 @@ class _Modem:
         return f"{_FAULTS_PER_TEST} faults"
 
     def _check_ending(self, received: Traffic, frames: Frames, end: str) -> None:
-        if list(received["m_axis"][-len(wanted := _flat(frames)) :]) != wanted:
+        if list(received["m_axis"][-len(wanted := _flat(self._returned(frames))) :]) != wanted:
             raise Mismatch(f"after a reset of the {end}, a frame is wrong beyond the next boundary")
 
     def tx_reset(self) -> str:

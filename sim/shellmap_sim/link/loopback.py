@@ -1,6 +1,6 @@
 """Sending a user's bytes through a modem's Verilog, over a line with noise and slips."""
 
-import math
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -61,24 +61,33 @@ class Loopback:
     Args:
         snr_db: The mean energy over the noise's variance in each coordinate, or None for no noise.
         slip_rate: The chance that a beat is dropped or repeated.
+        mode: The mode of a family's frames. By default they take the modes in turn.
     """
 
     def __init__(
-        self, hardware: Hardware, snr_db: float | None, slip_rate: float, seed: int
+        self,
+        hardware: Hardware,
+        snr_db: float | None,
+        slip_rate: float,
+        seed: int,
+        mode: int | None = None,
     ) -> None:
         self.tops, self.counts, self._slip_rate = hardware.modem, Counts(), slip_rate
         if not self.tops or not self.tops["tx"].width:
             flags = "--gearbox 32" if self.tops else "--modem --gearbox 32"
             raise ShellmapError(f"this bundle has no modem that takes bytes; build it with {flags}")
         self._line, self._random = Line(self.tops["tx"]), Random(seed)
-        self._rng, energy = np.random.default_rng(seed), figures(hardware.design)["mean_energy"]
-        self._sigma = 0.0 if snr_db is None else math.sqrt(energy / 10 ** (snr_db / 10))
-        self._variance = self._sigma**2 or QUIET
+        self._rng, design = np.random.default_rng(seed), hardware.design
+        design.in_mode(mode or 0)
+        self._modes = itertools.cycle(range(len(design.modes)) if mode is None else [mode])
+        energies = np.array([figures(each)["mean_energy"] for each in design.modes])
+        self._sigmas = 0 * energies if snr_db is None else np.sqrt(energies / 10 ** (snr_db / 10))
+        self._variance = float(self._sigmas.max()) ** 2 or QUIET
         self._decoder = _decoder(hardware, self._variance)
 
     def _over_the_line(self, beats: Sequence[Beat]) -> list[Beat]:
         samples, points, counts = self._line.samples(beats), self._line.points, self.counts
-        noise = self._rng.normal(0, self._sigma, samples.shape)
+        noise = self._rng.normal(0, self._sigmas[self._line.modes(beats)])
         sent, seen = (
             points.nearest(x.reshape(-1, points.dimensions)) for x in (samples, samples + noise)
         )
@@ -97,7 +106,10 @@ class Loopback:
         def through(name: str, beats: Sequence[Beat]) -> Sequence[Beat]:
             return verilog.through(self.tops[name], {"s_axis": beats})["m_axis"]
 
-        line = through("tx", [beat for frame in frames for beat in byte_beats(frame, width)])
+        pairs = zip(frames, self._modes, strict=False)
+        line = through(
+            "tx", [x._replace(user=k) for data, k in pairs for x in byte_beats(data, width)]
+        )
         beats = through("rx", self._over_the_line(line))
         if "rx_back" in self.tops:
             beats = through("rx_back", self._line.decode(beats, self._decoder))

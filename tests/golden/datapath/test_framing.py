@@ -9,6 +9,10 @@ from shellmap.datapath import framing, gearbox
 from shellmap.model.bits import random_bits
 
 
+def codewords_of(frame, bits):
+    return np.array([*framing.to_codewords(frame, lambda _: bits).values()])
+
+
 def rows(*texts):
     return np.array([[int(x) for x in text if x != " "] for text in texts], np.uint8)
 
@@ -20,19 +24,19 @@ def received(codewords, valid=True):
 
 
 def test_a_frame_has_its_flags_its_end_mark_and_zeros():
-    assert (framing.to_codewords(b"", 12) == rows("1 1000000000 1")).all()
+    assert (codewords_of(b"", 12) == rows("1 1000000000 1")).all()
     expected = rows("1 11110000 00 0", "0 000011 1 000 1")
-    assert (framing.to_codewords(b"\xf0\x03", 12) == expected).all()
+    assert (codewords_of(b"\xf0\x03", 12) == expected).all()
 
 
 def test_frames_of_every_length_come_back():
     frames = [Random(n).randbytes(n // 2) + bytes(n - n // 2) for n in range(40)]
-    assert received(np.vstack([framing.to_codewords(frame, 39) for frame in frames])) == frames
+    assert received(np.vstack([codewords_of(frame, 39) for frame in frames])) == frames
 
 
 @pytest.mark.parametrize("lost", [0, 2])
 def test_a_frame_that_lacks_an_end_is_flagged_and_the_next_is_right(lost):
-    codewords = np.vstack([framing.to_codewords(frame, 34) for frame in (b"0123456789", b"next")])
+    codewords = np.vstack([codewords_of(frame, 34) for frame in (b"0123456789", b"next")])
     assert received(np.delete(codewords, lost, 0)) == [None, b"next"]
     assert received(codewords, np.arange(5) != lost) == [None, b"next"]
 

@@ -10,7 +10,7 @@ import rtl
 import shellmap
 from points import apsk_tree, write_apsk
 from shellmap.datapath.converters import Scaler
-from shellmap.datapath.table_slicer import TableSlicer, slicer_for
+from shellmap.datapath.table_slicer import TableSlicer, slicers_for
 from shellmap.model.bits import random_bits
 
 HEXAGONAL = {"scheme": "huffman", "constellation": "hex19"}
@@ -35,7 +35,7 @@ DESIGNS = {
     [("apsk", 10, None), ("apsk", 5, 8), ("turned", 12, 20), ("hexagonal", 6, 9), ("uneven", 4, 6)],
 )
 def test_the_reported_loss_is_what_a_simulation_finds(tmp_path, name, bits, back_off):
-    slicer, rng = slicer_for(DESIGNS[name](tmp_path), bits, back_off), np.random.default_rng(1)
+    slicer, rng = slicers_for(DESIGNS[name](tmp_path), bits, back_off)[0], np.random.default_rng(1)
     assert isinstance(slicer, TableSlicer)
     places, count = slicer.points.places, 600_000
     sent = rng.choice(len(places), count, p=slicer.shares)
@@ -82,7 +82,7 @@ def wrong_blocks(design, dac_bits, adc_bits, back_off_db):
     points = design.shape(random_bits(Random(0), 2000, design.bits))
     scaler, slicer = (
         Scaler(design, dac_bits, back_off_db),
-        slicer_for(design, adc_bits, back_off_db),
+        slicers_for(design, adc_bits, back_off_db)[0],
     )
     back = slicer.coordinates(slicer.sample(scaler.words(points) / scaler.gain))
     return (back != points).any(axis=1).sum()

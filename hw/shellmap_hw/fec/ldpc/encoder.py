@@ -23,6 +23,7 @@ from shellmap.fec.ldpc.wifi import WifiCode
 from shellmap_hw.lib.buffers import OutputBuffer
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.modes import mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.slots import Slots, Turns
 from shellmap_hw.lib.unit import Context
@@ -31,7 +32,7 @@ from shellmap_hw.lib.unit import Context
 def label_fields(context: Context) -> dict[str, Any]:
     """Return the fields of a beat of Gray labels, as the labeller gives and the signer takes."""
     lane = unsigned(context.design.constellation.lane_bits)
-    return {"points": ArrayLayout(lane, context.lanes), "last": 1}
+    return {"points": ArrayLayout(lane, context.lanes), "last": 1, **mode_field(context)}
 
 
 class Encoder(Core):
@@ -52,13 +53,14 @@ class Encoder(Core):
         pipe, frame, lanes = self.pipe, self.frame, self.lanes
         takes = self.wire("takes", self.i.valid & self.i.ready)
         turns = Turns(self, takes, frame.coordinates // lanes)
-        bits, given = frame.levels.bits - 1, self.split("lanes", self.i.payload.points, lanes)
-        labels, signs = [lane[:bits] for lane in given], self._data_signs(turns.writer, takes)
+        bits, points = frame.levels.bits - 1, self.split("lanes", self.i.payload.points, lanes)
+        labels, signs = [lane[:bits] for lane in points], self._data_signs(turns.writer, takes)
 
-        beat = pipe.register(Timed("beat", Cat(*labels, signs, self.i.payload.last)))
+        given = mode_of(self.i).value
+        beat = pipe.register(Timed("beat", Cat(*labels, signs, self.i.payload.last, given)))
         places = Timed("write", turns.writer.number), Timed("read", turns.reader.number)
         held = turns.through("beats", beat, *places)
-        last, held_signs, held_labels = held.fields((1, len(signs), lanes * bits))
+        mode, last, held_signs, held_labels = held.fields((len(given), 1, len(signs), lanes * bits))
 
         planes = [Cat(label[bit] for label in labels) for bit in reversed(range(bits))]
         columns = self._columns([*planes, signs], turns.writer)
@@ -67,7 +69,7 @@ class Encoder(Core):
             is_data = Timed("is_data", turns.reader.lanes_before(frame.data_signs, lanes))
             parity = pipe.step("signs", 1, _either, is_data, held_signs, parity)
         _, stage, _ = pipe.align(2, held_labels, parity)
-        self.send(self.o, turns.read, pipe.at(held_labels, stage), last)
+        self.send(self.o, turns.read, pipe.at(held_labels, stage), last, *passed_on(mode))
         stage = self.send(self.o_signs, turns.read, pipe.at(parity, stage))
         return Timing(turns.writer.count + stage, turns.writer.count)
 

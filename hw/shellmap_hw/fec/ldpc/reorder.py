@@ -4,6 +4,8 @@ Call one bit, or one LLR, for each lane of a beat a word. On the line, beat t ha
 plane. In a codeword's order, a beat has neighbouring words, and plane follows plane. Both move as
 many words as there are planes, so there is a memory for each plane, and the words are spread over
 them such that the words of any beat, in either order, are all in different memories.
+
+In a family, a codeword has one mode, which is read on its first beat.
 """
 
 import math
@@ -17,6 +19,7 @@ from shellmap.datapath.frames import ShapedFrame
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit, lookup, select
+from shellmap_hw.lib.modes import mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.slots import Slots, Turns
 from shellmap_hw.lib.unit import Context
@@ -90,6 +93,7 @@ class ToDecoder(Core):
         llrs = ArrayLayout(signed(8), context.lanes * frame.levels.bits)
         job = "Puts the LLRs of each codeword in the order of its bits."
         i, o = {"points": llrs, **_end_field(context)}, {"points": llrs, "last": 1}
+        i, o = i | mode_field(context), o | mode_field(context, 1)
         super().__init__(context, job, {"i": i}, {"o": o})
 
     def build(self) -> Timing:
@@ -103,7 +107,8 @@ class ToDecoder(Core):
         words = [Timed(f"plane{k}", Cat(narrow[k::planes])) for k in range(planes)]
         sides = _line_side(pipe, turns.writer, planes), _code_side(turns.reader, planes)
         result = pipe.join("result", *_reordered(pipe, turns, words, *sides))
-        stage = self.send(self.o, turns.read, result, Timed("last", turns.reader.is_last))
+        last, mode = Timed("last", turns.reader.is_last), mode_of(i).split(self.context.blocks)[0]
+        stage = self.send(self.o, turns.read, result, last, *passed_on(turns.carried(mode)))
         return Timing(turns.writer.count + stage, turns.writer.count)
 
 
@@ -119,7 +124,8 @@ class FromDecoder(Core):
         if frame.data_signs:
             outputs["o_signs"] = {"data": context.lanes}
         job = "Sorts each codeword's data bits into the labels and the signs of its coordinates."
-        super().__init__(context, job, {"i": {"data": width, **_end_field(context)}}, outputs)
+        i = {"data": width, **_end_field(context), **mode_field(context, 1)}
+        super().__init__(context, job, {"i": i}, outputs)
 
     def build(self) -> Timing:
         pipe, frame = self.pipe, self.frame
@@ -135,7 +141,9 @@ class FromDecoder(Core):
             return Cat(plane[lane] for lane in range(lanes) for plane in highest_first[::-1])
 
         labels = pipe.step("labels", 0, by_lane, *label_planes)
-        stage = self.send(self.o, turns.read, labels, Timed("last", turns.reader.is_last))
+        modes = pipe.join("modes", *[turns.carried(mode_of(self.i))] * self.context.blocks)
+        last = Timed("last", turns.reader.is_last)
+        stage = self.send(self.o, turns.read, labels, last, *passed_on(modes))
         if frame.data_signs:
             is_data = Timed("is_data", turns.reader.lanes_before(frame.data_signs, lanes))
             gives = pipe.step("gives_signs", 1, Value.__and__, turns.read, is_data[0])
