@@ -21,6 +21,7 @@ from shellmap_hw.top.ldpc import FromDecoderTop
 from shellmap_hw.top.ports import Stream
 from shellmap_hw.top.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, Traffic, pack_lanes, unpack_lanes
+from shellmap_hw.traffic.blocks import BlockReference
 from shellmap_hw.traffic.ldpc import FromDecoderReference
 from shellmap_hw.traffic.table import reference_for
 
@@ -62,6 +63,7 @@ class SimulatedMapper:
     The modules are compiled once, and each run starts from a reset.
 
     Attributes:
+        mode: The mode of a family in which `shape_chunks` and `deshape_chunks` work.
         clocks: How long the latest run took, up to the last beat that crossed.
         refusals: On how many of its clocks s_axis had to wait, once its first beat was in.
     """
@@ -70,7 +72,7 @@ class SimulatedMapper:
         self, bundle: Bundle, simulator: str, folder: Path, tops: Sequence[Toplevel]
     ) -> None:
         self.bundle, self._folder, self.clocks, self.refusals = bundle, folder, 0, 0
-        self.on_invalid = bundle.hardware.options.on_invalid
+        self.on_invalid, self.mode = bundle.hardware.options.on_invalid, 0
         self._environment = {**os.environ, **environment(simulator, folder)}
         bench = render("bulk.v", "shellmap_sim.cosim", name=_TOP, tops=tops, bundle=bundle)
         (folder / "bulk.v").write_text(bench)
@@ -131,7 +133,11 @@ class SimulatedMapper:
             every = list(chunks)
             chunks = [np.concatenate(every)] if every else []
         for rows in chunks:
-            sent = reference.beats_of(rows)
+            if self.bundle.design.mode_bits:
+                assert isinstance(reference, BlockReference)
+                sent = reference.beats_of(rows, modes=self.mode)
+            else:
+                sent = reference.beats_of(rows)
             count = len(reference.expected(sent)["m_axis"]) if fixed else None
             result, valid = reference.blocks_of(self.through(top, sent, count))
             yield (result[: len(rows)], valid[: len(rows)]) if fixed else (result, valid)
@@ -162,12 +168,19 @@ class SimulatedMapper:
         signs = reference.data_signs_in(parts, "m_axis_signs", len(messages))
         return amplitudes.reshape(len(messages), -1), signs
 
+    @property
+    def _spare_bits(self) -> int:
+        """How many of a block's highest bits the mode leaves unused."""
+        return self.bundle.design.bits - self.bundle.design.modes[self.mode].bits
+
     def shape_chunks(self, chunks: Iterable[Bits]) -> Iterator[Ints]:
-        return (points for points, _ in self._map("shaper", chunks))
+        rows = (np.pad(chunk, [(0, 0), (self._spare_bits, 0)]) for chunk in chunks)
+        return (points for points, _ in self._map("shaper", rows))
 
     def deshape_chunks(self, chunks: Iterable[Ints]) -> Iterator[tuple[Bits, Flags]]:
         points = self.bundle.design.constellation
-        return self._map("deshaper", (_within_lanes(points, chunk) for chunk in chunks))
+        results = self._map("deshaper", (_within_lanes(points, chunk) for chunk in chunks))
+        return ((bits[:, self._spare_bits :], valid) for bits, valid in results)
 
 
 @contextmanager

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.top.blocks import BlockTop
+from shellmap_hw.traffic.blocks import BlockReference
+from shellmap_hw.traffic.modes import modes_in
 from shellmap_hw.traffic.table import reference_for
 
 from .bench import Bench
 from .ends import Manners
-from .scoreboard import Mismatch, Received, check_direction
+from .scoreboard import Mismatch, Received, block_modes, check_direction
 
 
 class Driver:
@@ -53,6 +55,7 @@ class Driver:
         last: Sequence[bool] | None = None,
         gaps: float = 0,
         stalls: float = 0,
+        mode: ArrayLike | None = None,
     ) -> Received:
         """Send rows of bits to a shaper, or of coordinates to a deshaper, and return the output.
 
@@ -60,13 +63,22 @@ class Driver:
             last: tlast for each block, or for each beat if a beat holds several. The final one is
                 always set.
             gaps, stalls: The share of clocks on which the source, and the sink, pause.
+            mode: For a family, one mode or one for each block. Rows of bits are always as wide as
+                the widest mode's.
         """
         rows, bench, top = np.asarray(blocks), self._bench, self._bench.top
         width = self.design.bits if top.name == "shaper" else self.design.coordinates
         if rows.ndim != 2 or rows.shape[1] != width or not len(rows):
             raise ShellmapError(f"blocks must have shape (blocks, {width}), not {rows.shape}")
         reference = reference_for(top)
-        sent = reference.beats_of(rows, None if last is None else [bool(flag) for flag in last])
+        ends, modes = (
+            None if last is None else [*map(bool, last)],
+            block_modes(self.design, mode, len(rows)),
+        )
+        if isinstance(reference, BlockReference):
+            sent = reference.beats_of(rows, ends, modes)
+        else:
+            sent = reference.beats_of(rows, ends)
         expected = reference.expected(sent)
         received = await bench.transfer(sent, expected, Manners(gaps, stalls))
         padding = top.padding if isinstance(top, BlockTop) and not top.shapes else 0
@@ -75,6 +87,8 @@ class Driver:
             where = f"{bench.where}, beat {at}"
             if wanted.last != got.last:
                 raise Mismatch(f"{where}: expected tlast {wanted.last:d}, got {got.last:d}")
+            if (modes_in(top.outputs[0], [wanted]) != modes_in(top.outputs[0], [got])).any():
+                raise Mismatch(f"{where}: the mode on tuser is not the one that went in")
             if got.data & padding:
                 raise Mismatch(f"{where}: padding is not zero")
         result, valid = reference.blocks_of(received)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shellmap import Design, load
-from shellmap.model.bits import Flags
+from shellmap.model.bits import Flags, Ints
 from shellmap.model.design import DIRECTIONS, Direction
-from shellmap.model.errors import unknown
+from shellmap.model.errors import ShellmapError, unknown
 from shellmap_hw.traffic.blocks import first_wrong_block
+from shellmap_hw.traffic.modes import deshaped, shaped
 
 
 class Mismatch(AssertionError):
@@ -41,6 +42,17 @@ def check_direction(direction: str) -> Direction:
     raise unknown("direction", direction, DIRECTIONS)
 
 
+def block_modes(design: Design, mode: ArrayLike | None, blocks: int) -> Ints:
+    """Return a mode for each block, from a caller's one or many. It may be any that tuser holds."""
+    if mode is None:
+        design.in_mode(mode)  # A family must be given one.
+    numbers, most = np.asarray(0 if mode is None else mode), (1 << design.mode_bits) - 1
+    is_number = numbers.dtype.kind in "iu" and ((numbers >= 0) & (numbers <= most)).all()
+    if not is_number or numbers.shape not in ((), (blocks,)):
+        raise ShellmapError(f"mode must be from 0 to {most}, given once or for each of the blocks")
+    return np.broadcast_to(numbers, blocks)
+
+
 class Scoreboard:
     """A scoreboard compares the output of a ``"shaper"`` or a ``"deshaper"`` with the model's.
 
@@ -60,15 +72,19 @@ class Scoreboard:
         self._direction = check_direction(direction)
         self._seed, self._on_invalid = seed, on_invalid
 
-    def check(self, sent: ArrayLike, received: Received) -> None:
-        """Raise `Mismatch` at the first received block that differs from the model's output."""
-        inputs, shaper = np.asarray(sent), self._direction == "shaper"
+    def check(self, sent: ArrayLike, received: Received, *, mode: ArrayLike | None = None) -> None:
+        """Raise `Mismatch` at the first received block that differs from the model's output.
+
+        `mode` is what `Driver.transfer` was given.
+        """
+        inputs, shaper, design = np.asarray(sent), self._direction == "shaper", self._design
+        modes = block_modes(design, mode, len(inputs))
         expected: Any
         if shaper:
-            expected = self._design.shape(inputs)
+            expected = shaped(design, inputs, modes)
             valid = np.ones(len(expected), np.bool_)
         else:
-            expected, valid = self._design.deshape(inputs, self._on_invalid)
+            expected, valid = deshaped(design, inputs, modes, self._on_invalid)
         where = self._direction + ("" if self._seed is None else f", seed {self._seed}")
         if np.shape(received.blocks) != expected.shape:
             raise Mismatch(f"{where}: expected {len(expected)} blocks, got {len(received.blocks)}")

@@ -91,7 +91,9 @@ class _Proofs:
 
     def round_trip(self, solver: Solver) -> str:
         prove_round_trip(self._core("shaper", solver), self._core("deshaper", solver), solver)
-        return f"all 2^{self._bundle.design.bits} blocks, anywhere in a stream"
+        design = self._bundle.design
+        modes = ", in any mode" if design.mode_bits else ""
+        return f"all 2^{design.bits} blocks{modes}, anywhere in a stream"
 
     def only_codewords(self, solver: Solver) -> str:
         prove_only_codewords(self._core("shaper", solver), self._core("deshaper", solver), solver)

@@ -21,7 +21,8 @@ class AfterTlast(BlockCore):
         (ready,) = self._step(graph, bits, undefined, any_offer(graph, self.top.inputs[0])).readies
         # tready comes straight from a register, which is the only one that is known.
         state = [TRUE if x == ready else FALSE if x == ready ^ 1 else UNKNOWN for x in bits]
-        step = self._step_unknown(state, Offer(TRUE, [*[UNKNOWN] * (self.width_in - 1), TRUE]))
+        marked = self.with_last([UNKNOWN] * self.width_in, TRUE)
+        step = self._step_unknown(state, Offer(TRUE, marked))
         if step.readies != [TRUE]:
             raise NotProved("s_axis_tready does not come straight from a register")
         return step.state, self.depth
@@ -36,12 +37,12 @@ class AfterTlast(BlockCore):
         state: Word = chosen(
             graph, reduce(lambda a, b: graph.choose(graph.variable(), a, b), states)
         )
-        offer = Offer(TRUE, [*graph.variables(self.width_in - 1), TRUE])
+        offer = Offer(TRUE, self.with_last(graph.variables(self.width_in), TRUE))
         for _ in range(self.depth + 1):
             _, (out,), state = self._step(graph, state, undefined, offer)
             offer = any_offer(graph, self.top.inputs[0])
         wanted = [TRUE, *[FALSE] * self.top.data_width, TRUE, TRUE]
-        wrong = graph.differ([out.valid, *out.payload], wanted)
+        wrong = graph.differ([out.valid, *out.payload][: len(wanted)], wanted)
         if self._solver.refute(graph, [wrong], by_merging()):
             raise NotProved(
                 "a block that is cut short may not come out as flagged zeros with tlast"

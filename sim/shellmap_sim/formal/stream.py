@@ -73,9 +73,13 @@ class BlockCore:
 
     def _payload(self, clock: int, bits: Word) -> Word:
         """Return the bits as the payload on a clock of the steady run, with no tlast that cuts."""
-        return (
-            [*bits[:-1], FALSE] if self._cuts and clock % self.period < self.beats_in - 1 else bits
-        )
+        may_cut = self._cuts and clock % self.period < self.beats_in - 1
+        return self.with_last(bits, FALSE) if may_cut else bits
+
+    def with_last(self, payload: Word, last: int) -> Word:
+        """Return a payload of the input with this value for its tlast."""
+        at = self.top.inputs[0].width
+        return [*payload[:at], last, *payload[at + 1 :]]
 
     def any_block(self, graph: Graph) -> list[Word]:
         """Return a whole block in which the solver may choose everything."""
