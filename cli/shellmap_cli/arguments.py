@@ -88,8 +88,29 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", metavar="DESIGN", help=text)
 
 
+def add_mode(parser: Any, text: str) -> None:
+    parser.add_argument("--mode", type=whole_number(0), metavar="K", help=text)
+
+
 def design_of(args: argparse.Namespace) -> Design:
     return load(args.design, progress=ProgressLine("designing"))
+
+
+def chosen_mode(design: Design, mode: int | None) -> Design:
+    """Return the mode that `--mode` names. A family must be given one."""
+    if mode is None and design.mode_bits:
+        sizes = ", ".join(str(each.bits) for each in design.modes)
+        raise ShellmapError(
+            f"{design.name} is a family; give --mode 0 to {len(design.modes) - 1}, for blocks of "
+            f"{sizes} bits"
+        )
+    return design.in_mode(mode)
+
+
+def _whole_numbers(text: str) -> int | list[int]:
+    """Parse a whole number, or several with commas between them."""
+    first, *others = map(whole_number(0), text.split(","))
+    return [first, *others] if others else first
 
 
 def add_spec_flags(parser: argparse.ArgumentParser, skip: tuple[str, ...] = ()) -> None:
@@ -101,8 +122,12 @@ def add_spec_flags(parser: argparse.ArgumentParser, skip: tuple[str, ...] = ()) 
         "constellation": (str, FAMILIES),
         "coordinate_bits": (int, "scale a file's points to whole numbers of this width"),
         "symbols": (int, "constellation points per block"),
-        "bits": (int, "data bits per block (default for a file with probabilities: best match)"),
-        "rate": (str, "data bits per symbol, such as 7.5 or 121/16, in place of --bits"),
+        "bits": (
+            int,
+            "data bits per block, or a list such as 96,104,112 for a family "
+            "(default for a file with probabilities: best match)",
+        ),
+        "rate": (str, "data bits per symbol, such as 7.5 or 121/16, or a list, in place of --bits"),
     }
     for scheme in SCHEMES.values():
         for option in (option for option in scheme.options if option.kind not in (list, dict)):
@@ -114,6 +139,8 @@ def add_spec_flags(parser: argparse.ArgumentParser, skip: tuple[str, ...] = ()) 
         if key not in skip:
             how: dict[str, Any] = {"metavar": key.upper() if kind is str else "N"}
             how["type"] = whole_number(0) if kind is int else kind
+            if key == "bits":
+                how["type"] = _whole_numbers
             if kind is bool:
                 how = {"action": argparse.BooleanOptionalAction}
             group.add_argument(f"--{key.replace('_', '-')}", dest=f"spec.{key}", help=text, **how)

@@ -41,6 +41,7 @@ def add_link_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("designs", nargs="+", metavar="DESIGN", help=text)
     text = "scale the points of a CSV file to whole numbers of this width, as 'design' does"
     arguments.add_whole(parser, "--coordinate-bits", text, 2, 16, default=None)
+    arguments.add_mode(parser, "the mode of each family (default: a curve for every mode)")
     arguments.add_on_invalid(parser)
     codes = parser.add_argument_group("code")
     codes.add_argument("--code", choices=("none", "turbo", "ldpc"), default="none")
@@ -138,15 +139,26 @@ def _ldpc_settings(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _design(name: str, args: argparse.Namespace) -> tuple[str, bool]:
-    """Return the text of a design's file, and False if the name was only a constellation's."""
-    points = _points_named(name, args.coordinate_bits)
-    design: Design
-    if points:
-        design = uniform_design(points, args.code == "turbo")
-    else:
-        design = load(name, progress=ProgressLine("designing"))
-    return designfile.dumps(design), not points
+def _designs(args: argparse.Namespace, codes: Sequence[T]) -> list[tuple[T, str, bool]]:
+    """Return each link's code, its design file's text, and False if it is only a constellation.
+
+    `codes` has an entry for each name. A family gives a link for each of its modes, or for --mode.
+    """
+    links, has_family = [], False
+    for name, code in zip(args.designs, codes, strict=True):
+        points = _points_named(name, args.coordinate_bits)
+        design: Design
+        if points:
+            design = uniform_design(points, args.code == "turbo")
+        else:
+            design = load(name, progress=ProgressLine("designing"))
+        has_family |= design.mode_bits > 0
+        chosen = design.mode_bits and args.mode is not None
+        modes = [design.in_mode(args.mode)] if chosen else design.modes
+        links += [(code, designfile.dumps(mode), not points) for mode in modes]
+    if args.mode and not has_family:
+        raise ShellmapError("--mode is for a family, and none of these designs is one")
+    return links
 
 
 def scenarios_of(args: argparse.Namespace) -> list[Scenario]:
@@ -161,12 +173,12 @@ def scenarios_of(args: argparse.Namespace) -> list[Scenario]:
 
 
 def _scenarios(args: argparse.Namespace) -> Sequence[Scenario]:
-    designs = (_design(name, args) for name in args.designs)
     if args.code == "turbo":
         rest = args.interleaver, bool(args.wagner), args.iterations or turbo.ITERATIONS
-        rates = zip(_turbo_rates(args), designs, strict=True)
-        return [turbo.TurboCoded(text, rate, *rest) for rate, (text, _) in rates]
+        links = _designs(args, _turbo_rates(args))
+        return [turbo.TurboCoded(text, rate, *rest) for rate, text, _ in links]
     if args.code == "ldpc":
-        pairs, settings = zip(_ldpc_codes(args), designs, strict=True), _ldpc_settings(args)
-        return [LdpcCoded(text, code, is_shaped, **settings) for code, (text, is_shaped) in pairs]
-    return [Uncoded(text) for text, _ in designs]
+        codes, settings = _ldpc_codes(args), _ldpc_settings(args)
+        coded = _designs(args, codes)
+        return [LdpcCoded(text, code, is_shaped, **settings) for code, text, is_shaped in coded]
+    return [Uncoded(text) for _, text, _ in _designs(args, args.designs)]

@@ -14,6 +14,7 @@ from shellmap_hw.emit.render import render
 
 from . import report as text
 from .matching import has_target
+from .modes import is_family, mode_rows
 
 # The sizes of the constellation's picture, in SVG units.
 _SIDE, _MARGIN = 400, 36
@@ -99,6 +100,7 @@ def _divergence_bars(report: Mapping[str, Any]) -> list[tuple[str, float, str]]:
 
 def as_html(design: Design, report: Mapping[str, Any]) -> str:
     words = {"report": report, "text": text, "stages": text.all_stages(report)}
+    words["modes"] = mode_rows(report) if is_family(report) else []
     matching = has_target(report)
     bars = _divergence_bars(report) if matching else _gain_bars(design, report)
     charts = {"bars": bars, "matching": matching, "picture": _points(design)}

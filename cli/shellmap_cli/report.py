@@ -14,6 +14,7 @@ from shellmap_hw.top.build import Hardware
 from .console import table
 from .gains import gain_rows
 from .matching import distribution_table, has_target
+from .modes import is_family, mode_table, widest_mode
 
 
 def _size(rom: Rom | None) -> tuple[int, int]:
@@ -43,7 +44,14 @@ def make_report(hardware: Hardware, seed: int = 1) -> dict[str, Any]:
     The point map is listed apart from the stages, so that the stages' ROMs add up to `rom_bits`.
     """
     design, on_invalid = hardware.design, hardware.options.on_invalid
-    spreading = error_spreading(design, seed, on_invalid) if design.fixed_length else None
+    spreadings = [
+        error_spreading(mode, seed, on_invalid) if mode.fixed_length else None
+        for mode in design.modes
+    ]
+    found = figures(design)
+    for number, mode in enumerate(found.get("modes", ())):
+        mode |= {"fingerprint": fingerprint(design.modes[number])}
+        mode |= {"error_spreading": spreadings[number], **hardware.mode_figures(number)}
     maps = [_stage(stage, hardware) for stage in design.stages() if stage.point_map]
     return {
         "name": design.name,
@@ -51,9 +59,9 @@ def make_report(hardware: Hardware, seed: int = 1) -> dict[str, Any]:
         "scheme": design.scheme,
         "constellation": design.constellation.name,
         "fingerprint": fingerprint(design),
-        **figures(design),
+        **found,
         "scheme_keys": [key for key in design.own_figures() if key != "net_gain_db"],
-        "error_spreading": spreading,
+        "error_spreading": spreadings[design.widest_mode],
         **hardware.figures(),
         "stages": [_stage(stage, hardware) for stage in design.stages() if not stage.point_map],
         "point_map": maps[0] if maps else None,
@@ -63,6 +71,9 @@ def make_report(hardware: Hardware, seed: int = 1) -> dict[str, Any]:
 def headline(report: Mapping[str, Any]) -> str:
     bits, symbols = report["bits_per_block"], report["symbols_per_block"]
     size = f"{bits} bits in {symbols} symbols"
+    if is_family(report):
+        least = min(mode["bits_per_block"] for mode in report["modes"])
+        size = f"{len(report['modes'])} modes of {least} to {size}"
     if not isinstance(bits, int):
         size = f"on average {bits / symbols:.4f} bits per symbol"
     return f"{report['name']}: {size} of {report['constellation']} ({report['scheme']})"
@@ -153,6 +164,9 @@ def _estimate_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
 
 def figure_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     """Yield the rows of the table of figures, each as (label, value, remark)."""
+    if is_family(report):
+        remark = "the widest; each figure below that differs between the modes is this one's"
+        yield "mode", str(widest_mode(report)), remark
     yield from gain_rows(report)
     remark = f"per coordinate; the bound is {report['optimum_mean_energy']:.4f}"
     yield "mean energy", f"{report['mean_energy']:.4f}", remark
@@ -246,4 +260,6 @@ def as_text(report: Mapping[str, Any]) -> str:
     note = "".join(c if c.isprintable() else " " for c in report["note"])
     head = "\n".join(filter(None, [headline(report), note, f"fingerprint {report['fingerprint']}"]))
     match = [distribution_table(report)] if has_target(report) else []
-    return "\n\n".join([head, table(figure_rows(report), "<<<"), *match, table(stages, "<>>>><")])
+    modes = [mode_table(report)] if is_family(report) else []
+    rows = table(figure_rows(report), "<<<")
+    return "\n\n".join([head, *modes, rows, *match, table(stages, "<>>>><")])

@@ -32,6 +32,7 @@ def configure(parser: argparse.ArgumentParser, verb: str) -> None:
     add("-o", "--output", metavar="OUT", default="-", help="default: standard output")
     text = "hex: text, one block to a line (the default); bytes: any file, and binary points"
     add("--format", choices=("hex", "bytes"), default="hex", help=text)
+    arguments.add_mode(parser, "the mode of a family, numbered from 0")
     text = "go through the Verilog in this simulator; DESIGN is then a bundle's folder"
     add("--sim", choices=SIMULATORS, help=text)
     text = f"huffman with channels or cosets: {verb} the variable-rate words here, in hex; "
@@ -62,9 +63,11 @@ def convert(args: argparse.Namespace, on_hex: Job, on_bytes: Job, on_channels: C
             mapper: Mapper
             if args.sim:
                 bundle = _bundle(args.design, on_invalid)
-                design, mapper = bundle.design, stack.enter_context(simulated(bundle, args.sim))
+                design = arguments.chosen_mode(bundle.design, args.mode)
+                mapper = verilog = stack.enter_context(simulated(bundle, args.sim))
+                verilog.mode = args.mode or 0
             else:
-                design = arguments.design_of(args)
+                design = arguments.chosen_mode(arguments.design_of(args), args.mode)
                 mapper = model = ModelMapper(design, on_invalid or ON_INVALID[0])
             if args.output == "-":
                 sink: IO[bytes] = sys.stdout.buffer

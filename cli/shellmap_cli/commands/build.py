@@ -15,6 +15,7 @@ from shellmap_hw.top.build import Hardware
 from .. import arguments
 from ..console import say
 from ..gains import gain_summary
+from ..modes import is_family, mode_table
 from ..page import as_html
 from ..report import headline, make_report, misreading
 
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     files = ", ".join(f"{design.name}_{module}.v" for module in modules)
     print(
         f"{headline(report)}\n"
-        f"{gain_summary(report)}\n"
+        f"{mode_table(report) if is_family(report) else gain_summary(report)}\n"
         f"{report['rom_bits']} ROM bits and {report['threshold_bits']} threshold bits, "
         f"latency {latency['shaper']} clocks (deshaper {latency['deshaper']})\n"
         f"wrote {files} and the rest to {folder}\n"

@@ -14,12 +14,14 @@ from .. import arguments
 from ..console import ProgressLine
 from ..gains import gain_summary
 from ..matching import distribution_table, has_target
+from ..modes import is_family, mode_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", nargs="?", help="a TOML spec, or a preset to copy")
     text = "the design file to write"
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, required=True, help=text)
+    arguments.add_mode(parser, "write only this mode of a family, as a design of one rate")
     arguments.add_spec_flags(parser)
 
 
@@ -56,13 +58,20 @@ def run(args: argparse.Namespace) -> int:
         raise ShellmapError(f"a design file is JSON; write {better} instead")
     check_writable(args.output)  # refuse a bad path before the long search
     design = _design(args)
+    if args.mode is not None:
+        name = arguments.spec_of(args).get("name", design.in_mode(args.mode).name)
+        design = dataclasses.replace(design.in_mode(args.mode), name=name)
     write_text(args.output, dumps(design))
     found = {"constellation": design.constellation.name, **figures(design)}
     sizes = f"{found['rom_bits']} ROM bits and {found['threshold_bits']} threshold bits"
-    print(f"{printable(str(args.output))}: {gain_summary(found)}")
-    print(f"mean energy {found['mean_energy']:.4f}, in {sizes}")
+    if is_family(found):
+        print(f"{printable(str(args.output))}: {len(design.modes)} modes, in {sizes}")
+        print(mode_table(found))
+    else:
+        print(f"{printable(str(args.output))}: {gain_summary(found)}")
+        print(f"mean energy {found['mean_energy']:.4f}, in {sizes}")
     if design.note.isprintable() and design.note:
         print(design.note)
-    if has_target(found):
+    if has_target(found) and not is_family(found):
         print(f"\n{distribution_table(found)}")
     return 0

@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "the chance that the line drops or repeats a beat (default: 0)"
     add("--slip-rate", type=arguments.real_number(0, 0.5), default=0, metavar="P", help=text)
     arguments.add_whole(parser, "--frame-bytes", "default: 1500", high=1 << 20, default=1500)
+    arguments.add_mode(parser, "the mode of a family (default: each in turn, frame by frame)")
     add("--sim", choices=SIMULATORS, help="default: verilator, or icarus if Verilator cannot run")
     arguments.add_seed(parser)
     arguments.add_json(parser)
@@ -53,7 +54,7 @@ def _as_text(counts: Counts) -> str:
 
 def run(args: argparse.Namespace) -> int:
     bundle = open_bundle(args.bundle)
-    link = Loopback(bundle.hardware, args.snr, args.slip_rate, args.seed)
+    link = Loopback(bundle.hardware, args.snr, args.slip_rate, args.seed, args.mode)
     simulator = args.sim or default_simulator()
     try:
         with ExitStack() as stack:

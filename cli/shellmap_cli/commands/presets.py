@@ -3,8 +3,9 @@ import json
 
 from shellmap import figures, load, preset_names
 
-from ..console import headed_table
+from ..console import headed_table, say
 from ..gains import gain_cells, say_legend
+from ..modes import is_family
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,4 +35,6 @@ def run(args: argparse.Namespace) -> int:
     ]
     print(headed_table(rows, left=3))
     say_legend(presets)
+    for family in filter(is_family, presets):
+        say(f"{family['name']} has {len(family['modes'])} modes; its row is the widest's gain.")
     return 0
