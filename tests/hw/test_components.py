@@ -12,6 +12,7 @@ from amaranth.lib import wiring
 
 import rtl
 import shellmap
+from families import family
 from shellmap import ShellmapError
 from shellmap.model.bits import random_bits, to_words
 from shellmap.schemes.table import SCHEMES as MODELS
@@ -185,3 +186,17 @@ def test_amaranths_own_back_end_exports_a_component(tmp_path):
     (tmp_path / "top.v").write_text(verilog.convert(Loopback(small("ess"))))
     result = rtl.run("iverilog", "-o", "top.vvp", "top.v", cwd=tmp_path)
     assert (result.returncode, result.stdout) == (0, "")
+
+
+@pytest.mark.parametrize(("name", "width"), [("amplitudes", 6), ("amplitudes", 2), ("ess", 1)])
+def test_a_familys_mode_changes_on_every_block_with_no_idle_clock(name, width):
+    design, random = family(name), Random(1)
+    loop = Loopback(design, symbols_per_clock=width)
+    modes = random.choices(range(4), k=24)
+    sent = [{"data": random.getrandbits(design.bits), "mode": mode} for mode in modes]
+    back, clocks_in, clocks_out = transfer(loop, [(loop.i, sent)], loop.o, len(sent))
+    sizes = [*(mode.bits for mode in design.modes), 0]
+    wanted = [(x["data"] % 2 ** sizes[x["mode"]], x["mode"], x["mode"] == 3) for x in sent]
+    assert [(x.data, x.mode, x.invalid) for x in back] == wanted
+    assert set(np.diff(clocks_in)) == {design.symbols // width}
+    assert set(np.subtract(clocks_out, clocks_in)) == {loop.shaper.latency + loop.deshaper.latency}

@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 
 import shellmap
@@ -21,9 +22,14 @@ SAVED = sorted(HERE.glob("v*.json"))
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
 def test_a_saved_design_maps_as_it_did(cli, path):
-    data, points = (path.with_suffix(suffix).read_text() for suffix in (".hex", ".points"))
-    assert cli("shape", path, stdin=data).out == points
-    assert cli("deshape", path, stdin=points).out == data
+    """A family's files have equally many lines for each of its modes in turn."""
+    modes = len(shellmap.load(path).modes)
+    files = [path.with_suffix(x).read_text().splitlines(True) for x in (".hex", ".points")]
+    for mode in range(modes):
+        data, points = ("".join(x[mode * len(x) // modes :][: len(x) // modes]) for x in files)
+        flags = ("--mode", mode) if modes > 1 else ()
+        assert cli("shape", path, *flags, stdin=data).out == points
+        assert cli("deshape", path, *flags, stdin=points).out == data
 
 
 def test_every_scheme_has_a_saved_design():
@@ -35,7 +41,7 @@ def test_every_preset_maps_as_it_did():
     assert [name for name, *_ in rows] == shellmap.preset_names()
     for name, *digests in rows:
         design = shellmap.load(name)
-        points = design.shape(random_bits(Random(0), 64, design.bits))
+        points = np.vstack([x.shape(random_bits(Random(0), 64, x.bits)) for x in design.modes])
         assert [
             fingerprint(design),
             hashlib.sha256(points.astype("<i2").tobytes()).hexdigest()[:16],

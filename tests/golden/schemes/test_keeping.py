@@ -26,7 +26,8 @@ def one_wrong_symbol(design, seed, blocks=300):
 
 @pytest.mark.parametrize("name", TREES)
 def test_a_tree_spreads_at_most_half_as_much_again_as_when_it_flags_nothing(name):
-    spread = error_spreading(shellmap.load(name), on_invalid="keep")
+    design = shellmap.load(name)
+    spread = error_spreading(design.modes[design.widest_mode], on_invalid="keep")
     assert spread["flagged_share"] > 0.04
     assert spread["bits_per_error"] < 1.5 * spread["bits_per_unflagged_error"]
 

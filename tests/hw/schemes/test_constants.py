@@ -33,7 +33,9 @@ MODULE = re.compile(r"^module \w+?_shaper_(\w+) \(.*?^(?=endmodule)", re.MULTILI
 DRIVER = re.compile(r"(\w+) <?=\s([^;]+);")
 NET = re.compile(r"(?<![\w'])[a-z_]\w*")
 ROM_OUTPUT = re.compile(r"\.o0_word\((\w+)")
-TREE_PRESETS = [name for name in shellmap.preset_names() if shellmap.load(name).scheme == "tree"]
+TREE_PRESETS = [
+    name for name in shellmap.preset_names() if isinstance(shellmap.load(name), TreeDesign)
+]
 WATCHER = """
   reg [1023:0] seen{number} = 0;
   wire [9:0] index{number} = {index};

@@ -11,6 +11,7 @@ import rtl
 import shellmap
 from broken import FAULTS
 from codes import small_tree
+from families import family
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.top.build import Hardware
@@ -50,6 +51,8 @@ MODEMS = {
         "--modem --gearbox 64 --dac-bits 8 --no-back-pressure --external-roms",
     ),
     "several blocks": (cosets, "--modem --symbols-per-clock 6 --scrambler --no-back-pressure"),
+    "a family": (lambda: family("amplitudes"), PLAIN.replace("gearbox 8", "gearbox 32")),
+    "a family's words": (lambda: family("ess"), "--modem --scrambler --adc-bits 8"),
 }
 
 
@@ -187,3 +190,22 @@ def test_loopback_corrects_errors_with_the_turbo_decoder(cli, tmp_path):
     Path("in.bin").write_bytes(Random(0).randbytes(600))
     out = cli("loopback", folder, "in.bin", "--sim", "icarus", "--snr", 17, "--json").out
     assert json.loads(out)["symbol_errors"] > 20
+
+
+@slow
+def test_a_coded_modem_changes_its_mode_from_codeword_to_codeword(cli, tmp_path):
+    flags = f"{LDPC} 648:3/4 --scrambler --dac-bits 8 --symbols-per-clock 6"
+    folder = rtl.build(family("amplitudes"), tmp_path / "rtl", *flags.split())
+    rtl.assert_lint_clean(folder)
+    assert " 0 failed" in cli("verify", folder, "--blocks", 4).out
+    Path("data").write_bytes(Random(1).randbytes(1200))
+
+    def frames_right(*flags, status):
+        given = "--snr", 13, "--frame-bytes", 100, "--json", *flags
+        return json.loads(cli("loopback", folder, "data", *given, status=status).out)[
+            "frames_right"
+        ]
+
+    # The lowest rate works at this SNR, and the unshaped mode, in every third frame, does not.
+    assert frames_right("--mode", 1, status=0) == 12
+    assert 4 <= frames_right(status=1) <= 8

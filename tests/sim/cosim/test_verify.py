@@ -8,6 +8,7 @@ from cocotb_tools.runner import get_results, get_runner
 
 import rtl
 import shellmap
+from families import family
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_sim.cosim.overflow import check_overflow
 
@@ -166,3 +167,33 @@ def test_tables_too_long_for_cocotb_are_sent_whole_through_the_bulk_bench(bundle
     found = failures(700)
     assert found["deshaper.whole_tables"] == ""
     assert re.search(r"shaper, seed 1, block \d+ .*\ninput:", found["shaper.whole_tables"])
+
+
+FAMILY_BENCH = """
+import cocotb, numpy, pytest
+from cocotb.clock import Clock
+from shellmap_sim import Driver, Mismatch, Scoreboard
+
+@cocotb.test()
+async def mixed_modes(dut):
+    Clock(dut.aclk, 10, "ns").start(start_high=False)
+    driver = Driver(dut, "rtl", "shaper")
+    await driver.reset()
+    bits, modes = numpy.ones((4, driver.design.bits), int), [2, 0, 3, 1]
+    received = await driver.transfer(bits, mode=modes, stalls=0.3)
+    board = Scoreboard(driver.design, "shaper")
+    board.check(bits, received, mode=modes)
+    with pytest.raises(Mismatch):
+        board.check(bits, received, mode=2)
+"""
+
+
+@pytest.mark.slow
+@icarus
+def test_a_users_bench_gives_each_block_a_mode(tmp_path, monkeypatch):
+    (tmp_path / "my_bench.py").write_text(FAMILY_BENCH)
+    source = rtl.build(family("amplitudes"), tmp_path / "rtl") / "link_shaper.v"
+    monkeypatch.syspath_prepend(tmp_path)
+    runner, top = get_runner("icarus"), {"hdl_toplevel": source.stem, "build_dir": tmp_path}
+    runner.build(sources=[source], **top)
+    assert get_results(runner.test(test_module="my_bench", **top)) == (1, 0)

@@ -16,6 +16,8 @@ from .pricing import Pricing, burden_of, price_level
 _MOVED, _RELISTED, _CHANGED = 1, 2, 4
 #: The least merit of a tree that is not within its budgets.
 OVER_BUDGET = 1e6
+#: The price of a family's room in block RAM, which makes a mode give up rows that it hardly needs.
+_CROWDING = 0.4
 
 
 class Goal(NamedTuple):
@@ -46,7 +48,7 @@ class Leg(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """What a tree is judged by. `used` and `price` are those of `burden_of`, on a device.
+    """What a tree is judged by. The last three are those of `burden_of`, on a device.
 
     A family's `energy` is 1 plus the RMS of its modes' gaps, each as a share of that mode's bound.
     """
@@ -55,6 +57,7 @@ class Standing(NamedTuple):
     cost: int
     used: float
     price: float
+    crowding: float
 
 
 @kernel
@@ -70,9 +73,10 @@ def score(goal: Goal, pricing: Pricing | None, tree: Standing, progress: float) 
         used = _share_used(goal, tree)
         if not pricing.luts[0]:
             return 4 * math.log(tree.used)
+        loss = math.log(gap + tree.price) + _CROWDING * (1 - progress**2) * min(tree.crowding, 2)
         if used > 1:
-            return math.log(gap + tree.price) + (1.3 + 8 * progress**3) * math.log(used)
-        return math.log(gap + tree.price) + (0.3 * (1 - progress**2) + 0.001) * (used - 1)
+            return loss + (1.3 + 8 * progress**3) * math.log(used)
+        return loss + (0.3 * (1 - progress**2) + 0.001) * (used - 1)
     if goal.budget < 0:
         return 0.5 * (gap / goal.price + math.log(tree.cost + 64))
     used = (tree.cost + 16) / (goal.budget + 16)
@@ -115,17 +119,17 @@ def _fill(
 @kernel
 def standing(problem: Problem, pricing: Pricing | None, state: State, copies: Any) -> Standing:
     """Return the standing of the tree that has copy `copies[k]` of each level k."""
-    cost, used, price = 0, 0.0, 0.0
+    cost, used, price, crowding = 0, 0.0, 0.0, 0.0
     for level in range(len(copies)):
         cost += state.costs[copies[level], level]
     if pricing is not None:
-        used, price = burden_of(problem, pricing, state, copies)
+        used, price, crowding = burden_of(problem, pricing, state, copies)
     if len(problem.bits) == 1:
-        return Standing(state.energies[copies[-1], -1, 0], cost, used, price)
+        return Standing(state.energies[copies[-1], -1, 0], cost, used, price, crowding)
     squares = 0.0
     for mode, root in enumerate(problem.paths[:, -1]):
         squares += (state.energies[copies[root], root, 0] / (problem.bounds[mode] + 1e-9) - 1) ** 2
-    return Standing(1 + math.sqrt(squares / len(problem.bits)), cost, used, price)
+    return Standing(1 + math.sqrt(squares / len(problem.bits)), cost, used, price, crowding)
 
 
 @kernel

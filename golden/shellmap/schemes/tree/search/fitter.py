@@ -110,7 +110,7 @@ class Fitter:
     ) -> list[Candidate]:
         return run_chains(chains, work, cooling, self._random, tell)
 
-    def _placed(self, chain: Candidate) -> list[tuple[float, int, int]]:
+    def _placed(self, chain: Candidate) -> list[tuple[float, int, int, float]]:
         arena, copies = chain.arena, np.zeros_like(chain.genome.counts)
         arena.rate(chain.genome)
         given = arena.problem, arena.pricing, arena.state, copies
@@ -124,7 +124,7 @@ class Fitter:
     def forest(self, chain: Candidate) -> Forest:
         """Return a chain's trees, without the partitions never reached unless that costs more."""
         genome, device, problem = chain.genome, self._device, chain.arena.problem
-        in_blocks = [heights for _, _, heights in self._placed(chain)]
+        in_blocks = [heights for _, _, heights, _ in self._placed(chain)]
 
         def style(level: int) -> Style:
             at = height_of(problem, level)

@@ -205,7 +205,10 @@ def price_level(
 
 @kernel
 def _price_modes(result: Any, pricing: Pricing, each: Any, height: int, core: int) -> None:
-    """Price one level that serves all the modes, given a row of prices for each mode's version."""
+    """Price one level that serves all the modes, given a row of prices for each mode's version.
+
+    In the result, `_WORDS` counts the bits of all the copies of its ROM.
+    """
     chip, copies = pricing.chip, pricing.places.copies[core, height]
     paths = each[:, LOGIC] - each[:, _TABLES]
     routes = chip.weights[Part.ROUTE.value] * pricing.places.nodes[height] * each[:, _OWN].sum()
@@ -213,6 +216,7 @@ def _price_modes(result: Any, pricing: Pricing, each: Any, height: int, core: in
     result[LOGIC] += each[:, _TABLES].sum() + routes
     words = int(each[:, _WORDS].sum() if core == SHAPER else each[:, _WORDS].max() * len(each))
     width = int((each[:, _WIDTH] + each[:, _LOW]).max() - each[:, _LOW].min())
+    result[_WORDS] = words * width * ((copies + 1) // _READERS_PER_BLOCK)
     _price_rom(result, chip, copies, words, int(each[:, _FILLED].sum()), width)
     _bar_slow_homes(result, chip, copies, words, width)
 
@@ -234,12 +238,13 @@ def _prices(problem: Problem, pricing: Pricing, state: State, copies: Any, core:
 @kernel
 def place_roms(
     problem: Problem, pricing: Pricing, state: State, copies: Any, core: int
-) -> tuple[float, int, int]:
+) -> tuple[float, int, int, float]:
     """Give a core's block RAMs to the ROMs that save the most LUTs there, as in a knapsack.
 
-    Returns its LUTs, its block RAMs, and a bit for each height whose ROM is in block RAM.
+    Returns its LUTs, its block RAMs, a bit for each height whose ROM is in block RAM, and the share
+    of the budget's bits that a family's modes fill.
     """
-    every = _prices(problem, pricing, state, copies, core)
+    every, shapes = _prices(problem, pricing, state, copies, core), pricing.chip.blocks
     room = min(pricing.brams[core] // pricing.blocks, int(every[:, BLOCKS].sum()))
     savings, choices = np.zeros(room + 1), np.zeros(room + 1, np.int64)
     for height, prices in enumerate(every):
@@ -254,16 +259,27 @@ def place_roms(
         in_blocks = choices[room] >> height & 1
         luts += prices[LOGIC] + prices[AS_BLOCKS if in_blocks else AS_LOGIC]
         brams += int(prices[BLOCKS]) if in_blocks else 0
-    return luts * pricing.blocks, brams * pricing.blocks, choices[room]
+    filled = every[problem.shared :, _WORDS].sum() / (shapes[:, 0] * shapes[:, 1]).max()
+    return (
+        luts * pricing.blocks,
+        brams * pricing.blocks,
+        choices[room],
+        filled / max(pricing.brams[core] // pricing.blocks, 1),
+    )
 
 
 @kernel
-def burden_of(problem: Problem, pricing: Pricing, state: State, copies: Any) -> tuple[float, float]:
-    """Return the share of its LUT budget that a tree uses, and the price of what has no budget."""
-    shaper, shaper_brams, _ = place_roms(problem, pricing, state, copies, SHAPER)
-    deshaper, deshaper_brams, _ = place_roms(problem, pricing, state, copies, DESHAPER)
+def burden_of(
+    problem: Problem, pricing: Pricing, state: State, copies: Any
+) -> tuple[float, float, float]:
+    """Return a tree's share of its LUT budget, the price of what has no budget, and its crowding.
+
+    That is how full a family's modes make the block RAMs. The modes compete for that room.
+    """
+    shaper, shaper_brams, _, crowding = place_roms(problem, pricing, state, copies, SHAPER)
+    deshaper, deshaper_brams, _, inverse = place_roms(problem, pricing, state, copies, DESHAPER)
     state.work[0] += 100 * (problem.paths.shape[1] - problem.shared)
     used = max(shaper / max(pricing.luts[SHAPER], 1), deshaper / max(pricing.luts[DESHAPER], 1))
     price = pricing.lut_price * math.log(1 + max(shaper, deshaper) / 256)
     price += pricing.bram_price * math.log(1 + max(shaper_brams, deshaper_brams) / 4)
-    return used, price + 1e-8 * (shaper + deshaper)
+    return used, price + 1e-8 * (shaper + deshaper), (crowding + inverse) / 2
