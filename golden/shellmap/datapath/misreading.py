@@ -31,10 +31,8 @@ class Converters:
     @cached_property
     def _scales(self) -> list[Scaler]:
         """For each mode, the DAC's scale, or the ADC's if there is no DAC."""
-        bits, back_off = (
-            self.dac_bits or self.adc_bits,
-            common_back_off(self.design, self.back_off_db),
-        )
+        bits = self.dac_bits or self.adc_bits
+        back_off = common_back_off(self.design, self.back_off_db)
         return [Scaler(mode, bits, back_off) for mode in self.design.modes]
 
     @cached_property
@@ -75,10 +73,8 @@ class Converters:
 
     def figures(self) -> dict[str, Any]:
         """Return the report's figures. A family's share is that of its worst mode."""
-        count, pairs = (
-            int(self.misread.any(axis=0).sum()),
-            zip(self._scales, self.misread, strict=True),
-        )
+        count = int(self.misread.any(axis=0).sum())
+        pairs = zip(self._scales, self.misread, strict=True)
         return {
             "misread_points": count,
             "misread_share": max(float(scale.shares @ wrong) for scale, wrong in pairs),

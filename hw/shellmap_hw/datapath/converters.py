@@ -53,9 +53,9 @@ class GridSlicer(LaneCore):
     def __init__(
         self, context: Context, slicers: Sequence[model.GridSlicer], lane_bits: int
     ) -> None:
-        self.slicers, self.slicer, slicer = slicers, slicers[0], slicers[0]
-        job = f"Finds the nearest point to {slicer.bits}-bit ADC words."
-        super().__init__(context, job, signed(lane_bits), signed(slicer.points.lane_bits))
+        self.slicers, self.slicer = slicers, slicers[0]
+        job = f"Finds the nearest point to {self.slicer.bits}-bit ADC words."
+        super().__init__(context, job, signed(lane_bits), signed(self.slicer.points.lane_bits))
 
     def _level(self, lane: Timed, mode: Timed) -> Timed:
         pipe, top, width = self.pipe, self.slicer.levels - 1, width_of(self.slicer.levels)
@@ -70,9 +70,8 @@ class GridSlicer(LaneCore):
         word = pipe.register(lane[: self.slicer.bits])
         factor = Timed("factor", constant(mode.value, factors))
         factor = pipe.register(factor) if len(mode) else factor
-        product = pipe.register(
-            pipe.step("product", 4, lambda x, k: x.as_signed() * k, word, factor)
-        )
+        product = pipe.step("product", 4, lambda x, k: x.as_signed() * k, word, factor)
+        product = pipe.register(product)
         level = pipe.step("unclipped", 3, lambda x: (x + offset).shift_right(shift), product)
         return pipe.step("level", 3, clipped, level)
 
@@ -102,9 +101,9 @@ class TableSlicer(LaneCore):
     def __init__(
         self, context: Context, slicers: Sequence[table_slicer.TableSlicer], lane_bits: int
     ) -> None:
-        self.slicers, self.slicer, slicer = slicers, slicers[0], slicers[0]
-        job = f"Looks up the nearest point to {slicer.bits}-bit ADC words."
-        super().__init__(context, job, signed(lane_bits), signed(slicer.points.lane_bits))
+        self.slicers, self.slicer = slicers, slicers[0]
+        job = f"Looks up the nearest point to {self.slicer.bits}-bit ADC words."
+        super().__init__(context, job, signed(lane_bits), signed(self.slicer.points.lane_bits))
 
     def _cell(self, word: Timed, mode: Timed) -> Timed:
         slicer, cuts = self.slicer, [(x.dropped_bits, x.reach_bits) for x in self.slicers]
@@ -131,9 +130,8 @@ class TableSlicer(LaneCore):
         table = np.reshape(tables, (-1, len(fields)))
         points, numbers = np.unique(table, axis=0, return_inverse=True)
         mode = "the mode, and " if len(self.slicers) > 1 else ""
-        layout = (
-            f"address: {mode}each coordinate's cell, I highest; word: the nearest point's number"
-        )
+        layout = f"address: {mode}each coordinate's cell, I highest; "
+        layout += "word: the nearest point's number"
         nearest = Rom.holding("nearest", numbers.ravel().tolist(), layout)
         layout = "address: a point's number; word: its coordinates, I highest"
         words = tuple(join_fields(point, fields) for point in points.tolist())

@@ -96,9 +96,8 @@ class Dealer(Core):
         m.d.sync += o.valid.eq(Mux(o.valid, ~o.ready, arrives & fills))
         with m.If(self.enable & arrives):
             m.d.sync += [word.eq(Cat(piece, word)), last.eq(closes), mode.eq(number)]
-        return Timing(
-            schedule.piece.count + stage + (1 if len(mode) else 0), schedule.piece.count + 1
-        )
+        pieces = schedule.piece.count
+        return Timing(pieces + stage + (1 if len(mode) else 0), pieces + 1)
 
 
 class Collector(Core):
@@ -159,9 +158,8 @@ class Collector(Core):
             pipe, "placed", piece, Timed("after", place.after, 0, 3), 2 * width, left=True
         )
         is_first = schedule.piece.before(1) & schedule.block.before(1) & ~flushing
-        mode = Signal(
-            len(schedule.mode), reset_less=True
-        )  # It is still this codeword's in the flush.
+        # The schedule reads the next codeword's mode during the flush, so a copy goes out.
+        mode = Signal(len(schedule.mode), reset_less=True)
         if len(mode):  # The first pieces may be empty.
             is_first = Signal(init=1)
             m.d.sync += is_first.eq(Mux(moves, flushing | is_first & ~place.needs_word, is_first))

@@ -27,7 +27,8 @@ class Demapper(Core):
     def __init__(
         self, context: Context, demappers: Sequence[model.FixedDemapper], lane_bits: int
     ) -> None:
-        self.demappers, self.demapper, demapper = demappers, demappers[0], demappers[0]
+        self.demappers = demappers
+        self.demapper = demapper = demappers[0]
         llrs = context.lanes * demapper.levels.bits
         words = ArrayLayout(signed(lane_bits), context.lanes)
         i = {"points": words, "last": 1, "noise": model.NOISE_BITS, **mode_field(context)}

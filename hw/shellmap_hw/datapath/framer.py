@@ -98,9 +98,8 @@ class Deframer(Core):
         beat, mode = {"data": width, "last": 1, "invalid": 1}, mode_field(context)
         job = f"Finds the frames in codewords of {bits} data bits, and drops the padding."
         o = beat | {"size": width.bit_length()}
-        super().__init__(
-            context, job, {"i": beat | mode if mode else {"data": width, "invalid": 1}}, {"o": o}
-        )
+        i = beat | mode if mode else {"data": width, "invalid": 1}
+        super().__init__(context, job, {"i": i}, {"o": o})
 
     def build(self) -> Timing:
         m, i, width, data = self.m, self.i, self.width, self.i.payload.data
@@ -110,7 +109,7 @@ class Deframer(Core):
         turns = Turns(self, moves, max(beats) + 1, early=early)
         writer, reader = turns.writer, turns.reader
         may_take, offered = ~writer.before(1), i.valid
-        if early is not None:
+        if early is not None:  # A short codeword must not overtake the one before it.
             m.d.comb += early.eq(may_take & i.payload.last)
             may_close = self.wire("may_close", ~(i.valid & i.payload.last) | turns.is_free)
             may_take, offered = may_take & may_close, offered & may_close
@@ -128,10 +127,8 @@ class Deframer(Core):
         invalid = Signal(reset_less=True)
         last_one = Signal(len(writer.number), reset_less=True)
         with m.If(i.valid & i.ready):
-            m.d.sync += [
-                ends.eq(choice(mode, tails, lambda n: data[width - 1 - n])),
-                invalid.eq(i.payload.invalid),
-            ]
+            flag = choice(mode, tails, lambda n: data[width - 1 - n])
+            m.d.sync += [ends.eq(flag), invalid.eq(i.payload.invalid)]
             m.d.sync += begins.eq(Mux(opens, data[-1], begins))
             m.d.sync += last_one.eq(Mux(opens | payload.any(), writer.number, last_one))
 

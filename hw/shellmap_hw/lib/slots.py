@@ -91,9 +91,8 @@ class Turns:
         half = Signal()
         self.writer = Slots(core, "write", writes, count, cut if early is None else early)
         self.reader = Slots(core, "read", core.wire("reads", reading & core.enable), count)
-        self._filled = filled = core.wire(
-            "filled", writes & (self.writer.is_last if early is None else early)
-        )
+        completes = self.writer.is_last if early is None else early
+        self._filled = filled = core.wire("filled", writes & completes)
         self.is_free = ~reading | self.reader.is_last
         with m.If(core.enable):
             m.d.sync += [
@@ -109,9 +108,8 @@ class Turns:
             return x
         kept = Signal(len(x), name=f"kept_{x.name}", reset_less=True)
         held = Signal(len(x), name=f"read_{x.name}")
-        now = self._core.wire(
-            f"written_{x.name}", Mux(self.writer.before(first + 1), x.value, kept)
-        )
+        is_new = self.writer.before(first + 1)
+        now = self._core.wire(f"written_{x.name}", Mux(is_new, x.value, kept))
         self._core.m.d.sync += kept.eq(Mux(self.written.value, now, kept))
         self._core.m.d.sync += held.eq(Mux(self._filled, now, held))
         return Timed(x.name, held)

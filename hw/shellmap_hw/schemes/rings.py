@@ -25,7 +25,7 @@ from shellmap_hw.lib.pipeline import NOTHING, Pipeline, Timed
 from shellmap_hw.lib.serdes import Filler, count_beats, gather, seen_in_block
 from shellmap_hw.lib.unit import Context, Unit, stream_of
 
-from .tree.deshaper import DeshaperNodes
+from .tree.inverse import DeshaperNodes
 from .tree.shaper import ShaperNodes
 
 
@@ -66,10 +66,8 @@ class ShaperEngine(Engine):
     spacing = 1
 
     def __init__(self, context: Context) -> None:
-        design, job = (
-            widest(context.design),
-            "Turns a block's index into its rings, one after another.",
-        )
+        design = widest(context.design)
+        job = "Turns a block's index into its rings, one after another."
         self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
         indices = stream_of({"index": self.index_bits, **mode_field(context)})
         super().__init__(context, job, indices, {"ring": self.ring_bits})
@@ -96,9 +94,8 @@ class DeshaperEngine(Engine):
     def __init__(self, context: Context) -> None:
         design, job = widest(context.design), "Turns a block's rings into its index, or flags them."
         self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
-        rings = stream_of(
-            {"ring": self.ring_bits, "last": 1, **mode_field(context)}, always_ready=True
-        )
+        fields = {"ring": self.ring_bits, "last": 1, **mode_field(context)}
+        rings = stream_of(fields, always_ready=True)
         super().__init__(context, job, rings, {"index": self.index_bits, "invalid": 1})
         self.ring, self.ring_last = self.i.payload.ring, self.i.payload.last
         self.ring_valid, self.done = self.i.valid, self.o.valid

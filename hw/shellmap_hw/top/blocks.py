@@ -87,9 +87,7 @@ class BlockTop(Toplevel):
         if self.beats_per_block > 1:
             lines.append(f"A block is {self.beats_per_block} beats of symbols{self._counting}")
         if self.design.mode_bits:
-            lines.append(
-                "A block's mode is read on its first beat, and comes out on all its beats."
-            )
+            lines.append("A block's mode is read on its first beat, and comes out with it.")
         unknown = (
             "comes out unchanged, with zeros" if self.shapes else "gives a flagged block of zeros"
         )

@@ -119,10 +119,7 @@ class CodedTxTop(CodedTop):
         latency = sum(core.timing.latency for core in cores.values())
         latency += (blocks - 1) * max(dealing - shaping, 0)
         latency += self.sign_wait if self.words.signs else 0
-        # The framer's rest is hidden only if the dealer has time to spare.
-        return Timing(
-            latency, blocks * shaping if dealing < shaping else blocks * dealing + self.rests
-        )
+        return Timing(latency, max(blocks * shaping, blocks * dealing + self.rests))
 
 
 class CodedRxTop(CodedTop):
@@ -214,7 +211,4 @@ class RxBackTop(CodedTop):
         latency += (blocks - 1) * max(deshaping, collecting)
         if self.design.mode_bits and (blocks == 1 or collecting >= deshaping):
             latency += 1  # The collector reads the mode first, and may never catch up.
-        return Timing(
-            latency,
-            blocks * deshaping if collecting < deshaping else blocks * collecting + self.rests,
-        )
+        return Timing(latency, max(blocks * deshaping, blocks * collecting + self.rests))

@@ -81,7 +81,10 @@ class ModemTop(Toplevel):
         else:
             rule = "Each block comes with its mode."
         timing = "The latency and the period are those of the widest mode."
-        return [*modes_sentence(self.design, "gives flagged data"), f"{rule} {timing}"]
+        return [
+            *modes_sentence(self.design, "makes the receiver flag the data"),
+            f"{rule} {timing}",
+        ]
 
     def lanes_sentence(self, stream: str) -> str:
         lane = next(x.width for x in self.streams if x.name == stream) // self.lanes

@@ -59,10 +59,8 @@ class BlockReference(Reference[BlockTop]):
         return {"s_axis": with_modes(self.top.inputs[0], beats, modes)}
 
     def blocks_of(self, received: Traffic) -> tuple[Any, Flags]:
-        beats, count = (
-            without_modes(self.top.outputs[0], received["m_axis"]),
-            self.top.blocks_per_beat,
-        )
+        beats = without_modes(self.top.outputs[0], received["m_axis"])
+        count = self.top.blocks_per_beat
         if self.top.shapes:
             points = self.points_of(beats)
             return points, np.ones(len(points), np.bool_)

@@ -60,10 +60,8 @@ class TxStimulus(Stimulus[ModemReference[Any]]):
             return beats
         stream = top.inputs[0]
         chosen = np.array(random.choices(modes, k=length * stream.blocks)).reshape(length, -1)
-        sizes, stride = (
-            self.design.sizes(top.data_words("--modem")[0]),
-            stream.width // stream.blocks,
-        )
+        sizes = self.design.sizes(top.data_words("--modem")[0])
+        stride = stream.width // stream.blocks
         masks = (
             sum((1 << entry_for(sizes, mode)) - 1 << j * stride for j, mode in enumerate(row))
             for row in chosen.tolist()

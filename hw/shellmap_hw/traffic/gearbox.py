@@ -171,10 +171,8 @@ class GearboxOutStimulus(_Stimulus):
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
         """Add frames of zeros whose end mark is at each bit of a word, mostly inside a byte."""
-        beats, bits = (
-            list(super().directed_traffic(name, random, period)["s_axis"]),
-            self.top.sizes[0],
-        )
+        beats = list(super().directed_traffic(name, random, period)["s_axis"])
+        bits = self.top.sizes[0]
         for zeros in [*range(self.top.width)] * 3:
             beats += marked([*[0] * (zeros // bits), 1 << bits - 1 - zeros % bits], [True])
         return {"s_axis": beats}

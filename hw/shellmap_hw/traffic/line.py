@@ -40,20 +40,18 @@ class Line:
         self.top, design, options = top, top.design, top.options
         has_signs = design.constellation.implied_signs
         self.points = line_points(design)[0] if has_signs else design.constellation
-        self._dac, self._adc = (
-            [
-                Converter(x, bits, common_back_off(design, options.back_off_db))
-                for x in design.modes
-                if bits
-            ]
-            for bits in (options.dac_bits, options.adc_bits)
-        )
-        self._sent = Stream("", 0, "").with_mode(design, top.blocks)
-        self._arriving = (
-            replace(self._sent, user="the noise level", user_bits=NOISE_BITS)
-            if options.ldpc
-            else self._sent
-        )
+        self._dac, self._adc = map(self._converters, (options.dac_bits, options.adc_bits))
+        self._sent = Stream("line", 0, "").with_mode(design, top.blocks)
+        self._arriving = self._sent
+        if options.ldpc:
+            self._arriving = replace(self._sent, user="the noise level", user_bits=NOISE_BITS)
+
+    def _converters(self, bits: int) -> list[Converter]:
+        """Return a converter of this width for each mode, or none if there is no such converter."""
+        if not bits:
+            return []
+        back_off = common_back_off(self.top.design, self.top.options.back_off_db)
+        return [Converter(mode, bits, back_off) for mode in self.top.design.modes]
 
     def _lane_bits(self, converters: Sequence[Converter]) -> int:
         return whole_bytes(converters[0].bits) if converters else self.points.lane_bits
@@ -80,11 +78,8 @@ class Line:
         """Return the receiver's input. A demapper is told that the noise has this variance."""
         samples, adc = self.samples(beats) + noise, self._adc
         if adc:
-            words = pack_lanes(
-                np.choose(self.modes(beats), [x.sample(samples) for x in adc]),
-                self.top.lanes,
-                self._lane_bits(adc),
-            )
+            sampled = np.choose(self.modes(beats), [each.sample(samples) for each in adc])
+            words = pack_lanes(sampled, self.top.lanes, self._lane_bits(adc))
         else:
             words = self.nearest(samples)
         level = noise_level(variance) if self.top.options.ldpc else 0

@@ -71,10 +71,8 @@ class Driver:
         if rows.ndim != 2 or rows.shape[1] != width or not len(rows):
             raise ShellmapError(f"blocks must have shape (blocks, {width}), not {rows.shape}")
         reference = reference_for(top)
-        ends, modes = (
-            None if last is None else [*map(bool, last)],
-            block_modes(self.design, mode, len(rows)),
-        )
+        ends = None if last is None else [*map(bool, last)]
+        modes = block_modes(self.design, mode, len(rows))
         if isinstance(reference, BlockReference):
             sent = reference.beats_of(rows, ends, modes)
         else:

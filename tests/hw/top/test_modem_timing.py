@@ -10,6 +10,7 @@ from amaranth.sim import Simulator
 import rtl
 import shellmap
 from codes import small_tree
+from families import family
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.top.build import Hardware
 from shellmap_hw.traffic.table import stimulus_for
@@ -50,9 +51,22 @@ def random_modem(seed):
     return Hardware(design, BuildOptions(random.choice(widths), **options))
 
 
+def random_family_modem(seed):
+    random = Random(seed)
+    design = family(random.choice(["amplitudes", "amplitudes", "ess"]))
+    options = {"modem": True, "adc_bits": 8, "scrambler": random.random() < 0.5}
+    options |= {"gearbox": random.choice([0, 8, 32, 64])}
+    options |= {"pipeline": random.choice(["short", "normal", "deep"])}
+    if seed % 3:
+        options |= {"pas": True, "llr_bits": 4, "ldpc": random.choice(["648:2/3", "648:5/6"])}
+    widths = Hardware(design, BuildOptions()).scheme.widths(design)
+    return Hardware(design, BuildOptions(random.choice(widths), **options))
+
+
 def crossings(top, beats):
     """Send the beats without a pause, and return the clocks on which beats go in and come out."""
     core, clocks = top.core, {"s_axis": [], "m_axis": []}
+    mode_at = min(top.inputs[0].user_places(of_modes=True), default=0)
 
     async def bench(ctx):
         ctx.set(core.o.ready, 1)
@@ -61,7 +75,8 @@ def crossings(top, beats):
             waiting = beats[len(clocks["s_axis"]) :][:1]
             ctx.set(core.i.valid, len(waiting))
             for beat, key in itertools.product(waiting, core.i.payload.shape().members):
-                ctx.set(Value.cast(core.i.payload[key]), getattr(beat, FIELDS[key]))
+                value = beat.user >> mode_at if key == "mode" else getattr(beat, FIELDS[key])
+                ctx.set(Value.cast(core.i.payload[key]), value)
             *_, takes, gives = await ctx.tick().sample(core.i.ready & core.i.valid, core.o.valid)
             clocks["s_axis"] += [clock] * takes
             clocks["m_axis"] += [clock] * gives
@@ -76,9 +91,13 @@ def crossings(top, beats):
     return clocks
 
 
-@pytest.mark.parametrize("seed", rtl.quick_and_slow([0, 1, 4, 2, 5, 6, 7, 9, 12, 28], 3))
-def test_the_latency_is_exact_and_the_rate_is_reached(seed):
-    for top in random_modem(seed).modem.values():
+CASES = [(random_modem, seed) for seed in (0, 1, 4, 2, 5, 6, 7, 9, 12, 28)]
+CASES += [(random_family_modem, seed) for seed in (0, 1)]
+
+
+@pytest.mark.parametrize(("make", "seed"), rtl.quick_and_slow(CASES, 3))
+def test_the_latency_is_exact_and_the_rate_is_reached(make, seed):
+    for top in make(seed).modem.values():
         stimulus, (latency, period) = stimulus_for(top), top.core.timing
         sent = stimulus.steady_traffic(Random(0), 4 if top.unit_name == "codeword" else 60)
         clocks = crossings(top, sent["s_axis"])

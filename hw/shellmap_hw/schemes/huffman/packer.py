@@ -11,7 +11,7 @@ from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.rom import read
 from shellmap_hw.lib.serdes import count_beats, seen_in_block
 from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.tree.deshaper import DeshaperNodes
+from shellmap_hw.schemes.tree.inverse import DeshaperNodes
 
 from .buffer import slack_register
 

@@ -1,188 +1,24 @@
-"""The deshaper: from the points up, each node looks up its children and rebuilds its word."""
+"""The deshaper, which takes each beat of points up through the levels, and gathers the data."""
 
 import itertools
 import operator
-from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Cat, Value
 
-from shellmap.model.design import Rom
 from shellmap.schemes.tree.layout import Tier
-from shellmap.schemes.tree.modal import tables_of
-from shellmap.schemes.tree.pointmap import LeafTables
 from shellmap.schemes.tree.schedule import DeshaperSchedule, Source
-from shellmap.schemes.tree.structure import Leaf, Parent
-from shellmap.schemes.tree.tables import InverseWord
+from shellmap.schemes.tree.structure import Parent
 from shellmap_hw.lib.beats import Beats, Tap
 from shellmap_hw.lib.core import Timing
-from shellmap_hw.lib.logic import any_of, fit, lookup, resized, zero_if
-from shellmap_hw.lib.modes import by_mode, from_first_beat, keyed, known, mode_of
-from shellmap_hw.lib.pipeline import NOTHING, Record, Section, Timed
-from shellmap_hw.lib.rom import read
+from shellmap_hw.lib.logic import any_of, fit, resized
+from shellmap_hw.lib.modes import by_mode, from_first_beat, known, mode_of
+from shellmap_hw.lib.pipeline import NOTHING, Timed
 from shellmap_hw.lib.serdes import count_beats, gather, seen_in_block
-from shellmap_hw.lib.unit import Context
 
-from .links import collect, link_widths
-from .schedule import TreeCore, mode_port, nodes_name, owned_bits, place_nodes
-
-
-class _Key(NamedTuple):
-    """What a node knows before it reads its ROM.
-
-    Attributes:
-        address: The ROM's address, above any bits that the ROM's word must confirm.
-        low: The low bits of the node's word, which bypass the ROM.
-        faults: Flags of which any one makes the block invalid.
-        mode: It is empty unless the level differs between a family's modes.
-    """
-
-    address: Timed
-    low: Timed
-    faults: Timed
-    mode: Timed = NOTHING
-
-
-class DeshaperNodes(Section):
-    """`count` nodes of one level, which share a ROM.
-
-    Each takes its children's `links` or, at the leaf, the lanes of its `point`, with the first in
-    the lowest bits. It gives its `partition`, its word as `extra` and `data` bits, and `invalid`.
-    If invalid blocks are kept, an invalid node gives what the model's `Codec` says it does.
-    """
-
-    def __init__(self, context: Context, tier: Tier, count: int = 1, depth: float = 0) -> None:
-        self.tier, node = tier, tier.node
-        if isinstance(node, Parent):
-            inputs = {"links": sum(link_widths(node)), **mode_port(tier)}
-            source = "its children's links"
-        else:
-            lanes = node.dimension * context.design.constellation.lane_bits
-            inputs, source = {"point": lanes}, "the coordinates of a point"
-        job = f"Recovers a node's partition and its word from {source}, or flags them as invalid."
-        outputs = {"partition": node.code_bits, "extra": node.extra_bits}
-        outputs |= {"data": node.own_bits, "invalid": 1}
-        super().__init__(context, nodes_name(tier, count), job, inputs, outputs, count, depth)
-
-    def compute(self, inputs: Sequence[Record]) -> Sequence[Record]:
-        name, node, style = self.tier.name, self.tier.node, self.tier.style
-        if isinstance(node, Leaf):
-            leaf = LeafTables(name, node, style)
-            points = (each["point"].split(node.dimension) for each in inputs)
-            keys = [self._point_key(leaf, lanes) for lanes in points]
-            return self._look_up(*leaf.inverse, keys, leaf.sign_bits, leaf.is_wired)
-        assert isinstance(node, Parent)
-        tables, modes = tables_of(self.tier), (each.get("mode", NOTHING) for each in inputs)
-        clusters = [each["links"].fields(link_widths(node)[::-1])[::-1] for each in inputs]
-        widths = tables.used_bits if node.has_table else node.child_code_bits
-        keys = [self._cluster_key(node, widths, *x) for x in zip(clusters, modes, strict=True)]
-        if node.has_table:
-            return self._look_up(*tables.inverse, keys, node.own_bits)
-        return [self._give(*key) for key in keys]
-
-    def _point_key(self, tables: LeafTables, lanes: list[Timed]) -> _Key:
-        pipe, width = self.pipe, tables.value_bits
-
-        def field(lane: Value) -> Value:
-            value = lane[tables.odd :][:width]
-            return value ^ lane[-1].replicate(width) if tables.sign_bits else value
-
-        def fault(lane: Value) -> Value:
-            above = lane[tables.odd + width - tables.signed :]
-            negative = lane[-1] if tables.sign_bits or tables.signed else Const(0, 1)
-            return Cat(above ^ negative.replicate(len(above)), ~lane[: tables.odd]).any()
-
-        fields = [pipe.step("field", 1 if tables.sign_bits else 0, field, lane) for lane in lanes]
-        cuts = list(zip(fields, tables.plain_bits, strict=True))
-        plain = [field[:bits] for field, bits in cuts[::-1] if bits]
-        fields = [field[bits:] if bits else field for field, bits in cuts]
-        if fine := tables.fine_bits:
-            fields = [*(field[fine:] for field in fields), *(field[:fine] for field in fields)]
-        signs = pipe.join("signs", *[lane[-1] for lane in lanes[: tables.sign_bits]][::-1])
-        low = pipe.join("low", signs, *plain) if plain else signs
-        faults = pipe.join("faults", *(pipe.step("outside", 2, fault, lane) for lane in lanes))
-        address = pipe.join("address", *fields[::-1])
-        return _Key(pipe.register(address) if tables.registers_address else address, low, faults)
-
-    def _cluster_key(
-        self, level: Parent, widths: tuple[int, ...], links: list[Timed], mode: Timed
-    ) -> _Key:
-        pipe, splits = self.pipe, [child.extra_bits for child in level.children]
-        partitions = [link[splits[k] :].named(f"partition{k}") for k, link in enumerate(links)]
-        extras = [link[: splits[k]].named(f"extra{k}") for k, link in enumerate(links)]
-        pairs = list(zip(partitions, widths, strict=True))
-        address = pipe.join("address", *(partition[:width] for partition, width in pairs[::-1]))
-        too_high = any_of(pipe, "too_high", *(partition[width:] for partition, width in pairs))
-        low = collect(pipe, level, partitions, extras, mode)
-        return _Key(keyed(pipe, address, mode), low, too_high, mode)
-
-    def _look_up(
-        self, rom: Rom, layout: InverseWord, keys: list[_Key], kept_bits: int, wired: bool = False
-    ) -> list[Record]:
-        """Read each node's row. An invalid node may keep so many of its key's `low` bits."""
-
-        def merge(top: Value, low: Value) -> Value:
-            return Cat(fit(low, layout.low_bits), top | low[min(layout.low_bits, len(low)) :])
-
-        pipe, results = self.pipe, []
-        addresses = [key.address[layout.check_bits :] for key in keys]
-        rows = addresses if wired else read(pipe, rom, addresses)
-        for row, (address, low, faults, mode) in zip(rows, keys, strict=True):
-            row = pipe.at(row.named("row"), pipe.align(1, row)[1])  # one register for all readers
-            row = pipe.register(row) if self._has_far_to_go(rom) else row
-            flag, check, partition, top = row.fields(layout.widths)
-            if len(check):
-                differs = pipe.step("differs", 2, operator.ne, check, address[: len(check)])
-                flag = pipe.join("flags", flag, differs)
-            word = pipe.step("word", 0.5 if len(low) > layout.low_bits else 0, merge, top, low)
-            fault = any_of(pipe, "fault", flag, faults)
-            if pipe.context.options.keeps_invalid and len(fault):
-                kept = self._kept(low[:kept_bits], mode)
-                partition, word = self._salvaged(partition, word, kept, fault)
-            results.append(self._give(partition, word, fault, mode))
-        return results
-
-    def _kept(self, low: Timed, mode: Timed) -> Timed:
-        """Clear those of an invalid node's low bits that its own mode would not have kept."""
-        node = self.tier.node
-        if not (isinstance(node, Parent) and len(mode) and len(low)):
-            return low
-        sizes = (min(level.own_bits, level.most_dealt_bits) for level in node.versions)
-        masks = {number: (1 << size) - 1 for number, size in enumerate(sizes)}
-        mask = lookup(self.pipe, "kept_mask", masks, mode, len(low))
-        return self.pipe.step("kept", 1, operator.and_, low, mask)
-
-    def _salvaged(self, partition: Timed, word: Timed, kept: Timed, fault: Timed) -> list[Timed]:
-        """Return the partition and the word, or 0 and `kept` if there is a fault."""
-
-        def either(bad: Value, partition: Value, word: Value, kept: Value) -> Value:
-            return Cat(fit(Mux(bad, kept, word), len(word)), zero_if(bad, partition))
-
-        both = self.pipe.step("salvaged", 1, either, fault, partition, word, kept)
-        return both.fields((len(partition), len(word)))
-
-    def _has_far_to_go(self, rom: Rom) -> bool:
-        """Whether a row needs a second register on its way to the next level's block RAM.
-
-        A core that gathers a block from several beats spreads over the device, and one register
-        cannot be near both RAMs. Only a tree that was designed for a device pays for this.
-        """
-        context = self.pipe.context
-        gathers = context.options.symbols_per_clock < context.design.symbols
-        return gathers and rom.home == "block" and rom.in_block_ram(context.options.rom_style)
-
-    def _give(self, partition: Timed, word: Timed, invalid: Timed, mode: Timed) -> Record:
-        node, pipe = self.tier.node, self.pipe
-        word = pipe.step("whole_word", 0, lambda x: fit(x, node.word_bits), word)
-        extra = word[node.own_bits :]
-        if isinstance(node, Parent) and len(mode):
-            owned, width = [level.own_bits for level in node.versions], node.extra_bits
-            extra = by_mode(pipe, "extra", mode, owned, lambda n, x: fit(x[n:], width), word)
-        link = pipe.join("link", extra, partition.named("partition"))
-        partition, extra = link.fields((node.code_bits, node.extra_bits))
-        data = word[: node.own_bits]
-        return {"partition": partition, "extra": extra, "data": data, "invalid": invalid}
+from .inverse import DeshaperNodes
+from .links import link_widths
+from .schedule import TreeCore, mode_port, owned_bits, place_nodes
 
 
 class TreeDeshaper(TreeCore[DeshaperSchedule]):

@@ -50,7 +50,8 @@ class Leg(NamedTuple):
 class Standing(NamedTuple):
     """What a tree is judged by. The last three are those of `burden_of`, on a device.
 
-    A family's `energy` is 1 plus the RMS of its modes' gaps, each as a share of that mode's bound.
+    A family's `energy` is 1 plus a mean of its modes' gaps, each as a share of that mode's bound.
+    The mean is that of their fourth powers, so that no mode is left far behind.
     """
 
     energy: float
@@ -117,6 +118,13 @@ def _fill(
 
 
 @kernel
+def _gap(problem: Problem, state: State, copies: Any, mode: int) -> float:
+    """Return how far a mode's energy is above its bound, as a share of that."""
+    root = problem.paths[mode, -1]
+    return float(state.energies[copies[root], root, 0] / (problem.bounds[mode] + 1e-9) - 1)
+
+
+@kernel
 def standing(problem: Problem, pricing: Pricing | None, state: State, copies: Any) -> Standing:
     """Return the standing of the tree that has copy `copies[k]` of each level k."""
     cost, used, price, crowding = 0, 0.0, 0.0, 0.0
@@ -126,10 +134,12 @@ def standing(problem: Problem, pricing: Pricing | None, state: State, copies: An
         used, price, crowding = burden_of(problem, pricing, state, copies)
     if len(problem.bits) == 1:
         return Standing(state.energies[copies[-1], -1, 0], cost, used, price, crowding)
-    squares = 0.0
-    for mode, root in enumerate(problem.paths[:, -1]):
-        squares += (state.energies[copies[root], root, 0] / (problem.bounds[mode] + 1e-9) - 1) ** 2
-    return Standing(1 + math.sqrt(squares / len(problem.bits)), cost, used, price, crowding)
+    powers = 0.0
+    for mode in range(len(problem.bits)):
+        powers += _gap(problem, state, copies, mode) ** 4
+    return Standing(
+        1 + math.sqrt(math.sqrt(powers / len(problem.bits))), cost, used, price, crowding
+    )
 
 
 @kernel
@@ -167,6 +177,15 @@ def _needs_listing(problem: Problem, genome: Genome, trial: Genome, done: Any, l
 
 
 @kernel
+def _draw_mode(problem: Problem, state: State, copies: Any, random: Any) -> int:
+    """Return the worse of two modes drawn at random."""
+    if len(problem.bits) == 1:
+        return 0
+    a, b = draw(random, len(problem.bits)), draw(random, len(problem.bits))
+    return int(a if _gap(problem, state, copies, a) > _gap(problem, state, copies, b) else b)
+
+
+@kernel
 def _draw_level(problem: Problem, path: Any, random: Any) -> int:
     """Return one of a mode's levels below its root. A change to a shared one is costly, so rare."""
     lowest, modes = 1 if problem.wired else 0, len(problem.bits)
@@ -187,7 +206,7 @@ def _propose(
     random: Any,
 ) -> int:
     """Make one to three moves, and mark their levels in `done`. Return the highest of those."""
-    path = problem.paths[draw(random, len(problem.bits)) if len(problem.bits) > 1 else 0]
+    path = problem.paths[_draw_mode(problem, state, filled, random)]
     root = path[-1]
     done[:], highest = 0, 0
     at_root = not problem.fixed_width and draw(random, 30) == 0

@@ -169,8 +169,6 @@ def _build(request: Request, found: Candidate) -> Forest:
     rings = found.genome.sizes[0, : found.genome.counts[0]].tolist()
     leaf = merge.make_leaf(request.constellation, rings, request.labels)
     problem = found.arena.problem
-    whole, pruned = (
-        forest_of(problem, x, lambda _: None) for x in grow(problem, found.genome, leaf)
-    )
+    whole, pruned = (forest_of(problem, levels) for levels in grow(problem, found.genome, leaf))
     # Dropping a partition moves the rows after it, which can make a constant column vary.
     return pruned if table_bits(pruned.tiers) <= table_bits(whole.tiers) else whole

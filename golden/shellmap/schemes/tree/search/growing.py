@@ -35,11 +35,13 @@ def grow(problem: Problem, genome: Genome, leaf: Leaf) -> tuple[list[Node], list
 
 
 def forest_of(
-    problem: Problem, nodes: Sequence[Node], fitting: Callable[[Node], Fitting | None]
+    problem: Problem, nodes: Sequence[Node], fitting: Callable[[Node], Fitting] | None = None
 ) -> Forest:
     """Return the trees in the levels that `grow` gave. `fitting` gives the one for a root."""
     roots = [nodes[level] for level in problem.paths[:, -1]]
-    return Forest([Tree(root, fitting(root)) for root in roots], problem.shared)
+    return Forest(
+        [Tree(root, fitting(root) if fitting else None) for root in roots], problem.shared
+    )
 
 
 def _stack(

@@ -36,6 +36,8 @@ LOGIC, AS_LOGIC, BLOCKS, AS_BLOCKS = range(4)
 _TABLES, _OWN, _WORDS, _FILLED, _WIDTH, _LOW = range(4, PRICES)
 #: Logic for several modes costs these shares of the largest mode's and of the mean.
 _LARGEST_SHARE, _MEAN_SHARE = 0.7, 0.5
+#: Its tables, and its multiplexers of the data, cost these shares of all the modes' together.
+_TABLE_SHARE, _ROUTE_SHARE = 1.7, 0.7
 _DEEPEST = 1 << 15
 _READERS_PER_BLOCK = 2
 #: The price of a home that would slow the clock, which is more than any budget.
@@ -213,7 +215,7 @@ def _price_modes(result: Any, pricing: Pricing, each: Any, height: int, core: in
     paths = each[:, LOGIC] - each[:, _TABLES]
     routes = chip.weights[Part.ROUTE.value] * pricing.places.nodes[height] * each[:, _OWN].sum()
     result[LOGIC] = _LARGEST_SHARE * paths.max() + _MEAN_SHARE * paths.mean()
-    result[LOGIC] += each[:, _TABLES].sum() + routes
+    result[LOGIC] += _TABLE_SHARE * each[:, _TABLES].sum() + _ROUTE_SHARE * routes
     words = int(each[:, _WORDS].sum() if core == SHAPER else each[:, _WORDS].max() * len(each))
     width = int((each[:, _WIDTH] + each[:, _LOW]).max() - each[:, _LOW].min())
     result[_WORDS] = words * width * ((copies + 1) // _READERS_PER_BLOCK)
