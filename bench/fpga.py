@@ -29,6 +29,7 @@ BOTH = ("shaper", "deshaper")
 ARCHITECTURES = [
     ("classic32", "", "ecp5-85k", BOTH, 3),
     ("qam256_121", "", "ecp5-85k", BOTH, 3),
+    ("pas8_family", "", "ecp5-85k", BOTH, 3),
     ("classic32", "--symbols-per-clock 176", "ecp5-85k", ("shaper",), 3),
     ("classic32", "--symbols-per-clock 1", "ice40-hx8k", ("shaper",), 3),
     ("classic32", "--symbols-per-clock 1", "ice40-up5k", BOTH, 1),

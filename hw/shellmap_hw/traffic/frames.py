@@ -103,7 +103,10 @@ class TxStimulus(Stimulus[ModemReference[Any]]):
         most = 2 * self.usual_units
         lengths = (random.uniform(0, most) for _ in range(count // self.usual_units + 1))
         numbers = range(1 << self.design.mode_bits)
-        return self.traffic([self.frame_of_units(random, x, numbers) for x in lengths], random)
+        frames = [self.frame_of_units(random, x, numbers) for x in lengths]
+        if len(numbers) > len(self.design.modes):  # A good frame closes one whose end was lost.
+            frames.append(self.frame_of_units(random, 0))
+        return self.traffic(frames, random)
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         least = 4 + 3 * self.top.width / 8 / self.unit + (0 if self.design.fixed_length else 48)

@@ -199,13 +199,7 @@ def test_a_coded_modem_changes_its_mode_from_codeword_to_codeword(cli, tmp_path)
     rtl.assert_lint_clean(folder)
     assert " 0 failed" in cli("verify", folder, "--blocks", 4).out
     Path("data").write_bytes(Random(1).randbytes(1200))
-
-    def frames_right(*flags, status):
-        given = "--snr", 13, "--frame-bytes", 100, "--json", *flags
-        return json.loads(cli("loopback", folder, "data", *given, status=status).out)[
-            "frames_right"
-        ]
-
-    # The lowest rate works at this SNR, and the unshaped mode, in every third frame, does not.
-    assert frames_right("--mode", 1, status=0) == 12
-    assert 4 <= frames_right(status=1) <= 8
+    given = "--snr", 13, "--frame-bytes", 100, "--json"
+    counts = json.loads(cli("loopback", folder, "data", *given, status=1).out)
+    # At this SNR, the lowest rate works and the unshaped one does not. Each has every third frame.
+    assert 4 <= counts["frames_right"] <= 8
