@@ -7,11 +7,12 @@ For a family, `sizes` has a block's bits in each mode. A block lies in its field
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from shellmap.model.bits import width_of
+from shellmap_hw.lib.buffers import OutputBuffer
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit, shift
 from shellmap_hw.lib.modes import by_mode, choice, constant, mode_field, mode_of, passed_on
@@ -173,12 +174,21 @@ class GearboxOut(Core):
         words = {"data": width, **flags, "keep": width // 8}
         super().__init__(context, job, {"i": blocks}, {"o": words})
 
+    def _raised(self) -> Any:
+        """Return a family's blocks a clock later, at the top of their field, with a `size`."""
+        m, i, bits, mode = self.m, self.i, self.bits, self.i.payload.mode
+        fields = {"data": bits, "last": 1, "invalid": 1, "size": bits.bit_length()}
+        raised = self.place("raised", OutputBuffer(fields, back_pressure=True))
+        block = choice(mode, self.sizes, lambda n: Cat(Const(0, bits - n), i.payload.data[:n]))
+        flags, size = (i.payload.last, i.payload.invalid), constant(mode, self.sizes)
+        m.d.comb += raised.i.payload.eq(Cat(block, *flags, size))
+        m.d.comb += [raised.i.valid.eq(i.valid & raised.i.ready), i.ready.eq(raised.i.ready)]
+        return raised.o
+
     def build(self) -> Timing:
-        m, i, bits, width, block = self.m, self.i, self.bits, self.width, self.i.payload.data
-        size = i.payload.size if self.sized else bits
-        if len(mode := mode_of(i).value):
-            raised = choice(mode, self.sizes, lambda n: Cat(Const(0, bits - n), i.payload.data[:n]))
-            block, size = self.wire("raised", raised), self.wire("size", constant(mode, self.sizes))
+        m, bits, width = self.m, self.bits, self.width
+        i = self._raised() if len(mode_of(self.i)) else self.i
+        block, size = i.payload.data, i.payload.size if self.sized or i is not self.i else bits
         buffer = Signal(bits + width)
         fill = Signal(range(bits + width + 1))
         closing = Signal()  # The frame's last block is in.
@@ -202,7 +212,8 @@ class GearboxOut(Core):
                 ]
         named = ("top", buffer[-width - 1 :]), ("last", ends), ("spoiled", spoiled)
         fields = self._trimmed(*(self.pipe.register(Timed(*each)) for each in named))
-        return Timing(1 + self.send(self.o, Timed("gives", gives, reset=True), *fields), 1)
+        stage = self.send(self.o, Timed("gives", gives, reset=True), *fields)
+        return Timing(stage + (1 if i is self.i else 2), 1)
 
     def _trimmed(self, top: Timed, last: Timed, spoiled: Timed) -> list[Timed]:
         """Return the output's fields. `top` is a word, and below it the bit that follows it."""
