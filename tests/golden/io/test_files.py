@@ -251,7 +251,8 @@ def test_any_edit_of_any_schemes_file_is_refused_or_works(path):
         [1, 1],
         {},
     ]
-    for at in range(len(list(_places(json.loads(text))))):
+    step = 5 if "fitted" in path.name and "family" in path.name else 1  # It has four trees.
+    for at in range(0, len(list(_places(json.loads(text)))), step):
         for value in random.sample(junk, 6):
             document = json.loads(text)
             holder, key = list(_places(document))[at]
@@ -261,8 +262,10 @@ def test_any_edit_of_any_schemes_file_is_refused_or_works(path):
                 design = designfile.loads(json.dumps(document))
             except shellmap.ShellmapError:
                 continue
-            data = np.random.default_rng(0).integers(0, 2, (3, design.bits))
-            assert (design.deshape(design.shape(data))[0] == data).all(), (key, value)
+            for mode in design.modes:
+                data = np.random.default_rng(0).integers(0, 2, (3, mode.bits))
+                assert (mode.deshape(mode.shape(data))[0] == data).all(), (key, value)
+            assert not design.mode_bits or design.stages()
 
 
 @pytest.mark.parametrize(

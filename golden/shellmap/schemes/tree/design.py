@@ -18,7 +18,7 @@ from . import probabilities, storage
 from .codec import Codec
 from .designing import design_tree
 from .explicit import build_tree
-from .layout import Tier, tiers
+from .layout import Tier, levels_of, tiers
 from .merge import coset_label
 from .request import SEARCH_KEYS, check_width
 from .structure import Leaf, Level, Node
@@ -72,7 +72,7 @@ class TreeDesign(Tiered, Design):
 
     def _check_fitting(self, fitting: Fitting) -> None:
         check_width(self.symbols, fitting.symbols_per_clock)
-        if (styled := len(fitting.styles) - 1) != (levels := len(self.tree.children) - 1):
+        if (styled := len(fitting.styles) - 1) != (levels := len(levels_of(self.root)) - 1):
             raise ShellmapError(f"it lists {styled} levels, but the tree has {levels}")
         for tier in self.tiers:
             if isinstance(tier.node, Level):

@@ -206,35 +206,42 @@ def price_level(
 
 
 @kernel
-def _price_modes(result: Any, pricing: Pricing, each: Any, height: int, core: int) -> None:
-    """Price one level that serves all the modes, given a row of prices for each mode's version.
-
-    In the result, `_WORDS` counts the bits of all the copies of its ROM.
-    """
-    chip, copies = pricing.chip, pricing.places.copies[core, height]
-    paths = each[:, LOGIC] - each[:, _TABLES]
-    routes = chip.weights[Part.ROUTE.value] * pricing.places.nodes[height] * each[:, _OWN].sum()
-    result[LOGIC] = _LARGEST_SHARE * paths.max() + _MEAN_SHARE * paths.mean()
-    result[LOGIC] += _TABLE_SHARE * each[:, _TABLES].sum() + _ROUTE_SHARE * routes
-    words = int(each[:, _WORDS].sum() if core == SHAPER else each[:, _WORDS].max() * len(each))
-    width = int((each[:, _WIDTH] + each[:, _LOW]).max() - each[:, _LOW].min())
-    result[_WORDS] = words * width * ((copies + 1) // _READERS_PER_BLOCK)
-    _price_rom(result, chip, copies, words, int(each[:, _FILLED].sum()), width)
-    _bar_slow_homes(result, chip, copies, words, width)
+def _price_modes(
+    result: Any, pricing: Pricing, state: State, copies: Any, levels: Any, height: int, core: int
+) -> float:
+    """Price the level at a height where each mode has its own, and return all its ROMs' bits."""
+    logic = largest = tables = own = words = deepest = filled = top = 0.0
+    low = 1e9
+    for level in levels:
+        each = state.prices[copies[level], level, core]
+        logic += each[LOGIC] - each[_TABLES]
+        largest = max(largest, each[LOGIC] - each[_TABLES])
+        tables, own, filled = tables + each[_TABLES], own + each[_OWN], filled + each[_FILLED]
+        words, deepest = words + each[_WORDS], max(deepest, each[_WORDS])
+        top, low = max(top, each[_WIDTH] + each[_LOW]), min(low, each[_LOW])
+    chip, readers = pricing.chip, pricing.places.copies[core, height]
+    routes = chip.weights[Part.ROUTE.value] * pricing.places.nodes[height] * own
+    result[LOGIC] = _LARGEST_SHARE * largest + _MEAN_SHARE * logic / len(levels)
+    result[LOGIC] += _TABLE_SHARE * tables + _ROUTE_SHARE * routes
+    depth, width = int(words if core == SHAPER else deepest * len(levels)), int(top - low)
+    _price_rom(result, chip, readers, depth, int(filled), width)
+    _bar_slow_homes(result, chip, readers, depth, width)
+    return float(depth * width * ((readers + 1) // _READERS_PER_BLOCK))
 
 
 @kernel
-def _prices(problem: Problem, pricing: Pricing, state: State, copies: Any, core: int) -> Any:
-    """Return one core's prices at each height."""
-    modes, heights = problem.paths.shape
-    result, each = np.empty((heights, PRICES)), np.empty((modes, PRICES))
+def _prices(
+    problem: Problem, pricing: Pricing, state: State, copies: Any, core: int
+) -> tuple[Any, float]:
+    """Return one core's prices at each height, and the ROM bits of the modes' own levels."""
+    result, bits = np.empty((problem.paths.shape[1], AS_BLOCKS + 1)), 0.0
     for height in range(problem.shared):
-        result[height] = state.prices[copies[height], height, core]
-    for height in range(problem.shared, heights):
-        for mode, level in enumerate(problem.paths[:, height]):
-            each[mode] = state.prices[copies[level], level, core]
-        _price_modes(result[height], pricing, each, height, core)
-    return result
+        for kind in range(AS_BLOCKS + 1):
+            result[height, kind] = state.prices[copies[height], height, core, kind]
+    for height in range(problem.shared, len(result)):
+        levels = problem.paths[:, height]
+        bits += _price_modes(result[height], pricing, state, copies, levels, height, core)
+    return result, bits
 
 
 @kernel
@@ -246,8 +253,13 @@ def place_roms(
     Returns its LUTs, its block RAMs, a bit for each height whose ROM is in block RAM, and the share
     of the budget's bits that a family's modes fill.
     """
-    every, shapes = _prices(problem, pricing, state, copies, core), pricing.chip.blocks
-    room = min(pricing.brams[core] // pricing.blocks, int(every[:, BLOCKS].sum()))
+    every, bits = _prices(problem, pricing, state, copies, core)
+    budget, wanted, block_bits = pricing.brams[core] // pricing.blocks, 0, 0
+    for prices in every:
+        wanted += int(prices[BLOCKS])
+    for shape in pricing.chip.blocks:
+        block_bits = max(block_bits, shape[0] * shape[1])
+    room = min(budget, wanted)
     savings, choices = np.zeros(room + 1), np.zeros(room + 1, np.int64)
     for height, prices in enumerate(every):
         blocks = int(prices[BLOCKS])
@@ -261,13 +273,8 @@ def place_roms(
         in_blocks = choices[room] >> height & 1
         luts += prices[LOGIC] + prices[AS_BLOCKS if in_blocks else AS_LOGIC]
         brams += int(prices[BLOCKS]) if in_blocks else 0
-    filled = every[problem.shared :, _WORDS].sum() / (shapes[:, 0] * shapes[:, 1]).max()
-    return (
-        luts * pricing.blocks,
-        brams * pricing.blocks,
-        choices[room],
-        filled / max(pricing.brams[core] // pricing.blocks, 1),
-    )
+    filled = bits / block_bits / max(budget, 1)
+    return luts * pricing.blocks, brams * pricing.blocks, choices[room], filled
 
 
 @kernel
