@@ -10,7 +10,7 @@ import shellmap
 from shellmap.analysis.metrics import figures
 from shellmap.model.constellation import constellation
 from shellmap.schemes.tree import TreeDesign
-from shellmap.schemes.tree.area.estimate import Build
+from shellmap.schemes.tree.area.estimate import Build, estimate
 from shellmap.schemes.tree.request import DeviceRequest, Request
 from shellmap.schemes.tree.search.device import search_for_device
 from shellmap.schemes.tree.search.fitter import Fitter
@@ -161,3 +161,17 @@ def test_a_target_alone_needs_no_synthesis_and_the_design_reopens(spec, tmp_path
 def test_impossible_specs(change, message):
     with pytest.raises(shellmap.ShellmapError, match=message):
         shellmap.create(constellation="qam64", symbols=8, bits=44, **change)
+
+
+@pytest.mark.slow
+def test_a_family_as_a_whole_fits_the_budgets_by_the_count_of_synthesis():
+    request = Request(constellation("qam64"), 4, 20, None, False, 0.002, 1, modes=(20, 22))
+    device = DeviceRequest("ecp5-25k", 4, 170, 2)  # With more room, the count is 196 LUTs.
+
+    def count(forest):
+        area = estimate(forest.tiers, 4, device.device.fabric, Build(4))
+        return {core: {**x, "luts": 2 * x["luts"]} for core, x in area.items()}
+
+    forest = search_for_device(request, device, lambda *_: None, count)
+    assert [tree.root.bits for tree in forest.trees] == [(20,), (22,)]
+    assert most(count(forest), "luts") <= 170 and most(count(forest), "brams") <= 2

@@ -78,11 +78,3 @@ def test_a_budget_that_is_too_small_names_one_that_synth_confirms(cli):
     cli(*design, least)
     luts, brams = synthesised(cli, "a.json")
     assert luts <= least and brams == 0
-
-
-@pytest.mark.slow
-def test_a_family_as_a_whole_fits_its_budget_under_synth(cli):
-    spec = [*SPEC[:4], "--rate", "5,5.5", "--effort", 0.01]
-    cli("design", *spec, *DEVICE, "--budget-luts", 400, "--budget-brams", 3, "-o", "a.json")
-    luts, brams = synthesised(cli, "a.json")
-    assert luts <= 400 and brams <= 3

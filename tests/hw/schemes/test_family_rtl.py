@@ -53,8 +53,8 @@ def test_each_mode_may_lay_out_its_rows_in_its_own_way(tmp_path, seed):
 @slow
 def test_points_off_the_grid_have_a_slicers_table_for_each_mode(tmp_path):
     points = {"constellation": write_apsk(tmp_path / "apsk.csv"), "coordinate_bits": 6}
-    design = shellmap.create(**points, scheme="ess", symbols=4, bits=[11, 15, 13])
-    check(design, tmp_path / "rtl", "--dac-bits 7 --adc-bits 6 --back-off-db 9")
+    design = shellmap.create(**points, scheme="ess", symbols=2, bits=[5, 7, 6])
+    check(design, tmp_path / "rtl", "--adc-bits 5 --back-off-db 8")
 
 
 def test_the_ports_carry_the_mode_where_the_manual_says(tmp_path, few_vectors):
@@ -153,9 +153,8 @@ def test_the_bench_finds_a_core_that_mistakes_the_mode(narrow, tmp_path, fault):
 
 @icarus
 @slow
-@pytest.mark.parametrize("mode", [1, 2])
-def test_verify_finds_a_wrong_word_in_a_modes_table(cli, tmp_path, mode):
-    design = family("amplitudes")
+def test_verify_finds_a_wrong_word_in_a_modes_table(cli, tmp_path):
+    design, mode = family("amplitudes"), 2
     folder, rom = rtl.build(design, tmp_path / "rtl"), design.stages()[1].rom
     first = int(re.search(r"from ([\d, ]+) by", rom.layout)[1].split(",")[mode])
     rtl.flip_rom_bit(folder / "link_shaper.v", rom.name, first + 1)

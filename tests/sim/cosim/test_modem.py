@@ -197,7 +197,7 @@ def test_a_coded_modem_changes_its_mode_from_codeword_to_codeword(cli, tmp_path)
     flags = f"{LDPC} 648:3/4 --scrambler --dac-bits 8 --symbols-per-clock 6"
     folder = rtl.build(family("amplitudes"), tmp_path / "rtl", *flags.split())
     rtl.assert_lint_clean(folder)
-    assert " 0 failed" in cli("verify", folder, "--blocks", 4).out
+    assert failures(folder, "verilator") == {}
     Path("data").write_bytes(Random(1).randbytes(1200))
     given = "--snr", 13, "--frame-bytes", 100, "--json"
     counts = json.loads(cli("loopback", folder, "data", *given, status=1).out)
