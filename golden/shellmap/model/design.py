@@ -27,8 +27,6 @@ ON_INVALID = ("zero", "keep")
 #: The most blocks that a core takes side by side in one beat.
 MAX_BLOCKS_PER_BEAT = 64
 
-_CHUNK_VALUES = 1 << 19  # work on this many values at once, which keeps them in the cache
-
 
 class Mapper(Protocol):
     """Anything that carries out a design's mapping: its model, or a simulation of its Verilog."""
@@ -135,6 +133,8 @@ class Design(ABC):
     unmapped_keys: ClassVar[Sequence[str]] = ()
     #: Up to this many blocks go through `_single`, one at a time.
     most_single_blocks: ClassVar[int] = 0
+    #: Large batches are cut into chunks of this many bits or coordinates, which stay in the cache.
+    chunk_values: ClassVar[int] = 1 << 19
 
     @property
     def coordinates(self) -> int:
@@ -260,7 +260,7 @@ class Design(ABC):
         return (self.deshape(points, on_invalid) for points in chunks)
 
     def _chunks(self, blocks: int) -> list[slice]:
-        step = max(_CHUNK_VALUES // max(self.bits, self.coordinates), 512)
+        step = max(self.chunk_values // max(self.bits, self.coordinates), 512)
         return [slice(start, start + step) for start in range(0, blocks, step)]
 
     def coset_bits(self) -> list[int] | None:

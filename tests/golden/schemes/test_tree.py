@@ -102,6 +102,19 @@ def test_the_path_for_large_levels_agrees_with_the_tables(seed):
         assert all((a == b).all() for a, b in zip(fresh.deshape(points), expected, strict=True))
 
 
+@pytest.mark.parametrize("name", ["classic32", "qam256_small", "fixed128"])
+def test_a_batch_of_several_chunks_in_any_layout(name):
+    design = shellmap.load(name)
+    data = random_bits(Random(1), 2 * design.chunk_values // design.bits + 3, design.bits)
+    points, slow = design.shape(np.asfortranarray(data)), slow_shaper(design)
+    assert points[::9001].tolist() == [slow.shape(row) for row in data[::9001]]
+    spoilt = np.arange(5, len(data), 7001)
+    points[spoilt, 3] += np.resize([256, -256, 1 << 20], len(spoilt))  # The low byte stays.
+    data[spoilt] = 0
+    bits, valid = design.deshape(np.asfortranarray(points))
+    assert (bits == data).all() and np.flatnonzero(~valid).tolist() == spoilt.tolist()
+
+
 @pytest.mark.parametrize("name", ["classic32", "nonuniform122"])
 def test_corner_blocks_reach_every_row_and_both_sides_of_every_threshold(name):
     design = shellmap.load(name)

@@ -2,7 +2,8 @@
 
 Lay a level's partitions end to end, and one number, the *position*, gives both a node's partition
 and its word. The position without the node's own bits is its *slot*: all that passes between a node
-and its parent. Arrays hold one row for each node and one column for each block.
+and its parent. Arrays hold one row for each node and one column for each block, in the
+narrowest type that will do.
 
 To salvage a block that is no codeword, a node that is in no table is taken to be in its first
 partition, with no extra bits set. Of its own bits, it keeps those that need no table.
@@ -12,11 +13,13 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shellmap.model.bits import Bits, Flags, Ints, Places
 
+from . import packing
 from .layout import Tier, shape_of, tiers
 from .pointmap import LeafTables
 from .structure import Leaf, Level, Node
@@ -82,6 +85,7 @@ class _LevelStep:
         self.rows = Places(_mix(self.children[None], self.counts)[0])
 
     def _descend(self, positions: Ints) -> Ints:
+        positions = positions.astype(np.int64)
         rows = np.searchsorted(self.firsts, positions, side="right") - 1
         rest = positions - self.firsts[rows]
         slots = np.empty((len(positions), self.fan_out, positions.shape[1]), np.int64)
@@ -94,6 +98,7 @@ class _LevelStep:
 
     def _ascend(self, slots: Ints, salvage: bool = False) -> Ints:
         partitions = np.empty(slots.shape, np.int64)
+        slots = slots.astype(np.int64)
         rest = np.zeros((len(slots), slots.shape[2]), np.int64)
         for child, (starts, extras) in enumerate(zip(self.starts, self.extras, strict=True)):
             partition = np.searchsorted(starts, slots[:, child], side="right") - 1
@@ -126,11 +131,20 @@ class _LevelStep:
             return self._ascend
         every = np.indices(radices).reshape(1, self.fan_out, -1)
         table = _narrow(self._ascend(every)[0])
-        return lambda slots: table.take(_mix(slots, radices))
+        return lambda slots: table.take(_mix(slots, radices, _type_for(len(table))))
+
+
+def _type_for(most: int) -> Any:
+    return np.uint16 if most < 2**16 else np.int32 if most < 2**31 else np.int64
 
 
 def _narrow(table: Ints) -> Ints:
-    return table.astype(np.int32) if table.max() < 2**31 else table
+    return table.astype(_type_for(table.max()))
+
+
+def _columns(points: Ints, dimension: int) -> Ints:
+    """Turn points with a row for each block into an array indexed by [leaf, coordinate, block]."""
+    return np.ascontiguousarray(points.T).reshape(-1, dimension, len(points))
 
 
 def _look_up(table: Ints, positions: Ints) -> Ints:
@@ -138,19 +152,31 @@ def _look_up(table: Ints, positions: Ints) -> Ints:
     return table.take(positions, axis=1).transpose(1, 0, 2)
 
 
-def _mix(digits: Ints, radices: Sequence[int]) -> Ints:
-    """Return the numbers whose digits lie along axis 1, highest first. They must fit an int64."""
-    assert math.prod(radices) <= 2**63
-    number = digits[:, 0].astype(np.int64)
+def _mix(digits: Ints, radices: Sequence[int], kind: Any = np.int64) -> Ints:
+    """Return the numbers whose digits lie along axis 1, highest first. They must fit the `kind`."""
+    assert math.prod(radices) <= np.iinfo(kind).max + 1
+    number = digits[:, 0].astype(kind)
     for place in range(1, digits.shape[1]):
         number *= radices[place]
-        number += digits[:, place]
+        number += digits[:, place].astype(kind, copy=False)
     return number
 
 
-def _own(planes: Bits, tier: Tier) -> Bits:
-    """Return a view of one tier's bits of the data, indexed by [node, own bit, block]."""
-    return planes[tier.data].reshape(tier.nodes, tier.node.own_bits, planes.shape[1])
+def _byte_pairs(points: Ints) -> Ints:
+    """Return each two coordinates of each row as the bytes of one number, by [pair, block]."""
+    if points.min() < -128 or points.max() > 127:
+        points = np.clip(points, -128, 127)
+    return points.astype(np.int8, order="C").view("<u2").T.astype(np.intp, order="C")
+
+
+class _Pairs(NamedTuple):
+    """A table that takes the result of `_byte_pairs` through the lowest one or two `levels`.
+
+    With two, an entry is the upper one's position, above the own bits of its two leaves.
+    """
+
+    table: Ints
+    levels: int
 
 
 class Codec:
@@ -179,14 +205,11 @@ class Codec:
         return np.stack([slots[child][numbers] for child, numbers in pairs], axis=1)
 
     def shape(self, bits: Bits) -> Ints:
-        planes = np.ascontiguousarray(bits.T)
-        slots: dict[int, Ints] = {len(self.steps) - 1: np.zeros((1, len(bits)), np.int32)}
+        windows = packing.windows_of(bits)
+        slots: dict[int, Ints] = {len(self.steps) - 1: np.zeros((1, len(bits)), np.uint16)}
         for tier, step in self.steps:
-            positions = slots.pop(tier.height)
-            positions = positions if step.invalid < 2**31 else positions.astype(np.int64)
-            for plane in _own(planes, tier).transpose(1, 0, 2):
-                positions += positions
-                positions += plane
+            positions = slots.pop(tier.height).astype(_type_for(step.invalid), copy=False)
+            packing.append_own_bits(positions, windows, tier)
             results = step.down(positions)
             if tier.height:
                 self._hand_down(tier.height, results, slots)
@@ -194,20 +217,44 @@ class Codec:
 
     def deshape(self, points: Ints, salvage: bool = False) -> tuple[Bits, Flags]:
         """Return (bits, valid). With `salvage`, every block is made to look valid."""
-        planes = np.empty((self.bits, len(points)), np.uint8)
+        windows = packing.blank_windows(self.bits, len(points))
         slots: dict[int, Ints] = {}
-        for tier, step in reversed(self.steps):
-            up = step.salvage if salvage else step.up
-            if tier.height:
-                found = up(self._take_up(tier.height, slots))
-            else:
-                found = up(np.ascontiguousarray(points.T).reshape(tier.nodes, -1, len(points)))
-            for plane in _own(planes, tier).transpose(1, 0, 2)[::-1]:
-                plane[...] = found
-                found >>= 1
-            slots[tier.height] = found
-        planes &= 1
-        return planes.T, found[0] == 0
+        steps = self.steps[::-1]
+
+        def take_own_bits(tier: Tier, found: Ints) -> Ints:
+            width = tier.node.own_bits * tier.nodes // len(found)
+            packing.put_own_bits(found, width, windows, tier.first_bit)
+            slots[tier.height] = found >> width if width else found
+            return slots[tier.height]
+
+        if not salvage and (pairs := self._pairs):
+            found = pairs.table.take(_byte_pairs(points))
+            for _ in range(pairs.levels):
+                found = take_own_bits(steps.pop(0)[0], found)
+        for tier, step in steps:
+            up, height = step.salvage if salvage else step.up, tier.height
+            given = (
+                self._take_up(height, slots) if height else _columns(points, tier.node.dimension)
+            )
+            found = take_own_bits(tier, up(given))
+        return packing.bits_of(windows, self.bits), found[0] == 0
+
+    @cached_property
+    def _pairs(self) -> _Pairs | None:
+        """The short cut for a tree that begins with nodes of two coordinates of a byte each."""
+        (tier, leaf), *above = reversed(self.steps)
+        assert isinstance(leaf, LeafStep)
+        if leaf.low < -128 or leaf.high > 127:
+            return None
+        every = np.arange(1 << 16).astype("<u2").view(np.int8).reshape(-1, 2).astype(np.int32)
+        found, own = leaf.up(_columns(every, tier.node.dimension)), tier.node.own_bits
+        if len(found) == 1:
+            return _Pairs(_narrow(found[0]), 1)
+        if not (above and self.tree.children[1] == (0, 0) and self.tree.is_sole_parent(1)):
+            return None
+        first, second = found & (1 << own) - 1
+        parent = above[0][1].up(found[None] >> own)[0].astype(np.int64)
+        return _Pairs(_narrow((parent << own | first) << own | second), 2)
 
 
 def _step(node: Node) -> LeafStep | _LevelStep:

@@ -42,6 +42,7 @@ class TreeDesign(Tiered, Design):
     scheme = "tree"
     unmapped_keys = ("hardware",)
     most_single_blocks = 2
+    chunk_values = 1 << 21
     options = (
         Option("target", str, f"design for this FPGA: {', '.join(DEVICES)}"),
         Option("symbols_per_clock", int, "the width to design for (default: one block)"),
