@@ -91,15 +91,20 @@ class Pipeline:
             x = self.register(x)
         return x
 
-    def align(self, cost: float, *inputs: Timed) -> tuple[list[Value], int, float]:
-        """Delay the inputs to the first stage that has room for `cost` more levels of LUTs.
+    def reach(self, cost: float, *inputs: Timed) -> tuple[int, float]:
+        """Return the first stage that has all the inputs, and room for `cost` more levels of LUTs.
 
-        Returns their values there, that stage, and the depth that it has used up already.
+        With it comes the depth that it has used up already.
         """
         stage = max((x.stage for x in inputs), default=0)
         depth = max((x.depth for x in inputs if x.stage == stage and len(x)), default=0)
         if cost and depth and depth + cost > self.budget:
-            stage, depth = stage + 1, 0
+            return stage + 1, 0
+        return stage, depth
+
+    def align(self, cost: float, *inputs: Timed) -> tuple[list[Value], int, float]:
+        """Delay the inputs to the stage that they `reach`. Return their values, and that place."""
+        stage, depth = self.reach(cost, *inputs)
         return [self.at(x, stage).value for x in inputs], stage, depth
 
     def step(self, name: str, cost: float, function: Callable[..., Value], *inputs: Timed) -> Timed:

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from amaranth.hdl import Const, Elaboratable, Module
 from amaranth.lib.memory import Memory
 
+from shellmap.model.banks import Banks
 from shellmap.model.design import Rom
 
-from .logic import function_cost
+from .logic import fit, function_cost, select
 from .pipeline import Pipeline, Record, Section, Timed
 from .unit import Context
 
@@ -76,3 +77,19 @@ def read_shared(pipe: Pipeline, rom: Rom, addresses: Sequence[Timed]) -> Iterato
     readers = readers_per_copy(pipe.context, rom)
     for at in range(0, len(addresses), readers):
         yield from read(pipe, rom, addresses[at : at + readers])
+
+
+def read_banks(pipe: Pipeline, banks: Banks, addresses: Sequence[Timed]) -> list[Timed]:
+    """Do as `read_shared`, with a register after the ROM, and then the choice of the bank."""
+    (rom, widths), count = banks, len(addresses)
+    rows, group = [x[: rom.address_bits] for x in addresses], readers_per_copy(pipe.context, rom)
+    if count > group:
+        # A spare reader costs nothing, and lets all copies share one large Verilog module.
+        rows += rows[: -count % group]
+
+    def chosen(word: Timed, address: Timed) -> Timed:
+        fields = pipe.register(word).fields(widths[::-1])[::-1]
+        padded = [pipe.step("bank_word", 0, lambda x: fit(x, max(widths)), x) for x in fields]
+        return select(pipe, "word", padded, address[rom.address_bits :].named("bank"))
+
+    return list(map(chosen, list(read_shared(pipe, rom, rows)), addresses))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
+from shellmap.model.banks import in_banks
 from shellmap.model.design import Rom
 from shellmap.schemes.tree.layout import Tier
 from shellmap.schemes.tree.modal import tables_of
@@ -15,7 +16,7 @@ from shellmap.schemes.tree.tables import InverseWord
 from shellmap_hw.lib.logic import any_of, fit, lookup, zero_if
 from shellmap_hw.lib.modes import by_mode, keyed
 from shellmap_hw.lib.pipeline import NOTHING, Record, Section, Timed
-from shellmap_hw.lib.rom import read
+from shellmap_hw.lib.rom import read, read_banks
 from shellmap_hw.lib.unit import Context
 
 from .links import collect, link_widths
@@ -121,9 +122,8 @@ class DeshaperNodes(Section):
 
         pipe, results = self.pipe, []
         addresses = [key.address[layout.check_bits :] for key in keys]
-        rows = addresses if wired else read(pipe, rom, addresses)
+        rows = self._rows(addresses) if wired else self._read(rom, addresses)
         for row, (address, low, faults, mode) in zip(rows, keys, strict=True):
-            row = pipe.at(row.named("row"), pipe.align(1, row)[1])  # one register for all readers
             row = pipe.register(row) if self._has_far_to_go(rom) else row
             flag, check, partition, top = row.fields(layout.widths)
             if len(check):
@@ -136,6 +136,16 @@ class DeshaperNodes(Section):
                 partition, word = self._salvaged(partition, word, kept, fault)
             results.append(self._give(partition, word, fault, mode))
         return results
+
+    def _rows(self, words: list[Timed]) -> list[Timed]:
+        """Give each word the register that logic after it needs, which all its readers share."""
+        return [self.pipe.at(x.named("row"), self.pipe.reach(1, x)[0]) for x in words]
+
+    def _read(self, rom: Rom, addresses: list[Timed]) -> list[Timed]:
+        banks = in_banks(rom, self.pipe.context.options.rom_style)
+        if len(banks.widths) > 1:
+            return [word.named("row") for word in read_banks(self.pipe, banks, addresses)]
+        return self._rows(read(self.pipe, rom, addresses))
 
     def _kept(self, low: Timed, mode: Timed) -> Timed:
         """Clear those of an invalid node's low bits that its own mode would not have kept."""

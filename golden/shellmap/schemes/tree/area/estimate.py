@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from shellmap.model.banks import in_banks
 from shellmap.model.design import DIRECTIONS, Rom
 from shellmap.model.devices import Area, Fabric
 from shellmap.schemes.tree.layout import Tier, shape_of
@@ -88,6 +89,13 @@ def _add_rom(parts: Any, copies: int, chip: Chip, rom: Rom | None, build: Build)
         parts[kinds] += copies * np.array(table_pieces(words, chip.lut_inputs))
 
 
+def _add_inverse_rom(parts: Any, copies: int, chip: Chip, rom: Rom | None, build: Build) -> None:
+    if rom:
+        held, widths = in_banks(rom, build.rom_style)
+        parts[Part.BLOCK_JOIN] += copies * sum(widths[1:])
+        _add_rom(parts, copies, chip, held if len(widths) > 1 else rom, build)
+
+
 def _add_tier(parts: Any, chip: Chip, places: Places, tier: Tier) -> None:
     node = tier.node
     if isinstance(node, Leaf):
@@ -124,8 +132,9 @@ def count_parts(tiers: tuple[Tier, ...], symbols: int, fabric: Fabric, build: Bu
     for tier in tiers:
         _add_tier(parts, chip, places, tier)
         stage = stage_of(tier)
-        for core, rom in ((SHAPER, stage.rom), (DESHAPER, stage.inverse)):
-            _add_rom(parts[core], places.copies[core, tier.height], chip, rom, build)
+        down, up = places.copies[:, tier.height]
+        _add_rom(parts[SHAPER], down, chip, stage.rom, build)
+        _add_inverse_rom(parts[DESHAPER], up, chip, stage.inverse, build)
     if points.follows_signs and not points.registers_address:
         inverse = np.zeros(PARTS)
         _add_rom(inverse, leaves, chip, points.inverse[0], build)
