@@ -7,7 +7,7 @@ from amaranth.hdl import ClockDomain, Module
 
 import shellmap
 from shellmap.model.design import Rom
-from shellmap_hw.lib import arithmetic, logic, rom
+from shellmap_hw.lib import arithmetic, limbs, logic, rom
 from shellmap_hw.lib.options import BuildOptions
 from shellmap_hw.lib.pipeline import Section
 from shellmap_hw.lib.unit import Context
@@ -23,10 +23,25 @@ def chain(pipe, a, _):
     return a
 
 
+def in_limbs(pipe, *numbers):
+    return [limbs.cut(pipe, x, 70, 16) for x in numbers]
+
+
+def limb_sum(pipe, a, b):
+    return pipe.join("x", *limbs.add(pipe, "x", *in_limbs(pipe, a, b)))
+
+
+def limb_compare(pipe, a, b):
+    """The numbers agree in their high limbs, so the borrow has to come all the way."""
+    return limbs.at_least(pipe, "x", *in_limbs(pipe, a, pipe.join("b", b[:20], a[20:])))
+
+
 # name: (the step of two inputs of 70 bits, the same in Python, the width of the result)
 STEPS = {
     "chain": (chain, lambda a, b: a + 15, 70),
     "multiply": (lambda p, a, b: arithmetic.multiply(p, "x", a, b, 100), lambda a, b: a * b, 100),
+    "limb sum": (limb_sum, lambda a, b: a + b, 70),
+    "limb compare": (limb_compare, lambda a, b: a % 2**20 >= b % 2**20, 1),
     "left": (lambda p, a, b: logic.shift(p, "x", a, b[:4], 75, True), lambda a, b: a << b % 16, 75),
     "right": (lambda p, a, b: logic.shift(p, "x", a, b[:6], 20), lambda a, b: a >> b % 64, 20),
     "lookup": (lambda p, a, b: logic.lookup(p, "x", SMALL, a[:3], 3), lambda a, b: SMALL[a % 8], 3),
