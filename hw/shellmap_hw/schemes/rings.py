@@ -2,11 +2,11 @@
 
 An engine keeps a fixed schedule whatever the data, so its latency and its rate are constants. It
 knows nothing of stalls, since all its registers share one enable. The cores here add the
-handshakes, the point map, and the bits that pick a point inside each ring. They move one symbol
-per beat.
+handshakes, the point map, and the bits that pick a point inside each ring. An engine gives
+or takes as many rings at once as a beat has symbols, with the first in the lowest bits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,7 @@ from shellmap_hw.lib.serdes import Filler, count_beats, gather, seen_in_block
 from shellmap_hw.lib.unit import Context, Unit, stream_of
 
 from .tree.inverse import DeshaperNodes
+from .tree.schedule import place_nodes
 from .tree.shaper import ShaperNodes
 
 
@@ -36,17 +37,23 @@ def widest(design: Design) -> RingDesign:
     return mode
 
 
+def _beat_bits(context: Context) -> int:
+    return context.options.symbols_per_clock * widest(context.design).leaf.code_bits
+
+
 class Engine(Unit[Timing]):
     """Nothing in an engine changes on a clock with `en` low, so its `build` can ignore stalls.
 
     Its period is the fewest clocks from one block's start to the next's, and is at least the number
-    of symbols. A unit that it places must be given `en` too. For a family, `i` also has the block's
+    of beats. A unit that it places must be given `en` too. For a family, `i` also has the block's
     `mode`, which is always one that exists, and an index is in the low bits of its field.
     """
 
-    def __init__(self, context: Context, job: str, i: Any, o: Mapping[str, int]) -> None:
+    def __init__(
+        self, context: Context, job: str, i: Any, o: Mapping[str, int], name: str = "engine"
+    ) -> None:
         ports = {"en": In(1), "i": In(i), "o": Out(stream_of(o, always_ready=True))}
-        super().__init__("engine", job, ports, context)
+        super().__init__(name, job, ports, context)
         self.context, self.pipe = context, Pipeline(self, context, self.en)
 
     def logic(self) -> Elaboratable:
@@ -57,7 +64,7 @@ class ShaperEngine(Engine):
     """Turns an index into the rings of a block.
 
     `index` is there only on the clock with `start` high. `build` drives `ring` and `ring_valid`
-    from registers, with the block's rings in order. The first comes exactly the latency after
+    from registers, with the block's beats in order. The first comes exactly the latency after
     `start`, and the others `spacing` clocks apart, which `build` may set, all before the next
     block's first. `build` may lower `i.ready` if a block cannot start even though a period has
     passed.
@@ -70,7 +77,7 @@ class ShaperEngine(Engine):
         job = "Turns a block's index into its rings, one after another."
         self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
         indices = stream_of({"index": self.index_bits, **mode_field(context)})
-        super().__init__(context, job, indices, {"ring": self.ring_bits})
+        super().__init__(context, job, indices, {"ring": _beat_bits(context)})
         self.start = self.wire("start", self.i.valid & self.i.ready)
         self.index = self.i.payload.index
         self.ring, self.ring_valid = self.o.payload.ring, self.o.valid
@@ -80,13 +87,13 @@ class ShaperEngine(Engine):
 class DeshaperEngine(Engine):
     """Turns the rings of a block into its index.
 
-    The rings come in order, each on a clock with `ring_valid` high, with any gaps between them.
-    `ring` is always a ring of the design. `ring_last` marks a block's last, and is high only with
-    `ring_valid`. At least `period - symbols` idle clocks follow it. Exactly the latency after it,
+    The beats come in order, each on a clock with `ring_valid` high, with any gaps between them.
+    `ring` has only rings of the design. `ring_last` marks a block's last, and is high only with
+    `ring_valid`. At least `period - beats` idle clocks follow it. Exactly the latency after it,
     `build` raises `done` for one clock, with `index` and `invalid`, all from registers.
 
     Attributes:
-        ends_early: Whether `ring_last` may also come after fewer rings, and leaves no trace then.
+        ends_early: Whether `ring_last` may also come after fewer beats, and leaves no trace then.
     """
 
     ends_early = False
@@ -94,7 +101,7 @@ class DeshaperEngine(Engine):
     def __init__(self, context: Context) -> None:
         design, job = widest(context.design), "Turns a block's rings into its index, or flags them."
         self.index_bits, self.ring_bits = design.index_bits, design.leaf.code_bits
-        fields = {"ring": self.ring_bits, "last": 1, **mode_field(context)}
+        fields = {"ring": _beat_bits(context), "last": 1, **mode_field(context)}
         rings = stream_of(fields, always_ready=True)
         super().__init__(context, job, rings, {"index": self.index_bits, "invalid": 1})
         self.ring, self.ring_last = self.i.payload.ring, self.i.payload.last
@@ -109,6 +116,11 @@ class _RingCore(BlockCore):
         super().__init__(context, direction)
         self.design, self.engine = widest(context.design), engine
         self.tier = Tier(self.design.leaf, 0, self.design.symbols, self.design.index_bits)
+        self.width, self.point_map = context.options.symbols_per_clock, self.design.stages()[-1]
+
+    def copies(self, stage: str) -> int:
+        """The stages of a wide core share out the trellis, but each symbol has a point map."""
+        return self.width if stage == self.point_map.name else 1
 
     def _pause(self, begins: Value, clocks: int) -> Signal:
         """Return a flag that is low for `clocks` moving clocks after each with `begins` high."""
@@ -125,7 +137,7 @@ class _RingCore(BlockCore):
 
         `period` is the fewest clocks from one block to the next.
         """
-        assert self.engine.timing.period >= self.design.symbols
+        assert self.engine.timing.period >= self.beats
         widths = {key: len(value) for key, value in fields.items()}
         queue = self.place("bypass", Queue(widths, self.engine.timing.latency // period + 1))
         self.m.d.comb += queue.i.payload.eq(Cat(fields.values()))
@@ -157,7 +169,7 @@ class _RingShaper(_RingCore):
         m.d.comb += i.ready.eq(self.enable & rested & engine.i.ready)
 
         arrives = engine.o.valid
-        counter = count_beats(self, "symbol", arrives & self.enable, design.symbols)
+        counter = count_beats(self, "symbol", arrives & self.enable, self.beats)
         is_first = self.wire("is_first", counter.digits[0] == 0)
         rest = {"last": i.payload.last, "labels": i.payload.data[:inner]}
         rest |= dict.fromkeys(mode_field(self.context), given.value)
@@ -165,16 +177,16 @@ class _RingShaper(_RingCore):
         marked = Signal(reset_less=True)
         labels = Signal(inner, reset_less=True)
         with m.If(arrives & self.enable):
-            m.d.sync += labels.eq(Mux(is_first, waiting.labels, labels << design.inner_bits))
+            m.d.sync += labels.eq(Mux(is_first, waiting.labels, labels << inner // self.beats))
             m.d.sync += marked.eq(Mux(is_first, waiting.last, marked))
 
-        ring = pipe.register(Timed("ring", engine.o.payload.ring))
-        label = Timed("label", labels[inner - design.inner_bits :], 1)
+        rings = pipe.register(Timed("ring", engine.o.payload.ring)).split(self.width)
+        words = Timed("label", labels[inner - inner // self.beats :], 1).split(self.width)[::-1]
         flags = Timed("marked", marked, 1), Timed("at_end", counter.at_end())
         last = pipe.step("last", 1, Value.__and__, *flags)
-        points = ShaperNodes(self.context, self.tier)
-        (result,) = pipe.call("points", points, {"partition": ring, "word": label})
-        point, number = result["point"], NOTHING
+        inputs = [{"partition": x, "word": y} for x, y in zip(rings, words, strict=True)]
+        nodes = place_nodes(pipe, self.tier, self.point_map.rom, ShaperNodes, inputs)
+        point, number = pipe.join("point", *(node["point"] for node in nodes)), NOTHING
         if len(given):
             mode = Signal(len(given), reset_less=True)
             m.d.sync += mode.eq(Mux(arrives & is_first & self.enable, waiting.mode, mode))
@@ -194,35 +206,46 @@ class _RingDeshaper(_RingCore):
         return self.resyncs and not self.engine.ends_early
 
     def _take(self) -> tuple[Signal, Signal, Value, dict[str, Timed]]:
-        """Drive `i.ready`, and return the current symbol.
+        """Drive `i.ready`, and return the current beat.
 
         That is whether there is one, whether it closes a block, its lanes, and its flags by name.
         """
-        i, symbols, closes = self.i, self.design.symbols, Signal(name="closes")
-        may_move = self.enable & self._pause(closes, self.engine.timing.period - symbols)
+        i, closes = self.i, Signal(name="closes")
+        may_move = self.enable & self._pause(closes, self.engine.timing.period - self.beats)
         lanes, last = i.payload.points.as_value(), i.payload.last
         if self.fills:
-            filler = Filler(self, i, may_move, symbols)
+            filler = Filler(self, i, may_move, self.beats)
             self.m.d.comb += closes.eq(filler.moves & filler.at_end)
             flags = {"last": Timed("marked", filler.filling | last)}
             flags["cut"] = Timed("filling", filler.filling)
             return filler.moves, closes, zero_if(filler.filling, lanes), flags
         self.m.d.comb += i.ready.eq(may_move)
         taken, restart = self.wire("taken", i.valid & i.ready), last if self.resyncs else None
-        at_end = count_beats(self, "symbol", taken, symbols, restart=restart).at_end()
+        at_end = count_beats(self, "symbol", taken, self.beats, restart=restart).at_end()
         self.m.d.comb += closes.eq(taken & (at_end | last if self.resyncs else at_end))
         cut = {"cut": Timed("early", last & ~at_end)} if self.resyncs else {}
         return taken, closes, lanes, {"last": Timed("marked", last), **cut}
 
+    def _unmapped(self, lanes: Timed) -> list[Timed]:
+        """Return a beat's rings, its labels, and whether any point is outside the point map.
+
+        All come from registers of one stage. The first symbol's label is in the highest bits.
+        """
+        pipe, inputs = self.pipe, [{"point": each} for each in lanes.split(self.width)]
+        nodes = place_nodes(pipe, self.tier, self.point_map.inverse, DeshaperNodes, inputs)
+        rings = pipe.join("partition", *(node["partition"] for node in nodes))
+        labels = pipe.join("data", *(node["data"] for node in nodes[::-1]))
+        outside = any_of(pipe, "invalid", *(node["invalid"] for node in nodes))
+        stage, _ = pipe.reach(0, rings, labels, outside)
+        return [pipe.at(x, stage + 1) for x in (rings, labels, outside)]
+
     def build(self) -> Timing:
-        m, pipe, symbols = self.m, self.pipe, self.design.symbols
+        m, pipe = self.m, self.pipe
         latency, period = self.engine.timing
         taken, closes, given, flags = self._take()
-        lanes = {"point": Timed("point", given)}
-        (point,) = pipe.call("points", DeshaperNodes(self.context, self.tier), lanes)
-        stage = 1 + max(each.stage for each in point.values())
+        ring, label, outside = self._unmapped(Timed("point", given))
+        stage = ring.stage
         valid, ends = (pipe.at(Timed(x.name, x, reset=True), stage) for x in (taken, closes))
-        ring, label, outside = (pipe.at(point[x], stage) for x in ("partition", "data", "invalid"))
         engine = self.place("engine", self.engine, en=self.enable)
         number = from_first_beat(self, mode_of(self.i), taken, closes)
         mode, unknown = known(pipe, number)
@@ -235,7 +258,7 @@ class _RingDeshaper(_RingCore):
         for name, flag in (flags | {"outside": outside}).items():
             flagged = pipe.step(f"{name}_now", 0, Value.__and__, flag, valid)
             rest[name] = seen_in_block(pipe, name, flagged, ends).value
-        rest["labels"] = Cat(x.value for x in gather(pipe, "label", label, valid, symbols)[::-1])
+        rest["labels"] = Cat(x.value for x in gather(pipe, "label", label, valid, self.beats)[::-1])
         rest |= dict.fromkeys(mode_field(self.context), pipe.at(number, stage).value)
         least = 1 if self.resyncs and not self.fills else period
         waiting = self._bypass(rest, ends.value, engine.o.valid, least)
@@ -248,15 +271,15 @@ class _RingDeshaper(_RingCore):
         cut = Timed("cut", waiting.cut, 0, 2) if "cut" in flags else NOTHING
         number = Timed("mode", waiting.mode, 0, 2) if len(number) else NOTHING
         output_stage = self.finish(done, data, last, any_of(pipe, "invalid", faults), cut, number)
-        return Timing(symbols - 1 + stage + latency + output_stage, period)
+        return Timing(self.beats - 1 + stage + latency + output_stage, period)
 
 
 @dataclass
 class RingScheme:
     """The hardware of an exact scheme, given its two engines."""
 
-    shaper: type[ShaperEngine]
-    deshaper: type[DeshaperEngine]
+    shaper: Callable[[Context], ShaperEngine]
+    deshaper: Callable[[Context], DeshaperEngine]
     provable = False
     whole_blocks = True
 

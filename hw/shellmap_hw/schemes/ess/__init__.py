@@ -1,8 +1,21 @@
-"""Enumerative sphere shaping in hardware, at one amplitude per clock."""
+"""Enumerative sphere shaping in hardware, at any number of symbols that divides the block."""
 
-from shellmap_hw.schemes.rings import RingScheme
+from shellmap.model.design import Design
+from shellmap_hw.lib.unit import Context
+from shellmap_hw.schemes.rings import DeshaperEngine, RingScheme
 
 from .deshaper import Summer
 from .shaper import Walker
+from .unrolled import ChainedSummer
 
-SCHEME = RingScheme(Walker, Summer)
+
+class _EssScheme(RingScheme):
+    def widths(self, design: Design) -> list[int]:
+        return [n for n in range(1, design.symbols + 1) if design.symbols % n == 0]
+
+
+def _summer(context: Context) -> DeshaperEngine:
+    return (ChainedSummer if context.options.symbols_per_clock > 1 else Summer)(context)
+
+
+SCHEME = _EssScheme(Walker, _summer)

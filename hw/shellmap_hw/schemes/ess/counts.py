@@ -1,58 +1,85 @@
-"""Reads the counts of the trellis from its ROM."""
+"""Reads the counts of the trellis from its ROM, and turns rounded ones into plain numbers."""
 
+import operator
 from collections.abc import Sequence
+from functools import reduce
 
+from amaranth.hdl import Cat, Const, Mux, Value
+
+from shellmap.model.banks import in_banks
 from shellmap.schemes.ess import EssDesign
-from shellmap_hw.lib.logic import carry_cost, shift
+from shellmap_hw.lib.logic import carry_cost, fit, lookup, shift
 from shellmap_hw.lib.pipeline import Pipeline, Timed
-from shellmap_hw.lib.rom import read, readers_per_copy
-from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.rings import widest
+from shellmap_hw.lib.rom import read_banks
+
+from .columns import Columns
+
+#: A wide shift is made of two. The fine one takes so many of the lowest bits of the exponent.
+FINE_BITS = 4
 
 
-def read_counts(
-    pipe: Pipeline, design: EssDesign, node: Timed, rings: Sequence[int]
-) -> list[Timed]:
-    """Return how many sequences go on from `node` with each of the rings.
+def cost_of(pipe: Pipeline, design: EssDesign, ring: Timed) -> Timed:
+    costs = design.trellis.costs
+    return lookup(pipe, "cost", dict(enumerate(costs)), ring, costs[-1].bit_length())
 
-    `node` is the address of the count for the cheapest ring. A ring that costs more than is left
-    reads some other word, or none, and the caller must not depend on it.
+
+def plus(pipe: Pipeline, name: str, a: Timed, b: Timed, width: int) -> Timed:
+    """Return the low `width` bits of the sum of two narrow numbers."""
+    return pipe.step(name, carry_cost(width), lambda x, y: fit(x + y, width), a, b)
+
+
+def branches(pipe: Pipeline, design: EssDesign, node: Timed, rings: int) -> list[Timed]:
+    """Return the addresses of the counts that go on from `node` with each of the first `rings`.
+
+    A ring that costs more than is left gets the address of some other word, or of none, and the
+    caller must not depend on it.
     """
-    cost, group = carry_cost(len(node)), readers_per_copy(pipe.context, design.rom)
-    offsets = [design.trellis.costs[ring] for ring in rings]
-    addresses = [pipe.step("address", cost, lambda x, k=k: x - k, node) for k in offsets]
-    addresses = [address[: len(node)] for address in addresses]
-    if len(rings) > group:
-        # A spare reader costs nothing, and lets all copies share one large Verilog module.
-        addresses += addresses[: -len(rings) % group]
-    groups = (addresses[at : at + group] for at in range(0, len(rings), group))
-    words = [word for each in groups for word in read(pipe, design.rom, each)]
-    words = [pipe.register(word) for word in words[: len(rings)]]
-    if not design.exponent_bits:
-        return words
-    split = design.mantissa_bits
-    return [shift(pipe, "count", x[:split], x[split:], design.count_bits, left=True) for x in words]
+    offsets = (Timed("cost", Const(cost, len(node))) for cost in design.trellis.costs[1:rings])
+    return [node, *(plus(pipe, "address", node, offset, len(node)) for offset in offsets)]
 
 
-def trellis_of(context: Context) -> EssDesign:
-    """Return the design whose trellis the cores hold."""
-    design = widest(context.design)
-    assert isinstance(design, EssDesign)
-    return design
+def read_words(pipe: Pipeline, columns: Columns, addresses: Sequence[Timed]) -> list[Timed]:
+    """Return the counts at these addresses, as the ROM holds them."""
+    _, stage, _ = pipe.align(0, *addresses)
+    banks = in_banks(columns.rom, pipe.context.options.rom_style, trim=True)
+    bits = columns.rom.address_bits
+    return read_banks(pipe, banks, [pipe.at(each, stage)[:bits] for each in addresses])
 
 
-def budgets(context: Context) -> list[int]:
-    """Return the energy with which each mode begins a block."""
-    return [mode.trellis.budget for mode in context.design.modes if isinstance(mode, EssDesign)]
+def expanded(pipe: Pipeline, columns: Columns, word: Timed) -> Timed:
+    """Return the count that a word of the ROM stands for."""
+    split, chunk = columns.design.mantissa_bits, 1 << FINE_BITS
+    if not columns.design.exponent_bits or len(word) <= split:
+        return word
+    width = columns.most(columns.positions[0] + 1).bit_length()
+    low, high = word[split : split + FINE_BITS], word[split + FINE_BITS :]
+    near = shift(pipe, "near_count", word[:split], low, min(split + chunk - 1, width), left=True)
+    if not len(high):
+        return near
+    places = range((width - split) // chunk + 1)
+    chosen = pipe.step("place", 1.5, lambda x: Cat(x == place for place in places), high)
+
+    def placed(value: Value, flags: Value) -> Value:
+        pieces = [value[at : at + chunk] for at in range(0, len(value), chunk)]
+        chunks = []
+        for at in range(-(-width // chunk)):
+            here = (Mux(flags[at - k], x, 0) for k, x in enumerate(pieces) if at - k in places)
+            chunks.append(fit(reduce(operator.or_, here), chunk))
+        return Cat(chunks)[:width]
+
+    return pipe.step("count", 1, placed, near, chosen)
 
 
-def first_nodes(context: Context) -> list[int]:
-    """Return the address of the node at which each mode begins a block."""
-    design = trellis_of(context)
-    return [design.rom.depth - 1 - (design.trellis.budget - each) for each in budgets(context)]
+def cheaper_counts(
+    pipe: Pipeline, columns: Columns, words: Sequence[Timed], ring: Timed, over: Timed
+) -> list[Timed]:
+    """Return the count of each ring that is cheaper than `ring`, and zero for the others.
 
-
-def strides(design: EssDesign) -> dict[int, int]:
-    """Return what each ring adds to the address of the node."""
-    row = design.trellis.budget + 1
-    return {ring: -row - cost for ring, cost in enumerate(design.trellis.costs)}
+    All are zero if `over` says that the energy is overspent.
+    """
+    counts = []
+    for k, word in enumerate(words[: columns.design.leaf.count - 1]):
+        wanted = pipe.step("wanted", 2, lambda x, bad, k=k: (x > k) & ~bad, ring, over)
+        term = pipe.step("term", 1, lambda x, keep: Mux(keep, x, 0), word, wanted)
+        counts.append(expanded(pipe, columns, term))
+    return counts
