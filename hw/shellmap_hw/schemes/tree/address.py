@@ -3,13 +3,18 @@
 import operator
 from collections.abc import Sequence
 
-from amaranth.hdl import Cat, Const
+from amaranth.hdl import Cat, Const, Value
 
 from shellmap.schemes.tree.structure import Segment
 from shellmap_hw.lib.logic import carry_cost, fit, function_cost, lookup, shift, thermometer_count
 from shellmap_hw.lib.pipeline import NOTHING, Pipeline, Timed
 
 Segments = Sequence[Sequence[Segment]]
+
+
+def _exceeds(prefix: Value, limit: Value) -> Value:
+    """Compare by a borrow. For `>`, Yosys may add a slower test of equality to the carry chain."""
+    return prefix > limit if isinstance(limit, Const) else (limit - prefix)[-1]
 
 
 def _run_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Timed) -> Timed:
@@ -23,7 +28,7 @@ def _run_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Time
         limits |= {p: (run.stop >> low) - 1 for p, run in ends.items()}
         limit = lookup(pipe, f"threshold{k}", limits, partition, len(prefix))
         cost = carry_cost(len(prefix))
-        beyond.append(pipe.step(f"beyond_threshold{k}", cost, operator.gt, prefix, limit))
+        beyond.append(pipe.step(f"beyond_threshold{k}", cost, _exceeds, prefix, limit))
     if len(beyond) <= 1:
         return beyond[0] if beyond else NOTHING
     return pipe.step("run_number", function_cost(min(len(beyond), 6)), thermometer_count, *beyond)
