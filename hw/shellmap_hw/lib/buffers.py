@@ -46,6 +46,38 @@ class OutputBuffer(Unit[None]):
         ]
 
 
+class FarBuffer(Unit[None]):
+    """Does at its ports what an `OutputBuffer` does, but `o.ready` reaches only three flip-flops.
+
+    A stalled beat moves on to the spare register, and one level of LUTs picks the register for `o`.
+    Every enable and select is a flip-flop, so `o.ready` has a whole clock to cross a device. The
+    payload is zero while it is not valid, so the registers need no reset either.
+    """
+
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        beats, job = stream_of(fields), "Registers the output, and keeps a stalled beat aside."
+        super().__init__("output", job, {"i": In(beats), "o": Out(beats)})
+
+    def build(self) -> None:
+        m, i, o = self.m, self.i, self.o
+        beat = self.wire("beat", i.payload.as_value())
+        held = Signal(len(beat), reset_less=True)
+        spare = Signal(len(beat), reset_less=True)
+        has_held = Signal()
+        has_spare = Signal()
+        will_hold = self.wire("will_hold", Mux(i.ready, i.valid, has_held))
+        stalls = self.wire("stalls", o.valid & ~o.ready)
+        m.d.comb += o.payload.eq(self.wire("shown", Mux(has_spare, spare, Mux(has_held, held, 0))))
+        m.d.sync += [
+            held.eq(Mux(i.ready, beat, held)),
+            spare.eq(Mux(has_spare, spare, held)),
+            has_held.eq(will_hold),
+            has_spare.eq(stalls),
+            o.valid.eq(will_hold | stalls),
+            i.ready.eq(~(will_hold & stalls)),
+        ]
+
+
 class Join(Unit[None]):
     """Pairs the beats of the streams `a` and `b` into the fields of those names in `o`.
 

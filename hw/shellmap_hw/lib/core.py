@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from shellmap.model.design import Direction, Rom
 
-from .buffers import OutputBuffer
+from .buffers import FarBuffer, OutputBuffer
 from .logic import any_of, fit, sign_extend, zero_if
 from .modes import mode_field, mode_of, passed_on
 from .pipeline import NOTHING, Pipeline, Timed
@@ -62,7 +62,7 @@ class Core(Unit[Timing]):
         self.outputs = [getattr(self, key) for key in outputs]
         self.enable = Signal(name="enable") if self._stalls else Const(1, 1)
         self.pipe = Pipeline(self, context, self.enable)
-        self._buffers: list[OutputBuffer] = []
+        self._buffers: list[OutputBuffer | FarBuffer] = []
 
     @property
     def roms(self) -> dict[str, Rom]:
@@ -81,6 +81,11 @@ class Core(Unit[Timing]):
         """Whether it stops taking input while it makes up the beats that a block lacks."""
         return False
 
+    @property
+    def side_by_side(self) -> int:
+        """The number of equal cores that it is made of."""
+        return 1
+
     def copies(self, stage: str) -> int:
         """Return how many copies there are of the logic of one of the design's stages."""
         return 1
@@ -93,7 +98,9 @@ class Core(Unit[Timing]):
         m, layout = self.m, o.payload.shape().members
         (arrives, *values), stage, _ = self.pipe.align(2, valid, *fields)
         widths = dict(zip(layout, map(len, values), strict=True))
-        buffer = self.place("output_buffer", OutputBuffer(widths, self._stalls))
+        is_far = self._stalls and self.context.is_one_of_many
+        buffer = FarBuffer(widths) if is_far else OutputBuffer(widths, self._stalls)
+        self.place("output_buffer", buffer)
         # While the core is held up, the pipeline's last beat must not count as a new one. If it
         # comes from a register and there is one output, the buffer is full then and ignores it.
         is_new = arrives if stage and len(self.outputs) == 1 else arrives & self.enable
@@ -172,6 +179,10 @@ class SideBySide(BlockCore):
     def __init__(self, cores: list[Core], direction: Direction) -> None:
         super().__init__(cores[0].context, direction, len(cores), "blocks")
         self.cores = cores
+
+    @property
+    def side_by_side(self) -> int:
+        return len(self.cores)
 
     def copies(self, stage: str) -> int:
         return len(self.cores) * self.cores[0].copies(stage)

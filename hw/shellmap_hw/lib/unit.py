@@ -42,11 +42,13 @@ class Context:
     Attributes:
         options: The build options. `symbols_per_clock` is filled in, and is at most one block.
         prototypes: The first unit of each name. Later units of that name must be equal to it.
+        is_one_of_many: The core works beside others, and so may be spread over the whole device.
     """
 
     design: Design
     options: BuildOptions
     prototypes: dict[str, "Unit[Any]"] = field(default_factory=dict)
+    is_one_of_many: bool = False
 
     @property
     def lanes(self) -> int:

@@ -98,5 +98,6 @@ class BlockTop(Toplevel):
 
     def make_core(self, context: Context) -> Core:
         scheme = SCHEMES[self.design.scheme]
+        context = replace(context, is_one_of_many=self.blocks_per_beat > 1)
         cores = [scheme.core(context, self.direction) for _ in range(self.blocks_per_beat)]
         return SideBySide(cores, self.direction) if len(cores) > 1 else cores[0]

@@ -174,9 +174,10 @@ class BlockCore:
         """Prove step 1, that the core gives the same beats as a twin that is never stalled.
 
         The twin's clock stops while it has a beat and the core still shows the one before. The two
-        share the *pipeline*, which is every register that tready does not reach. That is sound if
-        they would always load it alike, which is proved too. Their own registers reach it only
-        through *enables*. Those must be equal while the twin runs, and all 0 while it does not.
+        share the *pipeline*, which is every register that tready does not reach, but for any that
+        only keep a stalled beat. That is sound if they would always load it alike, which is proved
+        too. Their own registers reach it only through *enables*. Those must be equal while the twin
+        runs, and all 0 while it does not.
         """
         graph, machine = Graph(), self.machine
         undefined, ready = graph.variables(len(machine.undefined)), graph.variable()
@@ -185,11 +186,15 @@ class BlockCore:
         core = machine.step(graph, ours, undefined, [offer], [ready])
         unstalled = self._step(graph, ours, undefined, offer).state
         pipeline = {at for at, bit in enumerate(core.state) if bit == unstalled[at]}
-        feeding = graph.cone([core.state[at] for at in pipeline])
-        enables = [at for at, bit in enumerate(ours) if at not in pipeline and bit in feeding]
-        disabled = [FALSE if at in enables else bit for at, bit in enumerate(ours)]
-        frozen = self._step(graph, disabled, undefined, offer).state
-        if any(frozen[at] != ours[at] for at in pipeline):
+        for _ in range(2):  # The first round finds the registers that keep a stalled beat.
+            feeding = graph.cone([core.state[at] for at in pipeline])
+            enables = [at for at, bit in enumerate(ours) if at not in pipeline and bit in feeding]
+            disabled = [FALSE if at in enables else bit for at, bit in enumerate(ours)]
+            frozen = self._step(graph, disabled, undefined, offer).state
+            if not (running := {at for at in pipeline if frozen[at] != ours[at]}):
+                break
+            pipeline -= running
+        else:
             raise NotProved("a stall does more than pause the core: some registers run on")
 
         twins = [bit if at in pipeline else graph.registers(1)[0] for at, bit in enumerate(ours)]

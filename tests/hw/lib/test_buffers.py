@@ -1,9 +1,10 @@
 from random import Random
 
 import pytest
+from amaranth.hdl import Module
 from amaranth.lib.data import StructLayout
 
-from shellmap_hw.lib.buffers import Join, OutputBuffer, Queue
+from shellmap_hw.lib.buffers import FarBuffer, Join, OutputBuffer, Queue
 from streams import simulate, transfer
 
 WORDS = Random(1).choices(range(256), k=80)
@@ -28,6 +29,29 @@ def test_the_output_buffer_loses_nothing_and_its_ready_is_a_register():
 
     simulate(buffer, bench)
     assert len(given) > 150 and given == taken[: len(given)] and len(taken) - len(given) <= 2
+
+
+def test_the_far_buffer_does_what_the_output_buffer_does_on_every_clock():
+    both, random, seen = Module(), Random(3), set()
+    both.submodules += (buffers := [OutputBuffer({"data": 8}, True), FarBuffer({"data": 8})])
+
+    async def bench(ctx):
+        await ctx.tick()
+        for _ in range(400):
+            valid, data, ready = random.random() < 0.7, random.getrandbits(8), random.random() < 0.5
+            for each in buffers:
+                ctx.set(each.i.valid, valid)
+                ctx.set(each.i.payload.data, data)
+                ctx.set(each.o.ready, ready)
+            skid, ours = (
+                [*map(ctx.get, (x.i.ready, x.o.valid, x.o.payload.data))] for x in buffers
+            )
+            assert ours == [*skid[:2], skid[2] if skid[1] else 0]
+            seen.add((*ours[:2], valid, ready))
+            await ctx.tick()
+
+    simulate(both, bench)
+    assert len(seen) == 12  # empty, one beat or two, with any input
 
 
 def test_a_free_running_output_buffer_is_one_register():

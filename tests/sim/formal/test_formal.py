@@ -12,6 +12,7 @@ from trees import fitted_tree, random_tree
 
 NARROW = "--symbols-per-clock 1"
 RESYNC = f"{NARROW} --resync"
+TWO_BLOCKS = "--symbols-per-clock 8"
 slow = pytest.mark.slow
 
 
@@ -46,8 +47,9 @@ def test_other_architectures_are_proved(cli, small, flags):
 
 
 @slow
-def test_one_tlast_is_proved_to_be_enough(cli, small):
-    out = cli("verify", small(f"{RESYNC} --on-invalid keep"), "--formal").out
+@pytest.mark.parametrize("flags", [f"{RESYNC} --on-invalid keep", f"{TWO_BLOCKS} --resync"])
+def test_one_tlast_is_proved_to_be_enough(cli, small, flags):
+    out = cli("verify", small(flags), "--formal").out
     assert re.search("pass +proof.resync +from any state", out) and "9 passed" in out
 
 
@@ -133,6 +135,7 @@ def test_a_shaper_of_one_clocks_latency_is_proved(cli, tmp_path):
         ("reads an idle tlast", "", "shaper_stream", "depends on more than the block"),
         ("a gap inside a block spoils it", NARROW, "deshaper_stream", "tvalid low does more"),
         ("a stall spoils data", "", "shaper_stream", "a stall does more than pause"),
+        ("a stall spoils data", TWO_BLOCKS, "shaper_stream", "a stall does more than pause"),
         ("never flags", "", "only_codewords", "these points"),
         ("keeps flagged data", "", "only_codewords", "these points"),
     ],
