@@ -232,11 +232,15 @@ def synthesis_rows(results: Iterable[Mapping[str, Any]]) -> Iterator[tuple[objec
 
 
 def synthesis_tools(result: Mapping[str, Any]) -> str:
-    routed = any(core["fmax_mhz"] for core in synthesised_cores(result).values())
+    cores = synthesised_cores(result)
+    routed = any(core["fmax_mhz"] for core in cores.values())
     tools = ", ".join(f"{name} {version}" for name, version in result["tools"].items())
     how = f"routed with seed {result['seed']}" if routed else "not routed"
     if routed and result["runs"] > 1:
         how += f" to {result['seed'] + result['runs'] - 1}, median"
+    for key, text in (("floorplan", "block RAMs pinned"), ("lean_harness", "a lean harness")):
+        if names := [name for name, core in cores.items() if core.get(key)]:
+            how += f"; {text} for the {' and the '.join(names)}"
     return f"{result['target']}: {how}; {tools}"
 
 

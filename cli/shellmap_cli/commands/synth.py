@@ -4,7 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from shellmap_hw.bundle.store import open_bundle
-from shellmap_hw.flow.synth import DoesNotFit, flow_digest, synthesise, tool_versions
+from shellmap_hw.flow.route import DoesNotFit
+from shellmap_hw.flow.synth import flow_digest, synthesise, tool_versions
 from shellmap_hw.flow.targets import TARGETS
 from shellmap_hw.flow.tools import FIRST_RUN
 from shellmap_sim.workers.executors import cores
@@ -25,6 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_whole(parser, "--runs", text, high=99, default=1)
     add("--only", metavar="MODULE", help="shaper, deshaper, tx, rx or any other (default: all)")
     add("--no-route", dest="route", action="store_false", help="area only, which is quicker")
+    text = "leave the block RAMs of several blocks per clock to the placer; the clock then drops"
+    add("--no-floorplan", dest="floorplan", action="store_false", help=text)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,14 +39,20 @@ def run(args: argparse.Namespace) -> int:
     seeds = range(args.seed, args.seed + args.runs) if args.route else ()
     names = [args.only] if args.only else list(bundle.tops)
     with ThreadPoolExecutor(cores()) as pool:
-        jobs = [pool.submit(synthesise, bundle, bundle.top(n), args.target, seeds) for n in names]
+        how = args.target, seeds, args.floorplan
+        jobs = [pool.submit(synthesise, bundle, bundle.top(name), *how) for name in names]
+    failures = []
     for name, job in zip(names, jobs, strict=True):
-        try:
+        if not (error := job.exception()):
             result[name] = job.result()
-        except DoesNotFit as error:
+        elif isinstance(error, DoesNotFit):
             say(f"shellmap: {error}")
+        else:
+            failures.append(error)
     if any(name in result for name in names):
         record_synthesis(bundle, result)
         text = f"{table(synthesis_rows([result]), '<<>>>>>>')}\n\n{synthesis_tools(result)}"
         print(json.dumps(result, indent=2) if args.json else text)
+    if failures:  # The other modules' figures may have taken long, so they are saved first.
+        raise failures[0]
     return 0 if all(name in result for name in names) else 1

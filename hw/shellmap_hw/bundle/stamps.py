@@ -16,7 +16,7 @@ STAMP = ".sha256"
 VERIFY, SYNTH = "verify", "synth"  # the folders of results
 
 _CHECKS = ("verilator", "icarus", "formal")
-_SUFFIXES = (".xml", ".log", ".vcd", ".fst", ".yosys.log", ".nextpnr.log", STAMP)
+_SUFFIXES = (".xml", ".log", ".vcd", ".fst", ".yosys.log", ".nextpnr.log", ".floorplan.txt", STAMP)
 
 
 def digests(folder: Path, names: Iterable[str]) -> dict[str, str]:

@@ -12,6 +12,7 @@ class Family:
         synthesis: The Yosys command that maps a design to the family's cells.
         router: The YoWASP package of nextpnr and the function in it, or None if nothing is routed.
         luts, ffs, brams, dsps: How many of each resource a cell uses, by the start of its type.
+        placers: The placers of nextpnr to try, the best first.
     """
 
     synthesis: str
@@ -20,6 +21,7 @@ class Family:
     ffs: Mapping[str, int]
     brams: Mapping[str, int]
     dsps: Mapping[str, int]
+    placers: tuple[str, ...] = ("heap",)
 
 
 ECP5 = Family(
@@ -29,6 +31,7 @@ ECP5 = Family(
     ffs={"TRELLIS_FF": 1},
     brams={"DP16KD": 1, "PDPW16KD": 1},
     dsps={"MULT18X18D": 1},
+    placers=("static", "heap"),  # The first keeps a block RAM's registers much nearer to it.
 )
 ICE40 = Family(
     "synth_ice40",
@@ -51,18 +54,32 @@ XC7 = Family(
 
 @dataclass(frozen=True)
 class Target:
-    """One device, with the name of its file in `constraints/` and its flags for nextpnr."""
+    """One device, with the name of its file in `constraints/` and its flags for nextpnr.
+
+    Attributes:
+        ram_sites: nextpnr's names for its block RAMs, in an order in which each is beside the last.
+    """
 
     family: Family
     constraints: str
     router_flags: tuple[str, ...] = ()
+    ram_sites: tuple[str, ...] = ()
+
+
+def _ecp5_sites(rows: tuple[int, ...], groups: tuple[int, ...]) -> tuple[str, ...]:
+    """Go along the rows and back in turn. A group of four RAMs starts at each of these columns."""
+    places = [(first + 2 * k, k) for first in groups for k in range(4)]
+    lines = ([f"X{x}/Y{y}/EBR{k}" for x, k in places] for y in rows)
+    return tuple(site for n, line in enumerate(lines) for site in (line[::-1] if n % 2 else line))
 
 
 _ECP5_FLAGS = ("--package", "CABGA381", "--speed", "8")
+_SITES_85K = _ecp5_sites((22, 46, 70, 82), (*range(4, 59, 9), *range(69, 115, 9)))
+_SITES_25K = _ecp5_sites((25, 37), (*range(4, 23, 9), *range(33, 61, 9)))
 
 TARGETS = {
-    "ecp5-85k": Target(ECP5, "ecp5-85k.lpf", ("--85k", *_ECP5_FLAGS)),
-    "ecp5-25k": Target(ECP5, "ecp5-25k.lpf", ("--25k", *_ECP5_FLAGS)),
+    "ecp5-85k": Target(ECP5, "ecp5-85k.lpf", ("--85k", *_ECP5_FLAGS), _SITES_85K),
+    "ecp5-25k": Target(ECP5, "ecp5-25k.lpf", ("--25k", *_ECP5_FLAGS), _SITES_25K),
     "ice40-hx8k": Target(ICE40, "ice40-hx8k.pcf", ("--hx8k", "--package", "ct256")),
     "ice40-up5k": Target(ICE40, "ice40-up5k.pcf", ("--up5k", "--package", "sg48")),
     "xc7": Target(XC7, "xc7.xdc"),

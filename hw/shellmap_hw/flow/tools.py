@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
+from shellmap.io.files import write_text
 from shellmap.model.errors import ShellmapError, printable, require
 from shellmap_hw.bundle.store import Bundle
 
@@ -27,26 +28,45 @@ def version(tool: tuple[str, str], purpose: str) -> dict[str, str]:
 
 
 def run_tool(
-    tool: tuple[str, str], arguments: Sequence[str], folder: Path, seconds: float | None = None
+    tool: tuple[str, str],
+    arguments: Sequence[str],
+    folder: Path,
+    log: Path | None = None,
+    seconds: float | None = None,
 ) -> subprocess.CompletedProcess[str]:
     """Run Yosys or nextpnr in `folder`, with standard error merged into the result's `stdout`.
 
     The tools see their working folder, but not the system's temporary one: use relative paths.
     If the machine cannot run the tool, this raises MemoryError or OSError, never ShellmapError.
+    If it fails in any way, what it printed is added to `log`.
     """
     streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.STDOUT}
-    return wasm.run(tool, arguments, cwd=folder, timeout=seconds, **streams)
+    return wasm.run(tool, arguments, log, cwd=folder, timeout=seconds, **streams)
 
 
 def yosys(script: Sequence[str], folder: Path, name: str, seconds: float | None = None) -> str:
     """Run a Yosys script in `folder`, and return its log, which is also left there as NAME.log."""
     (folder / f"{name}.ys").write_text("\n".join(script) + "\n")
-    result = run_tool(YOSYS, ["-q", "-l", f"{name}.log", f"{name}.ys"], folder, seconds)
     path = folder / f"{name}.log"
+    result = run_tool(YOSYS, ["-q", "-l", path.name, f"{name}.ys"], folder, path, seconds)
     log = path.read_text(errors="replace") if path.exists() else ""
     if result.returncode:
-        raise ShellmapError(f"Yosys failed: {first_error(log + result.stdout)}")
+        raise ShellmapError(f"Yosys failed: {first_error(log)}")
     return log
+
+
+@contextmanager
+def keeping(log: Path, kept: Path, *, only_on_failure: bool = False) -> Iterator[None]:
+    """Copy a tool's `log` to `kept` once it has run. If it failed, the error names that copy."""
+    try:
+        yield
+    except Exception as error:
+        if log.exists():
+            write_text(kept, log.read_text(errors="replace"))
+            error.add_note(f"the log is {kept}")
+        raise
+    if not only_on_failure:
+        write_text(kept, log.read_text(errors="replace"))
 
 
 def first_error(log: str) -> str:

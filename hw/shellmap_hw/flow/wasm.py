@@ -19,6 +19,10 @@ _ROOMY_BYTES = 12 << 30
 _LAUNCHER = Path(__file__).with_name("launcher.py")
 
 
+class Crashed(ChildProcessError):
+    """A tool, or the runtime around it, failed without an error message of the tool's own."""
+
+
 def _yowasp_cache(package: str, small: bool) -> Path:
     """Return a writable folder in which YoWASP can cache the compiled tool.
 
@@ -31,13 +35,13 @@ def _yowasp_cache(package: str, small: bool) -> Path:
 
 
 def run(
-    tool: tuple[str, str], arguments: Sequence[str], **how: Any
+    tool: tuple[str, str], arguments: Sequence[str], log: Path | None = None, **how: Any
 ) -> subprocess.CompletedProcess[str]:
     """Run `tool`, which names a package and a function in it, and capture its standard output.
 
     `how` has more keywords for `subprocess.run`. If the tool itself fails, its status is in the
     result. If the machine cannot run the tool, this raises MemoryError or OSError, so that the
-    failure is not blamed on the Verilog.
+    failure is not blamed on the Verilog. Either way, its output is first added to `log`.
     """
     limit, package, environment = memory.limit(), tool[0], dict(os.environ)
     small = limit is not None and limit[0] == "-v" and limit[1] < _ROOMY_BYTES
@@ -46,6 +50,9 @@ def run(
     command = [sys.executable, "-P", str(_LAUNCHER), room, *tool, *arguments]
     how |= {"env": environment, "text": True, "errors": "replace"}
     result = subprocess.run(command, stdout=subprocess.PIPE, **how)
+    if log and result.returncode:
+        with log.open("a", encoding="utf-8") as file:
+            file.write(result.stdout)
     name = package.partition("_")[2].replace("_", "-")
     _check_it_ran(name, result.returncode, result.stderr or result.stdout)
     return result
@@ -60,4 +67,4 @@ def _check_it_ran(name: str, status: int, output: str) -> None:
         return
     if memory.limit() and "wasm backtrace" in output:
         raise MemoryError(f"{name} crashed, most likely for lack of memory")
-    raise ChildProcessError(f"{name} could not run: {output.strip().splitlines()[-1].strip()}")
+    raise Crashed(f"{name} could not run: {output.strip().splitlines()[-1].strip()}")

@@ -1,0 +1,81 @@
+import itertools
+import json
+import re
+
+import pytest
+
+import rtl
+import shellmap
+from shellmap.model.devices import DEVICES
+from shellmap.model.errors import ShellmapError
+from shellmap_hw.flow import tools
+from shellmap_hw.flow.floorplan import pin_block_rams, plan
+from shellmap_hw.flow.route import route
+from shellmap_hw.flow.targets import TARGETS
+
+
+def rams(cores, each):
+    return [f"core{core}.level{level}.rom" for level in range(each) for core in range(cores)]
+
+
+def places(cores, each, share, sites=100):
+    found = plan(rams(cores, each), range(sites), cores, share)
+    return [[found[f"core{core}.level{k}.rom"] for k in range(each)] for core in range(cores)]
+
+
+def test_a_cores_rams_are_neighbours_and_the_cores_come_in_order():
+    assert places(12, 3, 0.01) == [[3 * core, 3 * core + 1, 3 * core + 2] for core in range(12)]
+
+
+def test_cores_with_much_logic_get_room_for_it():
+    assert places(2, 2, 0.1) == [[4, 5], [14, 15]]
+    assert places(2, 2, 0.9) == [[24, 25], [74, 75]]
+
+
+def test_too_many_rams_are_left_for_the_router_to_refuse():
+    assert places(10, 10, 0.9)[-1][-1] == 99 and not plan(rams(10, 10), range(99), 10, 0.1)
+
+
+@pytest.mark.parametrize("target", ["ecp5-85k", "ecp5-25k"])
+def test_every_site_is_listed_once_and_beside_the_one_before(target):
+    sites = [list(map(int, re.findall(r"\d+", site)[:2])) for site in TARGETS[target].ram_sites]
+    assert len({*map(tuple, sites)}) == len(sites) == DEVICES[target].brams
+    steps = itertools.pairwise(sites)
+    assert all(x == u or (y == v and abs(x - u) <= 5) for (x, y), (u, v) in steps)
+
+
+CHAIN = """
+module chain (input aclk, input serial_in, output serial_out);
+  wire [%d:0] link;
+  assign {link[0], serial_out} = {serial_in, link[$high(link)]};
+  for (genvar k = 0; k < $high(link); k = k + 1)
+    DP16KD ram (.CLKA(aclk), .ADA13(link[k]), .DOA0(link[k + 1]));
+endmodule
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["ecp5-85k", "ecp5-25k"])
+def test_nextpnr_takes_every_site_and_no_other(target, tmp_path):
+    device, netlist, log = TARGETS[target], tmp_path / "netlist.json", tmp_path / "kept.log"
+    (tmp_path / "chain.v").write_text(CHAIN % DEVICES[target].brams)
+    tools.yosys(["read_verilog -sv chain.v", "synth_ecp5 -json netlist.json"], tmp_path, "chain")
+    assert tuple(pin_block_rams(netlist, "chain", device, 4, 0).split()[1::2]) == device.ram_sites
+    assert route(device, tmp_path, 1, log, "") > 100
+    netlist.write_text(netlist.read_text().replace('"X4/', '"X5/'))
+    with pytest.raises(ShellmapError, match=r"nextpnr failed: .*X5/"):
+        route(device, tmp_path, 1, log, "")
+
+
+@pytest.mark.slow
+def test_synth_pins_the_rams_of_several_blocks_unless_told_not_to(cli, tmp_path):
+    design = shellmap.create(
+        constellation="amp2", symbols=2, bits=1, leaf={"partitions": 2}, levels=[{}]
+    )
+    folder = rtl.build(design, tmp_path, "--rom-style", "block", "--symbols-per-clock", 4)
+    synth = ["synth", folder, "--target", "ecp5-25k", "--only", "shaper"]
+    assert "block RAMs pinned for the shaper" in cli(*synth).out
+    pins = folder / "synth/ecp5-25k/shaper.floorplan.txt"
+    assert tuple(pins.read_text().split()[1::2]) == TARGETS["ecp5-25k"].ram_sites[:4]
+    free = json.loads(cli(*synth, "--no-floorplan", "--json").out)["shaper"]
+    assert free["fmax_mhz"] and not free["floorplan"] and not pins.exists()
