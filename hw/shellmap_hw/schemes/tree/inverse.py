@@ -20,7 +20,7 @@ from shellmap_hw.lib.rom import read, read_banks
 from shellmap_hw.lib.unit import Context
 
 from .links import collect, link_widths
-from .schedule import mode_port, nodes_name
+from .schedule import has_far_to_go, mode_port, nodes_name
 
 
 class _Key(NamedTuple):
@@ -124,7 +124,7 @@ class DeshaperNodes(Section):
         addresses = [key.address[layout.check_bits :] for key in keys]
         rows = self._rows(addresses) if wired else self._read(rom, addresses)
         for row, (address, low, faults, mode) in zip(rows, keys, strict=True):
-            row = pipe.register(row) if self._has_far_to_go(rom) else row
+            row = pipe.register(row) if has_far_to_go(pipe.context, rom) else row
             flag, check, partition, top = row.fields(layout.widths)
             if len(check):
                 differs = pipe.step("differs", 2, operator.ne, check, address[: len(check)])
@@ -165,16 +165,6 @@ class DeshaperNodes(Section):
 
         both = self.pipe.step("salvaged", 1, either, fault, partition, word, kept)
         return both.fields((len(partition), len(word)))
-
-    def _has_far_to_go(self, rom: Rom) -> bool:
-        """Whether a row needs a second register on its way to the next level's block RAM.
-
-        A core that gathers a block from several beats spreads over the device, and one register
-        cannot be near both RAMs. Only a tree that was designed for a device pays for this.
-        """
-        context = self.pipe.context
-        gathers = context.options.symbols_per_clock < context.design.symbols
-        return gathers and rom.home == "block" and rom.in_block_ram(context.options.rom_style)
 
     def _give(self, partition: Timed, word: Timed, invalid: Timed, mode: Timed) -> Record:
         node, pipe = self.tier.node, self.pipe

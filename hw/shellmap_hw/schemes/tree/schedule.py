@@ -66,6 +66,16 @@ def mode_port(tier: Tier) -> dict[str, int]:
     return {"mode": tier.node.mode_bits} if tier.node.mode_bits else {}
 
 
+def has_far_to_go(context: Context, rom: Rom) -> bool:
+    """Return whether a row needs a second register on its way from a block RAM to the next level.
+
+    A core that takes several beats for a block spreads over the device, and one register cannot be
+    near both ends. Only a tree that was designed for a device pays for this.
+    """
+    is_narrow = context.options.symbols_per_clock < context.design.symbols
+    return is_narrow and rom.home == "block" and rom.in_block_ram(context.options.rom_style)
+
+
 def nodes_name(tier: Tier, count: int) -> str:
     return f"{tier.name}_{'pair' if count > 1 else 'node'}"
 

@@ -22,7 +22,10 @@ from shellmap_hw.lib.unit import Context, connect
 
 from .address import find_row
 from .links import deal, link_bits, link_widths
-from .schedule import TreeCore, mode_port, nodes_name, owned_bits, place_nodes
+from .schedule import TreeCore, has_far_to_go, mode_port, nodes_name, owned_bits, place_nodes
+
+#: The bits of a deeper ROM's word come from several block RAMs, which cannot all be near.
+_ONE_RAM_WORDS = 2048
 
 
 class ShaperNodes(Section):
@@ -75,7 +78,9 @@ class ShaperNodes(Section):
         rows = read(pipe, rom, [address for address, _ in found])
         results = []
         for row, (_, swap), (_, word, mode) in zip(rows, found, inputs, strict=True):
-            if tables.swaps or any(child.extra_bits for child in level.children):
+            if rom.depth > _ONE_RAM_WORDS and has_far_to_go(pipe.context, rom):
+                row = pipe.at(row.named("row"), row.stage + 2)
+            elif tables.swaps or any(child.extra_bits for child in level.children):
                 # One register then serves all its readers.
                 row = pipe.at(row.named("row"), pipe.align(1, row)[1])
             children = row.fields(tables.field_bits)
