@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
@@ -35,7 +36,7 @@ class Search(Section):
         super().__init__(context, f"search{columns.suffix}", job, inputs, outputs, 1)
 
     def choose(self, state: Record, words: list[Timed]) -> Record:
-        """Return the ring, and the next state but for its node, given the rings' counts."""
+        """Return the `ring`, its `cost` and the next state but for its node, given the counts."""
         raise NotImplementedError
 
     def compute(self, inputs: Sequence[Record]) -> Sequence[Record]:
@@ -47,8 +48,8 @@ class Search(Section):
             strides = strides[:-1] or [0]  # Nothing follows the last column.
         stride = lookup(pipe, "stride", dict(enumerate(strides)), state["step"], len(node))
         beside = plus(pipe, "beside", node, stride, len(node))
-        onward = plus(pipe, "onward", beside, cost_of(pipe, design, found["ring"]), len(node))
-        return [{**found, "node": onward}]
+        onward = plus(pipe, "onward", beside, found["cost"], len(node))
+        return [{key: x for key, x in found.items() if key != "cost"} | {"node": onward}]
 
 
 class ExactSearch(Search):
@@ -60,18 +61,22 @@ class ExactSearch(Search):
 
     def choose(self, state: Record, words: list[Timed]) -> Record:
         pipe, index, bits = self.pipe, state["index"], self.state["index"]
-        passed, flags = Timed("passed", Const(1, 1)), []
+        costs, flags = self.design.trellis.costs, []
+        passed, cost = Timed("passed", Const(1, 1)), Timed("cost", Const(0, costs[-1].bit_length()))
 
-        def trial(rest: Value, count: Value, so_far: Value) -> Value:
+        def trial(dearer: int, rest: Value, count: Value, so_far: Value, spent: Value) -> Value:
             less, fits = subtract(self, "trial", rest, count, max(bits, len(count)))
             fits = self.wire("fits", fits & so_far)
-            return Cat(Mux(fits, less[:bits], rest), fits)
+            return Cat(Mux(fits, less[:bits], rest), fits, Mux(fits, dearer, spent)[: len(spent)])
 
-        for count in words:
-            result = pipe.register(pipe.step("tried", WIDE_COST, trial, index, count, passed))
-            index, passed = result[:bits], result[bits]
+        for count, dearer in zip(words, costs[1:], strict=True):
+            tried = pipe.step(
+                "tried", WIDE_COST, partial(trial, dearer), index, count, passed, cost
+            )
+            cost, passed, index = pipe.register(tried).fields((len(cost), 1, bits))
             flags.append(passed)
-        return {"ring": pipe.step("ring", 1, thermometer_count, *flags), "index": index}
+        ring = pipe.step("ring", 1, thermometer_count, *flags)
+        return {"ring": ring, "cost": cost, "index": index}
 
 
 class RoundedSearch(Search):
@@ -109,7 +114,8 @@ class RoundedSearch(Search):
             flags.append(passed)
         ring = pipe.step("ring", 1, thermometer_count, *flags)
         exponent, taken = select(pipe, "kept", outcomes, ring).fields((bits, self.window))
-        return {"ring": ring, "index": state["index"], "taken": taken, "exponent": exponent}
+        following = {"index": state["index"], "taken": taken, "exponent": exponent}
+        return {"ring": ring, "cost": cost_of(pipe, self.design, ring), **following}
 
     def _scaled(self, taken: Timed, drop: Timed) -> Timed:
         """Shift `taken` left, within the window."""
