@@ -28,7 +28,7 @@ pytestmark = pytest.mark.icarus
 TABLE = re.compile(r"localparam \S+ (\w+) =\s+([^;]+);")
 COLUMN = re.compile(r"(\w+_TABLE\w*)\[((?:[^][]|\[[^]]*\])+)\]")
 COMPARED = re.compile(r"^  wire beyond\w* = .+ >=? (\d+)'[bhd]\w+;$", re.MULTILINE)
-NODE_OFFSET = re.compile(r"= node - (\d+)'")
+NODE_OFFSET = re.compile(r"= i0_node \+ (\d+)'")
 MODULE = re.compile(r"^module \w+?_shaper_(\w+) \(.*?^(?=endmodule)", re.MULTILINE | re.DOTALL)
 DRIVER = re.compile(r"(\w+) <?=\s([^;]+);")
 NET = re.compile(r"(?<![\w'])[a-z_]\w*")
@@ -183,7 +183,7 @@ def test_trees_that_are_fitted_to_a_device(seed, tmp_path):
 @pytest.mark.parametrize(
     "spec",
     [
-        {"scheme": "ess", "constellation": "amp8", "symbols": 8, "bits": 16},
+        {"scheme": "ess", "constellation": "amp4", "symbols": 12, "bits": 21},
         {"scheme": "huffman", "constellation": "grid64", "cosets": 8},
     ],
     ids=lambda spec: spec["scheme"],

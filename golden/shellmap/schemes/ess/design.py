@@ -167,10 +167,11 @@ class EssDesign(RingDesign):
         return Rom("trellis", self.exponent_bits + mantissa, tuple(words), layout)
 
     def ring_stages(self) -> tuple[Stage, ...]:
-        # The constants are each as wide as an address. They are the first node, each ring's step to
-        # the next node, and the distance to the count of each ring but the cheapest and dearest.
+        # These constants are each as wide as an address: the first node, each ring's cost, and the
+        # distance to the count of each ring but the cheapest and dearest. Each column has a length.
         rings, rom = len(self.costs), self.rom
         constants = (1 + rings + (rings - 2)) * rom.address_bits
+        constants += self.symbols * (self.trellis.budget + 1).bit_length()
         return (Stage("trellis", self.coordinates, 1, rom, rom, threshold_bits=constants),)
 
     def advice_to_fit(self, most_bits: int) -> str:
