@@ -83,7 +83,7 @@ def test_counts_of_several_limbs(tmp_path, rounding, width):
 
 @slow
 def test_a_long_rounded_trellis_in_banks_and_limbs(cli, tmp_path):
-    design = ess(constellation="amp4", symbols=48, bits=84, mantissa_bits=12)
+    design = ess(constellation="amp4", symbols=48, bits=84, mantissa_bits=13)
     folder = rtl.build(design, tmp_path, "--symbols-per-clock", 2, "--on-invalid", "keep")
     assert "banks of" in (folder / "link_deshaper.v").read_text()
     assert "11 passed" in cli("verify", folder, "--blocks", 100).out
