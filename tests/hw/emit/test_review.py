@@ -66,6 +66,12 @@ def test_what_a_person_would_probe_has_a_name(classic_bundle):
     assert "wire enable;" in module(shaper, "core")
 
 
+def test_a_threshold_that_is_looked_up_has_a_name(tmp_path):
+    folder = rtl.build(shellmap.load("nonuniform120"), tmp_path)
+    node = module((folder / "nonuniform120_shaper.v").read_text(), "level3_node")
+    assert "THRESHOLD0_TABLE" in node and " margin0 = threshold0 - " in node
+
+
 def test_equal_instances_share_one_module(classic_bundle):
     text = (classic_bundle / "classic32_shaper.v").read_text()
     assert len(re.findall(r"(?m)^  \w+_points_node points_\d+ \(", text)) == 32

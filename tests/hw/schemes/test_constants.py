@@ -119,7 +119,7 @@ def held_bits(design, folder):
             nets = sources(module, index)
             if height and (nets & row or stage["entries"] <= 1):
                 dealing += columns
-            elif any(net.startswith("beyond") for net in nets):
+            elif any(net.startswith(("beyond", "margin")) for net in nets):
                 bits[name] += columns * sum(map(len, stage["prefixes"]))
             else:
                 bits[name] += columns * stage["partitions"]

@@ -12,9 +12,18 @@ from shellmap_hw.lib.pipeline import NOTHING, Pipeline, Timed
 Segments = Sequence[Sequence[Segment]]
 
 
-def _exceeds(prefix: Value, limit: Value) -> Value:
-    """Compare by a borrow. For `>`, Yosys may add a slower test of equality to the carry chain."""
-    return prefix > limit if isinstance(limit, Const) else (limit - prefix)[-1]
+def _exceeds(pipe: Pipeline, k: int, prefix: Timed, limit: Timed) -> Timed:
+    """Compare by a borrow, for which `limit` has a spare bit on top.
+
+    For `>`, Yosys may add a slower test of equality to the carry chain.
+    """
+
+    def exceeds(x: Value, most: Value) -> Value:
+        if isinstance(most, Const):
+            return x > Const(most.value, len(x))
+        return pipe.unit.wire(f"margin{k}", (most - x)[: len(most)])[-1]
+
+    return pipe.step(f"beyond_threshold{k}", carry_cost(len(prefix)), exceeds, prefix, limit)
 
 
 def _run_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Timed) -> Timed:
@@ -26,9 +35,8 @@ def _run_number(pipe: Pipeline, segments: Segments, partition: Timed, word: Time
         low, never = len(word) - len(prefix), (1 << len(prefix)) - 1
         limits = {p: never for p, runs in enumerate(segments) if runs}
         limits |= {p: (run.stop >> low) - 1 for p, run in ends.items()}
-        limit = lookup(pipe, f"threshold{k}", limits, partition, len(prefix))
-        cost = carry_cost(len(prefix))
-        beyond.append(pipe.step(f"beyond_threshold{k}", cost, _exceeds, prefix, limit))
+        limit = lookup(pipe, f"threshold{k}", limits, partition, len(prefix) + 1)
+        beyond.append(_exceeds(pipe, k, prefix, limit))
     if len(beyond) <= 1:
         return beyond[0] if beyond else NOTHING
     return pipe.step("run_number", function_cost(min(len(beyond), 6)), thermometer_count, *beyond)
