@@ -4,6 +4,7 @@ from shellmap.model.design import Design
 from shellmap_hw.lib.unit import Context
 from shellmap_hw.schemes.rings import DeshaperEngine, RingScheme
 
+from .columns import trellis_of
 from .deshaper import Summer
 from .shaper import Walker
 from .unrolled import ChainedSummer
@@ -15,7 +16,8 @@ class _EssScheme(RingScheme):
 
 
 def _summer(context: Context) -> DeshaperEngine:
-    return (ChainedSummer if context.options.symbols_per_clock > 1 else Summer)(context)
+    is_plain = context.options.symbols_per_clock == 1 and not trellis_of(context).mantissa_bits
+    return (Summer if is_plain else ChainedSummer)(context)
 
 
 SCHEME = _EssScheme(Walker, _summer)

@@ -1,17 +1,17 @@
-"""The deshaper's engine for one symbol per clock, which adds up the index as the rings arrive."""
+"""The deshaper's engine for an exact trellis at one symbol per clock. It adds as rings arrive."""
 
 from amaranth.hdl import Mux, Signal, Value
 
-from shellmap_hw.lib.arithmetic import WIDE_COST, add, subtract
+from shellmap_hw.lib.arithmetic import WIDE_COST, add
 from shellmap_hw.lib.core import Timing
-from shellmap_hw.lib.logic import carry_cost, in_pairs, lookup, select
+from shellmap_hw.lib.logic import carry_cost, in_pairs, lookup
 from shellmap_hw.lib.modes import constant, mode_of
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.serdes import seen_in_block
 from shellmap_hw.schemes.rings import DeshaperEngine
 
 from .columns import Columns, columns_of, handicaps
-from .counts import branches, cheaper_counts, cost_of, expanded, plus, read_words
+from .counts import branches, cheaper_counts, cost_of, plus, read_words
 from .index import give_index
 
 
@@ -23,27 +23,19 @@ class Summer(DeshaperEngine):
     def build(self) -> Timing:
         (columns,), pipe = columns_of(self.context), self.pipe
         design = columns.design
-        # One bit more than any index of the sphere, rounded counts included.
+        # One bit more than any index of the sphere.
         self.width = max(design.trellis.count.bit_length(), design.count_bits) + 2
         self._ends = ends = Timed("ends", self.ring_last, reset=True)
         self._valid = valid = Timed("valid", self.ring_valid, reset=True)
         ring = Timed("ring", self.ring)
         node, over = self._follow(columns, ring)
 
-        # A rounded trellis must also give the count of the ring that was sent.
-        rings = design.leaf.count if design.mantissa_bits else design.leaf.count - 1
-        words = read_words(pipe, columns, branches(pipe, design, node, rings))
-        terms = cheaper_counts(pipe, columns, words, ring, over)
-        term = in_pairs(terms, self._plus)
+        words = read_words(pipe, columns, branches(pipe, design, node, design.leaf.count - 1))
+        term = in_pairs(cheaper_counts(pipe, columns, words, ring, over), self._plus)
         index = pipe.register(self._running_sum("index", term, self.width, WIDE_COST)[1])
         spent = pipe.step("spent", 1, Value.__and__, over, valid)
-        faults = [seen_in_block(pipe, "over", spent, ends)]
-        if design.mantissa_bits:
-            word = select(pipe, "own_word", words, ring)
-            word = pipe.step("own", 1, lambda x, bad: Mux(bad, 0, x), word, over)
-            limit = self._plus(index, expanded(pipe, columns, word))
-            faults.append(self._past_a_rounded_count(index, limit))
-        return Timing(give_index(self, index, ends, *faults), design.symbols)
+        fault = seen_in_block(pipe, "over", spent, ends)
+        return Timing(give_index(self, index, ends, fault), design.symbols)
 
     def _running_sum(self, name: str, x: Timed, width: int, cost: float) -> tuple[Timed, Timed]:
         """Return the sum of `x` over the block's earlier symbols, and that sum with this one's."""
@@ -79,18 +71,3 @@ class Summer(DeshaperEngine):
             return add(self, "sum", x, y, self.width)[: self.width]
 
         return self.pipe.register(self.pipe.step("sum", WIDE_COST, total, a, b))
-
-    def _past_a_rounded_count(self, index: Timed, limit: Timed) -> Timed:
-        """Return whether the index reaches the `limit` of any node on its path."""
-        flags = self._valid, self._ends
-        (value, moves, closes), stage, _ = self.pipe.align(WIDE_COST, limit, *flags)
-        lowest = Signal(self.width, reset_less=True)
-        fresh = Signal(init=1)
-        _, no_lower = subtract(self, "lower", value, lowest, self.width)
-        with self.m.If(moves):
-            self.m.d.sync += [lowest.eq(Mux(no_lower & ~fresh, lowest, value)), fresh.eq(closes)]
-
-        def reaches(x: Value, least: Value) -> Value:
-            return subtract(self, "reaches", x, least, self.width)[1]
-
-        return self.pipe.step("cut", WIDE_COST, reaches, index, Timed("lowest", lowest, stage + 1))

@@ -1,4 +1,4 @@
-"""The deshaper's engine for several symbols per clock, a chain of stages that each add some terms.
+"""The deshaper's engine for a wide beat or a rounded trellis: a chain of stages that add terms.
 
 It gathers a block, and then works from the last symbol back to the first. In that order the sum
 begins narrow and grows, and at each symbol it is the index within the rest of the block, which is
