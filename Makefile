@@ -47,6 +47,7 @@ demo-modem: $(READY)
 
 results: $(READY)
 	$(BIN)/python bench/fpga.py
+	$(BIN)/python bench/choice.py
 
 # Pins what is in .venv now. Intel Macs need an older numba, and the NumPy that goes with it.
 lock:
