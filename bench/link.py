@@ -1,4 +1,4 @@
-"""Measure the error rates and the turbo decoder's speed for docs/link.md, and plot the curves."""
+"""Measure the figures of docs/link.md and docs/turbo.md, and plot the curves."""
 
 import math
 import time
