@@ -23,7 +23,7 @@ class Summer(DeshaperEngine):
     def build(self) -> Timing:
         (columns,), pipe = columns_of(self.context), self.pipe
         design = columns.design
-        # One bit more than any index of the sphere.
+        # Two bits more than any index of the sphere.
         self.width = max(design.trellis.count.bit_length(), design.count_bits) + 2
         self._ends = ends = Timed("ends", self.ring_last, reset=True)
         self._valid = valid = Timed("valid", self.ring_valid, reset=True)
