@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from shellmap.datapath.gearbox import END_MARK, filled
 from shellmap.model.bits import Flags, Ints, packed, to_bits, to_words, unpacked
-from shellmap.model.design import Design
+from shellmap.model.design import Design, check_design
 from shellmap.model.errors import ShellmapError, brief
 from shellmap.model.inputs import checked_points
 from shellmap.schemes.huffman import channels
@@ -30,6 +30,7 @@ def shape_stream(design: Design, bits: bitstring.Bits | bytes, *, end_mark: bool
     That is what the gearbox and ``--format bytes`` do. Without `end_mark`, there are only the zeros
     that complete the last block or codeword.
     """
+    check_design(design)
     design, stream = design.in_mode(None), _stream(bits, "bits")
     return design.shape_bits(
         unpacked(filled(stream + END_MARK, design.bits) if end_mark else stream)
@@ -43,6 +44,7 @@ def deshape_stream(
 
     The closing zeros come back too if there is no `end_mark`, or if an invalid row has lost it.
     """
+    check_design(design)
     design = design.in_mode(None)
     bits, valid = design.deshape_bits(checked_points(points, design.coordinates), on_invalid)
     stream = packed(bits)

@@ -90,6 +90,10 @@ def test_two_channels_come_back(keys):
         (lambda d: deshape_stream(d, d.shape(Bits.from_zeros(121))), "end_mark=False"),
         (lambda d: deshape_stream(d, np.zeros((0, 32))), "without an end mark"),
         (lambda d: shape_channels(d, b"", b""), "arrangement 'channels'"),
+        (lambda d: shape_stream(d.name, b""), "not a design; shellmap.load"),
+        (lambda d: deshape_stream(d.name, np.zeros((0, 32))), "not a design; shellmap.load"),
+        (lambda d: shape_channels(d.name, b"", b""), "not a design; shellmap.load"),
+        (lambda d: deshape_channels(d.name, np.zeros((0, 2))), "not a design; shellmap.load"),
     ],
 )
 def test_a_wrong_call_says_what_would_work(call, message):

@@ -7,7 +7,7 @@ import bitstring
 import numpy as np
 
 from shellmap.model.bits import Flags, Ints, packed, unpacked
-from shellmap.model.design import Design
+from shellmap.model.design import Design, check_design
 from shellmap.model.errors import ShellmapError
 
 from . import secondary, stream
@@ -16,6 +16,7 @@ from .design import HuffmanDesign
 
 def two_channels(design: Design) -> HuffmanDesign:
     """Return the design, and refuse it unless it has a secondary channel."""
+    check_design(design)
     if not isinstance(design, HuffmanDesign) or not design.side_bits:
         raise ShellmapError(
             f"{design.name} has no secondary channel; that needs scheme huffman with arrangement "
