@@ -3,14 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
+from typing import Any
 
 from shellmap_hw.top.ports import Stream
 from shellmap_hw.top.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, Traffic, joined
-from shellmap_hw.traffic.roles import affordable
+from shellmap_hw.traffic.roles import Stimulus, affordable
 from shellmap_hw.traffic.table import stimulus_for
 
 _RANDOM_BLOCKS = 200
+#: The bench's last reset comes at most this many clocks after twice the latency and a block.
+_LONGEST_ROUND_EXTRA = 30
 #: Without this limit, large tables at one symbol per clock of a long block would take gigabytes.
 MOST_DIRECTED_BEATS = 500_000
 
@@ -32,11 +35,26 @@ class Vectors:
     is_sampled: bool
 
 
+def _opening(stimulus: Stimulus[Any], random: Random, count: int) -> Traffic:
+    """Return the steady traffic, which the bench also starts again and again between its resets.
+
+    A deshaper's has invalid blocks wherever a reset can fall. Before those it has codewords for the
+    first beat of output, which so shows any flag that outlasted the reset before.
+    """
+    if not stimulus.judged_beats:
+        return stimulus.steady_traffic(random, count)
+    timing = stimulus.top.core.timing
+    reached = (2 * timing.latency + _LONGEST_ROUND_EXTRA) // timing.period + 2
+    steady = stimulus.steady_traffic(random, reached + count)
+    first = stimulus.reference.first_cause(steady) // stimulus.judged_beats + 1
+    return stimulus.garbled(steady, random, range(first, reached))
+
+
 def vectors_of(top: Toplevel) -> Vectors:
     stimulus, random, period = stimulus_for(top), Random(0), top.core.timing.period
     reference, count = stimulus.reference, affordable(_RANDOM_BLOCKS, period)
     stimulus.most_beats = MOST_DIRECTED_BEATS
-    steady = stimulus.steady_traffic(random, count)
+    steady = _opening(stimulus, random, count)
     directed = [stimulus.directed_traffic(name, random, period) for name in stimulus.directed]
     sent = joined(steady, *directed, stimulus.random_traffic(random, count))
     lengths = {name: len(beats) for name, beats in {**steady, **reference.expected(steady)}.items()}

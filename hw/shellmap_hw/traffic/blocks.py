@@ -113,6 +113,7 @@ class BlockStimulus(Stimulus[BlockReference]):
     def __init__(self, reference: BlockReference) -> None:
         super().__init__(reference)
         self.directed = ("tables",) if self.top.shapes else ("tables", "invalid_blocks")
+        self.judged_beats = 0 if self.top.shapes else self.top.beats_per_block
         if self.top.options.resync and not self.top.shapes and self.top.beats_per_block > 1:
             self.directed = (*self.directed, "cut_short")
 

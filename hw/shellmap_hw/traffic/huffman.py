@@ -48,6 +48,7 @@ class _Stimulus(Stimulus[R]):
     def __init__(self, reference: R) -> None:
         super().__init__(reference)
         self.directed = ("tables",) if self.top.shapes else ("tables", "invalid_blocks")
+        self.judged_beats = 0 if self.top.shapes else self.top.pace[1]
         if self.top.options.resync and not self.top.shapes and self.top.pace[1] > 1:
             self.directed = (*self.directed, "cut_short")
 

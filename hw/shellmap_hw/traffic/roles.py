@@ -68,11 +68,13 @@ class Stimulus(ABC, Generic[R]):
         most_beats: If set, a directed test of a long block's large tables sends only a random
             choice of its blocks, which take no more beats than this.
         is_sampled: Whether `most_beats` has made a test leave some of its blocks out.
+        judged_beats: For a deshaper, the input beats of each block that it may flag as invalid.
     """
 
     directed: Sequence[str] = ()
     most_beats: int | None = None
     is_sampled = False
+    judged_beats = 0
 
     def __init__(self, reference: R) -> None:
         self.reference, self.top, self.design = reference, reference.top, reference.design
@@ -84,6 +86,18 @@ class Stimulus(ABC, Generic[R]):
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         """Return random traffic without anything that may make the module pause."""
         return self.random_traffic(random, count)
+
+    def garbled(self, sent: Traffic, random: Random, blocks: range) -> Traffic:
+        """Return the traffic with noise in these blocks, if the module flags invalid ones.
+
+        A reset among them finds the module's flags set, and a codeword after the reset shows any
+        flag that stayed set.
+        """
+        source, each = self.top.inputs[0], self.judged_beats
+        beats = list(sent[source.name])
+        for at in range(blocks.start * each, min(blocks.stop * each, len(beats))):
+            beats[at] = beats[at]._replace(data=random.getrandbits(source.width))
+        return {**sent, source.name: beats}
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
         """Return input aimed at tables, thresholds or faults. `period` is the clocks per block."""

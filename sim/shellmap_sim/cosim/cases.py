@@ -95,8 +95,10 @@ async def reset_in_mid_stream(case: Case) -> None:
     # Each round has a share of stalls, the clocks of its reset, and the idle clocks after that.
     drain = latency + 4
     rounds = (0, 1, 0), (0, 4, drain), (0.5, 2, 1), (1, 1, drain), (1, 1, 0), (0.5, 3, 0)
+    count = 3 * latency // bench.cycles_per_block + 12
     for stalls, clocks, idle in rounds:
-        sent = case.stimulus.random_traffic(random, 3 * latency // bench.cycles_per_block + 12)
+        sent = case.stimulus.random_traffic(random, count)
+        sent = case.stimulus.garbled(sent, random, range(count))
         bench.start(sent, case.reference.expected(sent), Manners(stalls=stalls))
         await bench.run(random.randint(2, 2 * latency + 8) + (latency if stalls == 1 else 0))
         await bench.reset(clocks)
@@ -109,6 +111,12 @@ async def reset_in_mid_stream(case: Case) -> None:
         await bench.run(3 + clocks)
         await bench.reset()
         await bench.idle(drain)
+    # A slow deshaper takes a block in a burst, which the random times above seldom hit.
+    if beats := case.stimulus.judged_beats:
+        bench.start(sent, expected)
+        await bench.run(1 + beats)
+        await bench.reset()
+        await case.run(case.stimulus.random_traffic(random, 1), Manners())
 
 
 def _register(top: Toplevel, name: str, steps: Any) -> None:
