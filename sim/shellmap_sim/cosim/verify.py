@@ -98,6 +98,9 @@ class Cosimulation:
         settings |= {"simulator": self._simulator, "blocks": blocks, "counts": str(counts)}
         settings["most_beats"] = MOST_BEATS
         variables = {"SHELLMAP_VERIFY": json.dumps(settings)}
+        # Otherwise cocotb rewrites the assertions of every module that it imports, which takes
+        # seconds. Our checks all have messages of their own.
+        variables["COCOTB_REWRITE_ASSERTION_FILES"] = ""
         if first_fault_of:
             variables["COCOTB_MAX_FAILURES"] = "1"
         failure = self._build_failure or _failure_of(

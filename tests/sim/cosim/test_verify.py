@@ -35,6 +35,16 @@ def test_classic32(cli, bundle, simulator):
 
 
 @pytest.mark.slow
+@icarus
+def test_cocotb_imports_our_modules_without_rewriting_them(cli, small, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path / "compiled"))
+    cli("verify", small, "--sim", "icarus", "--blocks", 1)
+    (compiled,) = (tmp_path / "compiled").rglob("cosim/cases.*.pyc")
+    assert "pytest" not in compiled.name
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=icarus)])
 def test_a_flipped_rom_bit_is_named(cli, bundle, simulator):
     rtl.flip_rom_bit(bundle / "classic32_shaper.v", "level4", 193)
