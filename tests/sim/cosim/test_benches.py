@@ -88,8 +88,7 @@ def test_a_fault_that_few_clocks_can_show_fails_both(tmp_path, module, old, new)
     assert count == 1
     path.write_text(text)
     assert f"FAIL: {module}" in rtl.plain_bench(tmp_path).stdout
-    with compiled(open_bundle(tmp_path), "icarus") as simulation:
-        assert any(each.failure for each in simulation.run(8, 1, first_fault_of=module))
+    assert failing_tests(tmp_path, module)
 
 
 @pytest.mark.parametrize(
@@ -99,14 +98,14 @@ def test_a_flag_that_outlasts_a_reset_fails_both(small_bundle, tmp_path, flag):
     folder = shutil.copytree(small_bundle("--symbols-per-clock 1"), tmp_path / "rtl")
     spare_from_reset(folder, flag)
     assert "FAIL: deshaper beat 0" in rtl.plain_bench(folder).stdout
-    assert failing_tests(folder) == ["deshaper.reset_in_mid_stream"]
+    assert failing_tests(folder, "deshaper") == ["deshaper.reset_in_mid_stream"]
 
 
 @pytest.mark.slow
 def test_verify_resets_a_slow_deshaper_while_it_takes_an_invalid_block(tmp_path):
     design = shellmap.create(scheme="svq", constellation="disc384", symbols=4, bits=32)
     spare_from_reset(rtl.build(design, tmp_path), "outside_before")
-    assert failing_tests(tmp_path) == ["deshaper.reset_in_mid_stream"]
+    assert failing_tests(tmp_path, "deshaper") == ["deshaper.reset_in_mid_stream"]
 
 
 def spare_from_reset(folder, register):
@@ -116,7 +115,7 @@ def spare_from_reset(folder, register):
     path.write_text(text)
 
 
-def failing_tests(folder):
+def failing_tests(folder, module):
     with compiled(open_bundle(folder), "icarus") as simulation:
-        outcomes = simulation.run(8, 1, first_fault_of="deshaper")
+        outcomes = simulation.run(8, 1, first_fault_of=module)
     return [outcome.name for outcome in outcomes if outcome.failure][:1]
