@@ -5,11 +5,9 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 
 def is_writable(folder: Path) -> bool:
@@ -44,17 +42,3 @@ def spare_cache(tool: str) -> Path:
     folder = _private_folder(tempfile.gettempdir()) / tool
     folder.mkdir(exist_ok=True)
     return folder
-
-
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Return numba's `njit` decorator with these options, caching wherever it can write."""
-    import numba
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # numba can write neither beside the source nor in the user's cache
-            numba.config.CACHE_DIR = str(spare_cache("numba"))
-            return numba.njit(cache=True, **options)(function)
-
-    return decorate

@@ -212,10 +212,10 @@ def test_numba_and_matplotlib_work_without_a_home(tmp_path):
     homeless = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], nowhere)
     how = {"cwd": tmp_path, "TMPDIR": tmp_path, "NUMBA_CACHE_DIR": "", **homeless}
     (tmp_path / "kernel.py").write_text(
-        "from shellmap.caches import compiled\n@compiled()\ndef twice(x):\n    return 2 * x\n"
+        "from shellmap.compiling import compiled\n@compiled()\ndef twice(x):\n    return 2 * x\n"
     )
     assert finish("-c", "import kernel; print(kernel.twice(4))", **how) == (0, "8\n", "")
-    assert list(tmp_path.glob("shellmap-cache-*/numba/*/*.nbi"))
+    assert list(tmp_path.glob("shellmap-cache-*/numba/*/*.kernel"))
     status, _, err = finish(*SHELLMAP, "ber", "qam4", "--ebn0", 0, "--plot", "x.png", **how)
     assert status == 0 and "atplotlib" not in err and (tmp_path / "x.png").is_file()
 

@@ -17,12 +17,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 import shellmap_sim
+from shellmap.digest import digest_of
 from shellmap_cli.commands import explore
 from shellmap_cli.console import ProgressLine
 from shellmap_cli.sweep import measure
 from shellmap_sim.workers import cluster
 from shellmap_sim.workers.executors import executor
-from shellmap_sim.workers.identity import digest_of
 from shellmap_sim.workers.pool import WorkLost
 
 SWEEP = ["explore", "--scheme", "ess", "--constellation", "amp4", "--symbols", 8, "--bits"]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.caches import compiled
+from shellmap.compiling import compiled
 
 LANES = 64  # as many as a word has bits
 #: Min-sum overrates its messages, and so multiplies them by 0.8, which is this many 256ths.

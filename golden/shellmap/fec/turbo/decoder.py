@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.caches import compiled
+from shellmap.compiling import compiled
 
 from .code import NEXT, PARITY, STATES, TurboCode
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from shellmap.caches import compiled
+from shellmap.compiling import compiled
 from shellmap.schemes.tree import constants
 from shellmap.schemes.tree.constants import (
     Runs,
@@ -39,11 +39,7 @@ ONCE, PACKED, ALIGNED = range(3)
 
 
 def share_with_kernels(*modules: ModuleType) -> None:
-    """Let the kernels call these modules' functions, so that they count as the report does.
-
-    numba's cache does not notice an edit to another file, so delete this folder's __pycache__ after
-    changing one.
-    """
+    """Let the kernels call these modules' functions, so that they count as the report does."""
     for module in modules:
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
