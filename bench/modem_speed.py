@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,8 +60,10 @@ def seconds(job, *arguments, **settings):
     return min(times), result
 
 
-def peer_mbps(link, mode, snr_db, samples):
+def peer_mbps(link, mode, snr_db, frames):
     """Return how fast the peer decodes the LLRs of the first codewords, in the link's data bits."""
+    link = replace(link, sync=False, mark_spacing=0)  # Its line has only codewords.
+    samples = line_of(link, mode, snr_db, frames)
     codec = codec_for(link, mode)
     values = samples.view(np.float32)[: PEER_CODEWORDS * codec.coordinates] * codec.analog.unit
     variance = codec.analog.energy / 10 ** (snr_db / 10)
@@ -80,7 +83,7 @@ def speed():
         receiving, received = seconds(link.receive, samples, mode=mode)
         good = [frame.data for frame in received if not frame.damaged]
         assert set(good) <= set(frames)
-        ratio = megabits / receiving / peer_mbps(link, mode, snr_db, samples)
+        ratio = megabits / receiving / peer_mbps(link, mode, snr_db, frames)
         print(
             f"{design}, {code}, {snr_db} dB: send {megabits / sending:.1f} Mb/s, receive "
             f"{megabits / receiving:.1f} Mb/s (target {TARGET_MBPS}), {ratio:.1f} times the peer's "
