@@ -9,7 +9,7 @@ from shellmap.model.design import Design
 from shellmap.model.errors import ShellmapError
 from shellmap.model.settings import checked_keys, setting
 
-GEARBOXES = (8, 32, 64)
+GEARBOXES = (8, 32, 64, 128, 256, 512)
 
 #: The logic allowed between two registers, in levels of four-input LUTs.
 PIPELINES = {"normal": 4.0, "short": 10.0, "deep": 2.0}
@@ -89,5 +89,6 @@ class Architecture:
         return max(design.symbols // self.symbols_per_clock, 1)
 
     def blocks_per_beat(self, design: Design) -> int:
-        """Return the blocks in a beat of symbols, counting a part of one as 1."""
-        return max(self.symbols_per_clock // design.symbols, 1)
+        """Return the blocks in a beat of symbols, or 1 unless that is a whole number."""
+        blocks, rest = divmod(self.symbols_per_clock, design.symbols)
+        return 1 if rest else blocks

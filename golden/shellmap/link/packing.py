@@ -17,6 +17,7 @@ Saved links rely on every constant here.
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -89,6 +90,19 @@ def segments_in(codeword: bytes) -> Iterator[tuple[int, bytes]]:
         at += 1 + length
 
 
+class Pace(NamedTuple):
+    """Where a transmitter puts idle segments of its own accord. A receiver need not know.
+
+    Attributes:
+        spacing: Each packet adds so many bytes to a debt, which the line's bytes pay off. No packet
+            begins while the debt is greater than that.
+        idle_segments: So many idle segments come together, unless the codeword ends sooner.
+    """
+
+    spacing: int = 0
+    idle_segments: int = 1
+
+
 class Packer:
     """Fills codewords with the packets, from a reset, and with idle bytes once they have run out.
 
@@ -96,7 +110,9 @@ class Packer:
         packed: How many of the packets' bytes are in codewords.
     """
 
-    def __init__(self, packets: Iterable[bytes]) -> None:
+    def __init__(self, packets: Iterable[bytes], pace: Pace | None = None) -> None:
+        self._pace = pace or Pace()
+        self._debt = 0
         self._packets = iter(packets)
         self._packet = next(self._packets, b"")
         self._place = 0
@@ -125,9 +141,16 @@ class Packer:
         )
         self._count = (self._count + COUNT_STEP) % (1 << COUNT_BITS)
         is_late = is_late or repeat(False)
+        spacing, idle_segments = self._pace
         while (room := size - len(codeword)) > 1:
-            is_idle = next(is_late) or not self.has_data
-            codeword += bytes(min(room, 1 + IDLE_BYTES)) if is_idle else self._segment(room)
+            begins = self._place == 0
+            if next(is_late) or not self.has_data or (begins and self._debt > spacing):
+                segment = bytes(min(room, idle_segments * (1 + IDLE_BYTES)))
+            else:
+                segment = self._segment(room)
+                self._debt += spacing if begins else 0
+            self._debt = max(self._debt - len(segment), 0)
+            codeword += segment
         return bytes(codeword).ljust(size, b"\0")
 
 

@@ -7,9 +7,10 @@ from amaranth.hdl import Cat, Mux, Value
 
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core
-from shellmap_hw.lib.logic import fit, shift
+from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.shifting import lanes_from
 
 
 class BitPointer:
@@ -50,4 +51,5 @@ class BitPointer:
         with m.If(moves & self.needs_word):
             m.d.sync += window.eq(Cat(word, window))
         amount = Timed("bits_after", self.bits_after)
-        return shift(self._core.pipe, "piece", Timed("two_words", window, 1), amount, self._width)
+        words = Timed("two_words", window, 1)
+        return lanes_from(self._core.pipe, "piece", words, amount, 1, self._width)

@@ -8,6 +8,7 @@ from shellmap.link.link import Link
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.toplevel import Toplevel
+from shellmap_hw.stages.widths import for_blocks, for_codewords
 from shellmap_hw.traffic.beats import Beat
 
 #: It ends the refusal of any code that has no encoder.
@@ -19,6 +20,7 @@ class CodeHardware(ABC):
 
     Attributes:
         data_places: If only some of a block's bits are data, their places from the highest.
+        architecture, blocks: That of the stages that work on codewords, and that of the shaper.
         least_clocks: The clocks that its encoder takes over a block, however wide the line is.
     """
 
@@ -27,12 +29,18 @@ class CodeHardware(ABC):
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
         self.link = link
-        self.architecture = architecture
+        self.architecture = for_codewords(link, architecture)
+        self.blocks = for_blocks(link, architecture)
+
+    @property
+    def beats(self) -> int:
+        """The beats in which a decoder takes one codeword."""
+        return self.link.coordinates // self.architecture.lanes(self.link.design)
 
     @property
     def message_beats(self) -> int:
         """The beats in which a decoder gives one codeword, and a user's encoder takes one."""
-        return self.link.coordinates // self.architecture.lanes(self.link.design)
+        return self.beats
 
     @abstractmethod
     def modules(self) -> list[Toplevel]:

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+from amaranth.hdl import Shape, signed
+
 from shellmap_hw.stages.mappers import mapper_for
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.pas import SignerStage, UnsignerStage
+from shellmap_hw.stages.symbols.regrouper import from_blocks, to_blocks
 from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.symbols.slicer import SlicerStage
 from shellmap_hw.stages.toplevel import Toplevel
@@ -19,16 +22,28 @@ class UncodedHardware(CodeHardware):
     def modules(self) -> list[Toplevel]:
         return []
 
+    @property
+    def _lane(self) -> tuple[Shape, int]:
+        """The shape of a lane of signed coordinates, and how many of its bits they need."""
+        points = self.link.design.constellation
+        return signed(points.lane_bits), min(
+            int(abs(points.array).max()).bit_length() + 1, points.lane_bits
+        )
+
     def sending(self) -> list[Stage]:
-        link, architecture = self.link, self.architecture
-        signer = [SignerStage(link, architecture, labelled=False)] if link.words.signs else []
-        return [mapper_for("shaper", link, architecture), *signer, ScalerStage(link, architecture)]
+        link = self.link
+        stages: list[Stage] = [mapper_for("shaper", link, self.blocks)]
+        if link.words.signs:
+            stages.append(SignerStage(link, self.blocks, labelled=False))
+        stages += from_blocks(stages[-1], self.architecture, *self._lane)
+        return [*stages, ScalerStage(link, self.architecture)]
 
     def before_decoder(self) -> list[Stage]:
         return [SlicerStage(self.link, self.architecture)]
 
     def after_decoder(self) -> list[Stage]:
-        return [UnsignerStage(self.link, self.architecture)] if self.link.words.signs else []
+        unsigner = [UnsignerStage(self.link, self.blocks)] if self.link.words.signs else []
+        return [*to_blocks(self.link, self.architecture, *self._lane), *unsigner]
 
     def decoded(self, codewords: Sequence[Sequence[Beat]], variance: float | None) -> list[Beat]:
         return [beat for codeword in codewords for beat in codeword]

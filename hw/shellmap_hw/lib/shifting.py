@@ -3,7 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
-from amaranth.hdl import Cat, Mux, Value
+from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.model.bits import width_of
 
@@ -37,6 +37,24 @@ def lanes_from(
     for bit in reversed(range(len(first))):
         word = pipe.step(f"{name}{bit}", _MUX_COST, partial(step, 1 << bit), word, first[bit])
     return word[:width]
+
+
+def raised(pipe: Pipeline, name: str, word: Timed, amount: Timed, width: int) -> Timed:
+    """Return the low `width` bits of the word, once it has been moved up by `amount` bits."""
+
+    def step(bits: int, value: Value, is_moved: Value) -> Value:
+        kept = min(len(value) + bits, width)
+        return Mux(is_moved, fit(value.shift_left(bits), kept), fit(value, kept))
+
+    for bit in range(len(amount)):
+        word = pipe.step(f"{name}{bit}", _MUX_COST, partial(step, 1 << bit), word, amount[bit])
+    return pipe.step(name, 0, lambda value: fit(value, width), word)
+
+
+def lanes_below(pipe: Pipeline, name: str, number: Timed, lanes: int) -> Timed:
+    """Return a bit for each lane, which is set if the lane's number is less than `number`."""
+    ones = Timed("ones", Const(-1, lanes).as_unsigned())
+    return pipe.step(name, 0, Value.__invert__, raised(pipe, f"not_{name}", ones, number, lanes))
 
 
 def by_lane(mask: Value, chosen: Value, other: Value) -> Value:
@@ -73,7 +91,8 @@ class Gathered(NamedTuple):
 def gathered(pipe: Pipeline, piece: Piece) -> Gathered:
     """Pack pieces into beats as wide as their words, whose lanes are a power of two.
 
-    A clock without a piece must follow each last one, since that may leave two beats to give.
+    A run's first byte goes into the highest lane of a beat, whose other bytes mean nothing. A clock
+    without a piece must follow each last one, since that may leave two beats to give.
     """
     unit = pipe.unit
     m = unit.m
@@ -82,7 +101,7 @@ def gathered(pipe: Pipeline, piece: Piece) -> Gathered:
         return Gathered(piece.valid, piece.word, piece.last, piece.valid.named("keep"))
     aligned = pipe.align(pipe.budget, piece.valid, piece.first, piece.size, piece.last)
     (valid, first, count, last), stage, _ = aligned
-    fill = register("fill", "How many bytes the open beat has.", width_of(lanes))
+    fill = register("fill", "How many bytes the open beat has.", width_of(lanes), init=lanes - 1)
     flushes = register("flushes", "The last piece spilt into the open beat, which goes out now.")
     total = unit.wire("total_bytes", fit(fill + count, len(fill) + 1))
     is_full = total[-1]
@@ -90,20 +109,17 @@ def gathered(pipe: Pipeline, piece: Piece) -> Gathered:
     with m.If(pipe.enable):
         m.d.sync += flushes.eq(valid & spills)
         with m.If(valid | flushes):
-            m.d.sync += fill.eq(Mux(flushes | last & ~spills, 0, total[:-1]))
+            m.d.sync += fill.eq(Mux(flushes | last & ~spills, lanes - 1, total[:-1]))
 
     def timed(name: str, value: Value, reset: bool = False) -> Timed:
         return Timed(name, unit.wire(name, value), stage, pipe.budget, reset)
-
-    def below(name: str, number: Value) -> Value:
-        return Cat(unit.wire(f"{name}{lane}", number > lane) for lane in range(lanes))
 
     amount = timed("rotation", fit(fill - first, len(fill)))
     size = timed("beat_bytes", Mux(flushes, fill, total))
     (new, is_old, takes, was_full), later, depth = pipe.align(
         2,
         rotated(pipe, "placed", piece.word, amount, 8),
-        pipe.step("old_lanes", 1, partial(below, "is_old"), Timed("fill", fill, stage)),
+        lanes_below(pipe, "is_old", Timed("fill", fill, stage), lanes),
         Timed("has_piece", valid, stage, reset=True),
         timed("is_full", is_full),
     )
@@ -111,7 +127,7 @@ def gathered(pipe: Pipeline, piece: Piece) -> Gathered:
     merged = unit.wire("merged", by_lane(is_old, held, new))
     with m.If(unit.wire("gathers", pipe.enable & takes)):
         m.d.sync += held.eq(Mux(was_full, new, merged))
-    keep = pipe.step("keep", 1, partial(below, "is_kept"), size)
+    keep = lanes_below(pipe, "keep", size, lanes)
     beat = Timed("merged", merged, later, depth + 1)
     data = pipe.step("beat", 1, lambda mask, x: by_lane(mask, x, x & 0), keep, beat)
     gives = timed("gives", valid & (is_full | last) | flushes, reset=True)

@@ -24,6 +24,7 @@ from shellmap_hw.stages.symbols.pas import LabellerStage, SignerStage, Unlabelle
 from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.symbols.slicer import SlicerStage
 from shellmap_hw.stages.toplevel import Toplevel
+from shellmap_hw.stages.widths import for_blocks, for_codewords
 
 from .chains import chains_of
 from .end import End
@@ -110,20 +111,24 @@ class Hardware:
 
     @cached_property
     def architecture(self) -> Architecture:
-        widths = fitted(self.link, self.asked, fills_the_line=self.only_ends)
+        widths = fitted(
+            self.link, self.asked, fills_the_line=self.only_ends or bool(self.link.sync)
+        )
         return with_decoder(self.link, widths, by_default=self.only_ends)
 
     def _separate_modules(self) -> list[Toplevel]:
         """Return the shaper, the deshaper, and the blocks that flags ask for beside them."""
-        link, architecture = self.link, self.architecture
-        shaper, deshaper = (mapper_for(direction, link, architecture) for direction in DIRECTIONS)
+        link = self.link
+        blocks = for_blocks(link, self.architecture)
+        architecture = for_codewords(link, self.architecture)
+        shaper, deshaper = (mapper_for(direction, link, blocks) for direction in DIRECTIONS)
         tops: list[Toplevel] = [shaper, deshaper]
         if self.asked.gearbox:
             sizes = shaper.word_stream("--gearbox").sizes
-            tops += [kind(link, architecture, sizes) for kind in (GearboxInStage, GearboxOutStage)]
+            tops += [kind(link, blocks, sizes) for kind in (GearboxInStage, GearboxOutStage)]
         if link.scrambler:
             words = shaper.word_stream("--scrambler")
-            tops += [ScramblerStage(link, architecture, words, undoes) for undoes in (False, True)]
+            tops += [ScramblerStage(link, blocks, words, undoes) for undoes in (False, True)]
         if link.pas:
             tops += [x(link, architecture) for x in (LabellerStage, SignerStage, UnlabellerStage)]
         if link.dac_bits:

@@ -7,7 +7,6 @@ from shellmap.link.encapsulation import WordPackets
 from shellmap.link.framing import Words
 from shellmap.link.link import Link
 from shellmap.model.errors import ShellmapError
-from shellmap_hw.datapath.dealer import pieces_in
 from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.schemes.table import SCHEMES
 from shellmap_hw.stages.data.byte_packets import DecapsulatorStage, EncapsulatorStage
@@ -29,13 +28,21 @@ from shellmap_hw.stages.data.word_packets import (
 )
 from shellmap_hw.stages.mappers import mapper_for
 from shellmap_hw.stages.mappers.mapper import Mapper
+from shellmap_hw.stages.smoother import SmootherStage
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.pas import SignerStage, UnsignerStage
+from shellmap_hw.stages.symbols.regrouper import SMOOTHED_BEATS, LineRegrouperStage
 from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.symbols.slicer import SlicerStage
 from shellmap_hw.stages.sync.marker import MarkerStage
 from shellmap_hw.stages.sync.packing import KeyScramblerStage, PackerStage, UnpackerStage
 from shellmap_hw.stages.sync.synchroniser import SynchroniserStage
+from shellmap_hw.stages.widths import for_bytes, for_codewords
+
+from .pacing import PACKED_BEATS, Pacing
+
+#: Coordinates take at most so many clocks from the shaper to the encoder, beside a smoother's.
+_REGROUPING_CLOCKS = 8
 
 
 def chains_of(link: Link, architecture: Architecture) -> dict[str, list[Stage]]:
@@ -45,15 +52,16 @@ def chains_of(link: Link, architecture: Architecture) -> dict[str, list[Stage]]:
     if not link.has_codewords:
         return {"tx": _plain_tx(link, architecture), "rx": _plain_rx(link, architecture)}
     code = code_hardware(link, architecture)
+    pacing = Pacing(link, architecture)
     chains = {
-        "tx": _codeword_tx(link, architecture),
+        "tx": _codeword_tx(pacing),
         "tx_back": code.after_encoder(),
         "rx": code.before_decoder(),
-        "rx_back": _codeword_rx_back(link, architecture),
+        "rx_back": _codeword_rx_back(pacing),
     }
     if link.sync:
-        chains["tx_back" if chains["tx_back"] else "tx"].append(MarkerStage(link, architecture))
-        chains["rx"].insert(0, SynchroniserStage(link, architecture))
+        chains["tx_back" if chains["tx_back"] else "tx"] += _onto_the_line(link, architecture)
+        chains["rx"][:0] = _off_the_line(link, architecture)
     if architecture.decoder or not link.code:
         chains["rx"] += chains.pop("rx_back")
     return {name: stages for name, stages in chains.items() if stages}
@@ -70,7 +78,7 @@ def _plain_tx(link: Link, architecture: Architecture) -> list[Stage]:
         stages.append(WordEncapsulatorStage(link, architecture, side))
     stages.append(PacketScramblerStage(link, architecture, side))
     if words := signed_words(link):
-        stages.append(SignSplitterStage(shaper, architecture, words))
+        stages.append(SignSplitterStage(shaper, words))
         stages.append(shaper)
         stages.append(SignerStage(link, architecture, labelled=False))
     else:
@@ -89,7 +97,7 @@ def _plain_rx(link: Link, architecture: Architecture) -> list[Stage]:
     if words := signed_words(link):
         stages.append(UnsignerStage(link, architecture))
         stages.append(deshaper)
-        stages.append(SignMergerStage(deshaper, architecture, words, cuts=True))
+        stages.append(SignMergerStage(deshaper, words, cuts=True))
     else:
         stages.append(deshaper)
     stages.append(PacketScramblerStage(link, architecture, side))
@@ -101,39 +109,62 @@ def _plain_rx(link: Link, architecture: Architecture) -> list[Stage]:
     return stages
 
 
-def _codeword_tx(link: Link, architecture: Architecture) -> list[Stage]:
-    sending = code_hardware(link, architecture).sending()
+def _codeword_tx(pacing: Pacing) -> list[Stage]:
+    link = pacing.link
+    narrow = for_bytes(pacing.architecture)
+    sending = code_hardware(link, pacing.architecture).sending()
     shaper = mapper_in(sending)
-    stages: list[Stage] = [EncapsulatorStage(link, architecture)]
+    stages: list[Stage] = [EncapsulatorStage(link, narrow)]
     if link.sync:
-        stages.append(PackerStage(link, architecture))
-        stages.append(KeyScramblerStage(link, architecture, undoes=False))
+        assert pacing.pace
+        stages.append(PackerStage(link, narrow, pacing.pace))
+        stages.append(KeyScramblerStage(link, narrow, undoes=False))
+        stages.append(SmootherStage("smoother", stages[-1], PACKED_BEATS, delay=PACKED_BEATS))
     else:
-        stages.append(FramerStage(link, architecture))
-        stages.append(CodewordScramblerStage(link, architecture, undoes=False))
-    stages.append(DealerStage(shaper, architecture))
+        stages.append(FramerStage(link, narrow))
+        stages.append(CodewordScramblerStage(link, narrow, undoes=False))
+    stages.append(DealerStage(shaper, pacing.dealing))
     if link.words.signs:
-        stages.append(SignSplitterStage(shaper, architecture, link.words))
+        wait = SMOOTHED_BEATS + _REGROUPING_CLOCKS if pacing.is_smoothed else 0
+        stages.append(SignSplitterStage(shaper, link.words, later_clocks=wait))
     return [*stages, *sending]
 
 
-def _codeword_rx_back(link: Link, architecture: Architecture) -> list[Stage]:
-    code = code_hardware(link, architecture)
-    words = link.words
-    deshaper = mapper_for("deshaper", link, architecture)
-    wait = pieces_in(words, architecture.gearbox)
+def _codeword_rx_back(pacing: Pacing) -> list[Stage]:
+    link = pacing.link
+    narrow = for_bytes(pacing.architecture)
+    code = code_hardware(link, pacing.architecture)
+    deshaper = mapper_for("deshaper", link, code.blocks)
+    wait = pacing.dealing.clocks(0)
     stages = [*code.after_decoder(), *with_remainder(deshaper, later_clocks=2 * wait)]
-    if words.signs:
-        stages.append(SignMergerStage(deshaper, architecture, words, cuts=False, later_clocks=wait))
-    stages.append(CollectorStage(link, architecture, code.data_places))
+    if link.words.signs:
+        stages.append(SignMergerStage(deshaper, link.words, cuts=False, later_clocks=wait))
+    if pacing.is_smoothed:
+        stages.append(SmootherStage("block_smoother", stages[-1], SMOOTHED_BEATS // 2))
+    stages.append(CollectorStage(deshaper, pacing.dealing, code.data_places))
     if link.sync:
-        stages.append(KeyScramblerStage(link, architecture, undoes=True))
-        stages.append(UnpackerStage(link, architecture))
+        stages.append(KeyScramblerStage(link, narrow, undoes=True))
+        stages.append(SmootherStage("smoother", stages[-1], PACKED_BEATS))
+        stages.append(UnpackerStage(link, narrow))
     else:
-        stages.append(CodewordScramblerStage(link, architecture, undoes=True))
-        stages.append(DeframerStage(link, architecture))
-        stages.append(PayloadGearboxStage(link, architecture))
-    return [*stages, DecapsulatorStage(link, architecture)]
+        stages.append(CodewordScramblerStage(link, narrow, undoes=True))
+        stages.append(DeframerStage(link, narrow))
+        stages.append(PayloadGearboxStage(link, narrow))
+    return [*stages, DecapsulatorStage(link, narrow)]
+
+
+def _onto_the_line(link: Link, line: Architecture) -> list[Stage]:
+    marker = MarkerStage(link, for_codewords(link, line))
+    if marker.architecture == line:
+        return [marker]
+    return [marker, LineRegrouperStage(marker, line, link.dac_bits, receives=False)]
+
+
+def _off_the_line(link: Link, line: Architecture) -> list[Stage]:
+    synchroniser = SynchroniserStage(link, line)
+    if synchroniser.architecture == line:
+        return [synchroniser]
+    return [LineRegrouperStage(synchroniser, line, link.adc_bits, receives=True), synchroniser]
 
 
 def mapper_in(stages: Sequence[Stage]) -> Mapper:
@@ -169,7 +200,7 @@ def _check_whole_blocks(link: Link, architecture: Architecture) -> None:
             f"{modem} needs whole blocks, which scheme {design.scheme} does not move; use "
             f"another scheme, or pam{2 * len(design.constellation.points)} without a code"
         )
-    if architecture.blocks_per_beat(design) > 1:
+    if architecture.blocks_per_beat(design) > 1 and not link.has_codewords:
         raise ShellmapError(
             f"{modem} takes at most one block per clock; give --symbols-per-clock "
             f"{design.symbols} or less"

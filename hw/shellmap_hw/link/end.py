@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
+from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.stages.chain import Chain
+from shellmap_hw.stages.smoother import SmootherStage
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.traffic.streams import modes_sentence
 
@@ -19,8 +22,9 @@ class End(Chain):
     """A chain that is one of a modem's modules. Its unit is a codeword, or without a code a block.
 
     Attributes:
+        code: The hardware of its code, if it has codewords.
         width: The bits in a beat of bytes, or 0 if frames are of the shaper's own words.
-        line_beats: The beats that a unit takes on the line.
+        line_beats: The beats that a unit takes on the line, without any part of one.
         line_bits: The user's bits in each of those beats, in a long frame.
     """
 
@@ -32,9 +36,12 @@ class End(Chain):
         super().__init__(name, link, architecture, stages)
         design = self.design
         self.width = architecture.gearbox
-        self.latency_is_bound = bool(link.sync)
+        self.latency_is_bound = bool(link.sync) or any(
+            isinstance(x, SmootherStage) for x in self.leaves
+        )
         if link.has_codewords:
             self.unit_name = "codeword"
+            self.code = code_hardware(link, architecture)
             self.line_beats = link.coordinates // self.lanes
             self.line_bits: float = link.payload_rate(design.widest_mode) * self.lanes
         else:
@@ -44,19 +51,29 @@ class End(Chain):
             symbol_bits = design.bits_per_symbol + design.constellation.implied_bits
             self.line_bits = symbol_bits * architecture.symbols_per_clock
 
+    def _keep_pace(self, stream: str, beats: int = 0) -> None:
+        """Set its `pace` to so many beats for each unit, or by default to those of the line."""
+        self.pace = stream, beats or self.line_beats
+        self._paced_beats = (
+            Fraction(self.link.coordinates, self.lanes) if beats else self.line_beats
+        )
+
+    def _share(self, timed: Sequence[Stage]) -> float:
+        """Return the share of the clocks on which these stages let the line have a beat."""
+        if self.link.has_codewords:
+            return float(min(self._paced_beats / self.round_of(timed)[2], 1))
+        per_clock = self.line_bits * self.line_beats / mapper_in(self.stages).core.timing.period
+        return min(per_clock, self.width or per_clock) / self.line_bits
+
     @property
     def data_bits(self) -> float:
         """A prefix code's period is for its longest codewords, and its rate is the mean."""
-        if self.link.has_codewords:
-            return self.line_bits * self.line_beats
-        per_clock = self.line_bits * self.line_beats / mapper_in(self.stages).core.timing.period
-        return min(per_clock, self.width or per_clock) * self.core.timing.period
+        return self._share(self.stages) * self.line_bits * self.core.timing.period
 
     @property
     def line_share(self) -> float:
         """The share of the clocks on which it lets the line have a beat, but for any decoder."""
-        timed = [stage for stage in self.stages if not stage.stops_early]
-        return self.data_bits / self.cadence_of(timed).clocks / self.line_bits
+        return self._share([stage for stage in self.stages if not stage.stops_early])
 
     @property
     def frame_latency(self) -> int:

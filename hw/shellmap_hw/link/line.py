@@ -12,7 +12,6 @@ from shellmap.datapath.fixed_demapper import NOISE_BITS, noise_level
 from shellmap.datapath.line import line_points
 from shellmap.link.levelling import HEADROOM
 from shellmap_hw.datapath.sync.search import group_of
-from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.traffic.beats import Beat, frames_of, pack_lanes, unpack_lanes
 from shellmap_hw.traffic.modes import modes_in, or_first, with_modes, without_modes
 from shellmap_hw.traffic.streams import Stream, whole_bytes
@@ -69,7 +68,7 @@ class Line:
     def modes(self, beats: Sequence[Beat]) -> Any:
         """Return the mode whose scale each coordinate of the transmitter's beats has."""
         modes = or_first(self.top.design, modes_in(self._sent, beats))
-        return modes.repeat(self.top.lanes // self.top.blocks_per_beat, axis=1)
+        return modes.repeat(self.top.lanes // self._sent.blocks, axis=1)
 
     def samples(self, beats: Sequence[Beat]) -> Any:
         """Return a row of real coordinates for each beat that the transmitter gave."""
@@ -154,7 +153,7 @@ class Line:
 
         Any beats before a message's own are what a reset left of another, and are dropped.
         """
-        code = code_hardware(self.top.link, self.top.architecture)
+        code = self.top.code
         count = code.message_beats
         messages = [each[-count:] for each in frames_of(beats)]
         return code.encoded(messages) if messages else []
@@ -164,6 +163,6 @@ class Line:
 
         Any beats before a codeword's own are what a reset left of another, and are dropped.
         """
-        codewords = [each[-self.top.line_beats :] for each in frames_of(beats)]
-        code = code_hardware(self.top.link, self.top.architecture)
+        code = self.top.code
+        codewords = [each[-code.beats :] for each in frames_of(beats)]
         return code.decoded(codewords, variance) if codewords else []

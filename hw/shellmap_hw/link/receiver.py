@@ -6,7 +6,6 @@ from random import Random
 from typing import Any
 
 from shellmap_hw.fec.ldpc.reordering import CUTTING
-from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus, affordable
 from shellmap_hw.traffic.beats import Beat, Traffic, cut_short
@@ -37,15 +36,15 @@ class Receiver(End):
         given = self.inputs[0]
         if front:
             where = " after the decoder"
-            self.pace = ("s_axis", code_hardware(link, self.architecture).message_beats)
+            self._keep_pace("s_axis", self.code.message_beats)
         elif link.code and not self.architecture.decoder:
             where = " before the decoder"
             given = replace(given, last=given.last and stages[-1].inputs[0].last)
-            self.pace = ("m_axis", self.line_beats)
+            self._keep_pace("m_axis", self.code.beats)
         else:
             where = ""
             given = replace(given, last=given.last and (CUTTING if link.code else ENDS_FRAME))
-            self.pace = ("s_axis", self.line_beats)
+            self._keep_pace("s_axis")
         self.streams = given, *self.outputs
         self.title = f"the receiver{where}, from {given.meaning} to {self.outputs[0].meaning}"
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from shellmap.link.marks import turned
+from shellmap_hw.stages.chain import output_of
+from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus
 from shellmap_hw.stages.sync.synchroniser import SynchroniserStage
 from shellmap_hw.traffic.beats import Beat, Traffic
@@ -18,12 +20,31 @@ from .receiver import Receiver
 _LITTLE_NOISE = 0.005
 
 
+def _up_to_synchroniser(stages: Sequence[Stage]) -> tuple[Sequence[Stage], SynchroniserStage]:
+    """Return any regrouper that a receiver's stages begin with, and the synchroniser after it."""
+    each = enumerate(stages)
+    at, synchroniser = next((at, x) for at, x in each if isinstance(x, SynchroniserStage))
+    return stages[:at], synchroniser
+
+
+def synchronised(stages: Sequence[Stage], beats: Sequence[Beat]) -> Sequence[Beat]:
+    """Return what the synchroniser among a receiver's stages gives for these beats of the line."""
+    before, synchroniser = _up_to_synchroniser(stages)
+    return output_of([*before, synchroniser], {"s_axis": beats})["m_axis"]
+
+
+def whole_codewords(stages: Sequence[Stage], beats: Sequence[Beat]) -> Sequence[Beat]:
+    """Return the most of the line's beats that leave no codeword partly given."""
+    before, synchroniser = _up_to_synchroniser(stages)
+    if not before:
+        return synchroniser.trimmed(beats)
+    count = len(synchroniser.trimmed(output_of(before, {"s_axis": beats})["m_axis"]))
+    return beats[: ((count + 1) * synchroniser.lanes - 1) // before[0].lanes]
+
+
 class SyncReceiver(Receiver):
-    @property
-    def synchroniser(self) -> SynchroniserStage:
-        first = (self.front or self).stages[0]
-        assert isinstance(first, SynchroniserStage)
-        return first
+    def trimmed(self, beats: Sequence[Beat]) -> Sequence[Beat]:
+        return whole_codewords((self.front or self).stages, beats)
 
     def mode_rule(self, unit: str) -> str:
         return super().mode_rule(unit) if self.front else "The line carries the mode."
@@ -56,7 +77,7 @@ class SyncRxStimulus(Stimulus[SyncReceiver]):
         return self._samples({"s_axis": parts})[: count * self.marks.period]
 
     def _arriving(self, samples: Any) -> Traffic:
-        beats: Sequence[Beat] = self.top.synchroniser.trimmed(self.line.sampled(samples))
+        beats: Sequence[Beat] = self.top.trimmed(self.line.sampled(samples))
         if front := self.top.front:
             beats = self.line.decode(front.expected({"s_axis": beats})["m_axis"])
         return {"s_axis": beats}
@@ -67,7 +88,7 @@ class SyncRxStimulus(Stimulus[SyncReceiver]):
         )
 
     def _silence(self) -> Any:
-        return np.zeros(2 * self.marks.length + 4 * self.top.lanes)
+        return np.zeros(2 * self.marks.length + 4 * self.top.code.architecture.lanes(self.design))
 
     def _anyhow(self, samples: Any, random: Random) -> Any:
         """Return the samples turned and scaled at random, after some noise."""

@@ -8,23 +8,26 @@ from random import Random
 
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
-from shellmap.link.packing import IDLE_BYTES, SEGMENT_BYTES
-from shellmap_hw.datapath.sync.scrambler import FIFO_BEATS
+from shellmap.link.packing import SEGMENT_BYTES
 from shellmap_hw.stages.chain import output_of
 from shellmap_hw.stages.data.codewords import CodewordData
 from shellmap_hw.stages.stage import Stage
+from shellmap_hw.stages.symbols.regrouper import HEAD_START, SMOOTHED_BEATS
 from shellmap_hw.stages.sync.packing import PackerStage, UnpackerStage
-from shellmap_hw.stages.sync.synchroniser import SynchroniserStage
 from shellmap_hw.traffic.beats import Beat, Traffic
 
 from .chains import chains_of
 from .line import Line
+from .pacing import PACKED_BEATS, Pacing
+from .sync_receiver import synchronised, whole_codewords
 from .transmitter import Transmitter, TransmitterBack, TxStimulus
 
-#: The pipelines of the packer and the scrambler hold at most so many beats.
+#: The scrambler, the dealer and the buffers between them hold at most so many beats.
 _PIPELINE_BEATS = 12
-#: The stages from the dealer to the shaper hold at most so many blocks while they wait.
-_HELD_BLOCKS = 4
+#: The packer has decided on at most so many segments that have not left it.
+_PLANNED_SEGMENTS = 2
+#: The stages from the dealer to the shaper hold at most so many rows of blocks while they wait.
+_HELD_ROWS = 4
 
 
 class SyncTransmitter(Transmitter):
@@ -46,12 +49,14 @@ class SyncTransmitter(Transmitter):
         super().__init__(link, architecture, stages, back)
         self.streams = replace(self.inputs[0], steady=True), *self.outputs
         self.packer = next(stage for stage in stages if isinstance(stage, PackerStage))
+        self._pacing = Pacing(link, architecture)
 
     def _with_headers(self, codewords: float, clocks: int) -> int:
         """Return the clocks of so many codewords that each take `clocks`, and of their headers."""
         marks = self.link.marks
         headers = math.ceil(codewords / marks.spacing)
-        return math.ceil(codewords * clocks + headers * marks.header / self.lanes)
+        each = clocks * self.link.coordinates / self.lanes / self._paced_beats
+        return math.ceil(codewords * each + headers * marks.header / self.lanes)
 
     @property
     def _codewords_ahead(self) -> float:
@@ -59,9 +64,14 @@ class SyncTransmitter(Transmitter):
 
         It counts the one that is leaving. One that an encoder holds is in `_pipeline_clocks`.
         """
-        held_bits = (FIFO_BEATS + _PIPELINE_BEATS) * self.width + 8 * (1 + IDLE_BYTES)
-        shares = held_bits / min(self.packer.sizes), _HELD_BLOCKS / self.link.words.blocks
-        return 1 + sum(shares)
+        sizes = self.packer.sizes
+        held_beats = PACKED_BEATS + self.packer.core.timing.latency - self.packer.core.waking_clocks
+        held_beats += _PIPELINE_BEATS
+        planned = _PLANNED_SEGMENTS * min(8 * self.packer.idle_bytes / min(sizes), 1)
+        rows = self._pacing.rows
+        return (
+            1 + held_beats / -(-min(sizes) // self.width) + planned + _HELD_ROWS / rows.with_blocks
+        )
 
     @property
     def drain_beats(self) -> int:
@@ -73,7 +83,13 @@ class SyncTransmitter(Transmitter):
 
     @property
     def _pipeline_clocks(self) -> int:
-        return self.core.timing.latency - self.packer.core.waking_clocks
+        """The most clocks that a bit spends between the packer and the line.
+
+        A shaper that is wider than the line is often held up, and its smoother is then full.
+        """
+        clocks = self.core.timing.latency - self.packer.core.waking_clocks
+        clocks += SMOOTHED_BEATS - HEAD_START if self._pacing.is_smoothed else 0
+        return math.ceil(clocks * self.link.coordinates / self.lanes / self._pacing.rows.beats)
 
     @property
     def frame_latency(self) -> int:
@@ -97,13 +113,12 @@ class SyncTransmitter(Transmitter):
         """Return the data of the whole codewords in its output since a reset, descrambled."""
         line = Line(self)
         front, *others = self._reader
-        assert isinstance(front[0], SynchroniserStage)
-        given = front[0].trimmed(line.carry(self.after_any_encoder(beats)))
+        given = whole_codewords(front, line.carry(self.after_any_encoder(beats)))
         if others:
             given = line.decode(output_of(front, {"s_axis": given})["m_axis"])
         *stages, unpacker, _ = self._reader[-1]
         assert isinstance(unpacker, UnpackerStage)
-        if not given or not (others or front[0].expected({"s_axis": given})["m_axis"]):
+        if not given or not (others or synchronised(front, given)):
             return []
         return list(unpacker.codewords_in(output_of(stages, {"s_axis": given})["m_axis"]))
 

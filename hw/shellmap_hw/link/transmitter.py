@@ -12,7 +12,6 @@ import numpy as np
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.model.bits import random_bits, to_words
-from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.stages.chain import output_of
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus, affordable
@@ -34,7 +33,7 @@ class TransmitterBack(End):
         super().__init__("tx_back", link, architecture, stages)
         line = replace(self.outputs[0], last="" if link.sync else ENDS_CODEWORD)
         self.streams = *self.inputs, line
-        self.pace = ("m_axis", self.line_beats)
+        self._keep_pace("m_axis")
         given = self.inputs[0].meaning
         self.title = f"the transmitter after the encoder, from {given} to {line.meaning}"
 
@@ -73,10 +72,10 @@ class Transmitter(End):
         self.streams = *self.inputs, given
         if back:
             what = "transmitter before the encoder"
-            self.pace = ("m_axis", code_hardware(link, architecture).message_beats)
+            self._keep_pace("m_axis", self.code.message_beats)
         else:
             what = "coded transmitter" if link.code else "transmitter"
-            self.pace = ("m_axis", self.line_beats)
+            self._keep_pace("m_axis")
         self.title = f"the {what}, from {self.inputs[0].meaning} to {given.meaning}"
 
     def notes(self) -> list[str]:

@@ -4,35 +4,66 @@ from dataclasses import replace
 
 from shellmap.link.architecture import GEARBOXES, Architecture
 from shellmap.link.link import Link
-from shellmap.model.design import MAX_BLOCKS_PER_BEAT, Design
-from shellmap.model.errors import ShellmapError
-from shellmap_hw.datapath.dealer import last_pieces, pieces_in
+from shellmap.model.errors import ShellmapError, listed_with_or
 from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.schemes.table import SCHEMES
-from shellmap_hw.stages.sync.packing import packing_clocks
+from shellmap_hw.stages.widths import codeword_symbols, for_blocks, for_codewords, mapper_widths
+
+from .pacing import Pacing
+
+#: If no gearbox keeps a line without sync full, a modem has this one.
+_USUAL_GEARBOX = 64
+#: A default gearbox gives the line's whole rate to packets that take so many bytes, if any does.
+_SHORT_PACKET_BYTES = 70
+#: The stages that work on codewords are at most so many times as wide as the line, or this wide.
+_MOST_WIDENING = 4
+_ANY_LINE_WIDTH = 32
 
 
 def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architecture:
     """Return the architecture with its symbols per clock, and a modem's gearbox, filled in.
 
     The default is the scheme's own width, narrowed until the code's stages can be built. With
-    `fills_the_line`, it is narrowed further until a modem can give the line a beat on every clock.
+    `fills_the_line`, it is narrowed further until a modem can give the line a beat on every clock,
+    and a width that is given is refused if the bytes cannot keep up with it.
     """
-    design = link.design
-    widths = SCHEMES[design.scheme].widths(design)
-    width = asked.symbols_per_clock or widths[0]
-    _check_width(design, width)
     if not asked.symbols_per_clock:
-        choices = sorted((each for each in widths if each <= width), reverse=True)
-        widest = replace(asked, gearbox=asked.gearbox or GEARBOXES[-1])
-        tried = (replace(widest, symbols_per_clock=each) for each in choices)
-        full = (each for each in tried if not fills_the_line or _keeps_up(link, each))
-        built = (each.symbols_per_clock for each in full if _suits_the_code(link, each))
-        width = next(built, choices[-1])
-    architecture = replace(asked, symbols_per_clock=width)
-    if link.modem and link.framing == "bytes" and not asked.gearbox:
-        return replace(architecture, gearbox=_narrowest_gearbox(link, architecture))
-    return architecture
+        widths = SCHEMES[link.design.scheme].widths(link.design)
+        choices = sorted((each for each in widths if each <= widths[0]), reverse=True)
+        tried = (replace(asked, symbols_per_clock=each) for each in choices)
+        suited = (each for each in tried if _can_be_built(link, each))
+        full = (each for each in suited if not fills_the_line or _is_full(link, each))
+        asked = next(full, replace(asked, symbols_per_clock=choices[-1]))
+    _check_width(link, asked)
+    if not (link.modem and link.framing == "bytes"):
+        return asked
+    if gearboxes := _full_gearboxes(link, asked):
+        return gearboxes[0]
+    if fills_the_line:
+        raise ShellmapError(starving(link, asked))
+    return replace(asked, gearbox=asked.gearbox or _USUAL_GEARBOX)
+
+
+def starving(link: Link, architecture: Architecture) -> str:
+    """If a modem's bytes cannot keep its line full, say so and what would. Otherwise return ""."""
+    if not (link.modem and link.framing == "bytes") or _full_gearboxes(link, architecture):
+        return ""
+    width = architecture.symbols_per_clock
+    remedies = [
+        f"--gearbox {x.gearbox}"
+        for x in _full_gearboxes(link, replace(architecture, gearbox=0))[:1]
+    ]
+    bits = architecture.gearbox if remedies else 0
+    narrower = (
+        replace(architecture, symbols_per_clock=n, gearbox=bits) for n in range(width - 1, 0, -1)
+    )
+    if full := next(
+        (x for x in narrower if _can_be_built(link, x) and _full_gearboxes(link, x)), None
+    ):
+        remedies.append(f"--symbols-per-clock {full.symbols_per_clock}")
+    cause = f"a gearbox of {bits} bits cannot" if bits else "no gearbox can"
+    advice = f"give {listed_with_or(remedies)}" if remedies else "use a longer code"
+    return f"{cause} keep a line of {width} symbols per clock full; {advice}"
 
 
 def with_decoder(link: Link, asked: Architecture, by_default: bool) -> Architecture:
@@ -54,69 +85,62 @@ def with_decoder(link: Link, asked: Architecture, by_default: bool) -> Architect
     return replace(asked, decoder=True, decoder_lanes=lanes, iterations=iterations)
 
 
-def _check_width(design: Design, width: int) -> None:
-    scheme = SCHEMES[design.scheme]
-    widths = scheme.widths(design)
-    takes_several = scheme.whole_blocks and design.symbols in widths
-    most = MAX_BLOCKS_PER_BEAT * design.symbols if takes_several else 0
-    if width not in widths and (width % design.symbols or width > most):
-        several = f", or a multiple of {design.symbols} up to {most}" if most else ""
+def _check_width(link: Link, architecture: Architecture) -> None:
+    """Refuse a width that no shaper has, unless regroupers can make up for that."""
+    design = link.design
+    width = architecture.symbols_per_clock
+    widths = mapper_widths(design)
+    regroups = link.modem and (link.decodes_llrs or (link.sync and not link.code))
+    if width not in widths and not (regroups and width < widths[-1]):
+        own = ", ".join(str(each) for each in widths if each <= design.symbols)
+        several = f", or a multiple of {design.symbols} up to {widths[-1]}"
+        several = several if widths[-1] > design.symbols else ""
+        others = (
+            "; a link with sync takes any width" if width < widths[-1] and not link.code else ""
+        )
         raise ShellmapError(
-            f"{design.name} cannot do {width} symbols per clock; choose "
-            f"{', '.join(map(str, sorted(widths)))}{several}"
+            f"{design.name} cannot do {width} symbols per clock; choose {own}{several}{others}"
+        )
+    if not link.sync:
+        return
+    symbols = codeword_symbols(link)
+    inner = for_codewords(link, architecture).symbols_per_clock
+    is_near = width <= inner <= max(_MOST_WIDENING * width, _ANY_LINE_WIDTH)
+    is_shaped = for_blocks(link, architecture).symbols_per_clock in widths
+    if not (is_near and is_shaped and (regroups or inner == width)):
+        fitting = max(n for n in range(1, width) if symbols % n == 0) if width > 1 else 1
+        raise ShellmapError(
+            f"a codeword's {symbols} symbols do not divide into beats of about {width}; give "
+            f"--symbols-per-clock {fitting} or less, or use a code of another length"
         )
 
 
-def _suits_the_code(link: Link, architecture: Architecture) -> bool:
-    """Return whether the stages of an LDPC code take this width. Any other link's do."""
-    if link.decodes_llrs:
-        try:
+def _can_be_built(link: Link, architecture: Architecture) -> bool:
+    try:
+        _check_width(link, architecture)
+        if link.decodes_llrs:
             code_hardware(link, architecture).modules()
-        except ShellmapError:
-            return False
+    except ShellmapError:
+        return False
     return True
 
 
-def _dealer_clocks(link: Link, architecture: Architecture) -> int:
-    """Return the clocks of a block's word, with any that a remainder's takes beyond its beats."""
-    words = link.words
-    clocks = pieces_in(words, architecture.gearbox) + 1
-    if not words.remainder:
-        return clocks
-    own = last_pieces(words, architecture.gearbox) + (2 if link.design.mode_bits else 1)
-    if SCHEMES[link.design.scheme].has_slots:  # Its blocks must not be late at all.
-        return clocks + own
-    return clocks + max(own - words.remainder // architecture.lanes(link.design), 0)
-
-
-def _gearbox_clocks(link: Link, architecture: Architecture) -> int:
-    """Return the clocks that the bytes of one block take, or of one word of a prefix code."""
-    design = link.design
-    if link.sync:
-        packing = packing_clocks(link.words.bits, architecture.gearbox)
-        # The line must never wait, not even for the clock that ends a codeword.
-        return max(_dealer_clocks(link, architecture) + 1, -(-packing // link.words.blocks))
-    if link.code:
-        return _dealer_clocks(link, architecture)
-    signs = design.symbols if design.constellation.implied_signs else 0
-    return -(-(design.bits + signs) // architecture.gearbox)
-
-
-def _line_clocks(link: Link, architecture: Architecture) -> int:
-    """Return the clocks that one block takes after the gearbox."""
+def _is_full(link: Link, architecture: Architecture) -> bool:
+    """Return whether some gearbox, and any encoder, is as quick as the line."""
     beats = architecture.beats_per_block(link.design)
-    return max(beats, code_hardware(link, architecture).least_clocks)
+    has_bytes = link.framing != "bytes" or bool(_full_gearboxes(link, architecture))
+    return has_bytes and code_hardware(link, architecture).least_clocks <= beats
 
 
-def _keeps_up(link: Link, architecture: Architecture) -> bool:
-    """Return whether the gearbox and any encoder are as quick as the line."""
-    clocks = _line_clocks(link, architecture)
-    if link.framing == "bytes":
-        clocks = max(clocks, _gearbox_clocks(link, architecture))
-    return clocks == architecture.beats_per_block(link.design)
-
-
-def _narrowest_gearbox(link: Link, architecture: Architecture) -> int:
-    clocks = _line_clocks(link, architecture)
-    tried = (replace(architecture, gearbox=width) for width in GEARBOXES)
-    return next((x.gearbox for x in tried if _gearbox_clocks(link, x) <= clocks), GEARBOXES[-1])
+def _full_gearboxes(link: Link, architecture: Architecture) -> list[Architecture]:
+    """Return the architecture with each gearbox that may serve and keeps up, best first."""
+    choices = [architecture.gearbox] if architecture.gearbox else GEARBOXES
+    tried = [replace(architecture, gearbox=bits) for bits in choices]
+    if not link.has_codewords:
+        design = link.design
+        bits = architecture.blocks_per_beat(design) * link.words.bits
+        return [x for x in tried if bits <= x.gearbox * x.beats_per_block(design)]
+    full = [pacing for pacing in (Pacing(link, x) for x in tried) if pacing.keeps_up]
+    if link.sync:
+        full.sort(key=lambda pacing: max(pacing.spacing, _SHORT_PACKET_BYTES))
+    return [pacing.architecture for pacing in full]

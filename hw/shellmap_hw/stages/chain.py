@@ -102,10 +102,11 @@ class Chain(Toplevel):
 
     @property
     def cadence(self) -> Cadence:
-        return self.cadence_of(self.stages)
+        takes, gives, clocks = self.round_of(self.stages)
+        return Cadence(takes, gives, math.ceil(clocks))
 
-    def cadence_of(self, timed: Sequence[Stage]) -> Cadence:
-        """Return a round of one group of its `pace`, as long as the slowest of `timed` needs."""
+    def round_of(self, timed: Sequence[Stage]) -> tuple[Fraction, Fraction, Fraction]:
+        """Return the `Cadence` of a group of its `pace`, with the mean clocks that `timed` need."""
         beats = Fraction(1)  # These two are for each beat that goes into the chain.
         clocks = Fraction(0)
         for stage in self.stages:
@@ -116,7 +117,7 @@ class Chain(Toplevel):
             beats = rounds * cadence.gives
         stream, count = self.pace
         takes = Fraction(count) if stream == "s_axis" else count / beats
-        return Cadence(takes, takes * beats, math.ceil(takes * clocks))
+        return takes, takes * beats, takes * clocks
 
     @property
     def slack(self) -> int:

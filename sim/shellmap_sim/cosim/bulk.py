@@ -30,6 +30,7 @@ from .scoreboard import Mismatch
 from .simulators import environment
 
 _TOP = "shellmap_bulk"
+_ENDING = r"took (\d+) beats in (\d+) clocks, refused (\d+), and left (\d+) gaps"
 
 
 def _raw(stream: Stream, beats: Sequence[Beat]) -> bytes:
@@ -70,6 +71,7 @@ class SimulatedMapper:
         mode: The mode of a family in which `shape_chunks` and `deshape_chunks` work.
         clocks: How long the latest run took, up to the last beat that crossed.
         refusals: On how many of its clocks s_axis had to wait, once its first beat was in.
+        gaps: On how many m_axis had no beat, between its first and its last.
     """
 
     def __init__(
@@ -85,6 +87,7 @@ class SimulatedMapper:
         self.mode = 0
         self.clocks = 0
         self.refusals = 0
+        self.gaps = 0
         self._folder = folder
         self._environment = {**os.environ, **environment(simulator, folder)}
         bench = render("bulk.v", "shellmap_sim.cosim", name=_TOP, tops=tops, bundle=bundle)
@@ -130,8 +133,10 @@ class SimulatedMapper:
         flags = [f"+{top.name}_only", f"+pauses={pauses}", f"+reset_after={reset_after}"]
         flags += [f"+beats={pace[0]}", f"+period={pace[1]}"]
         printed = self._run([*self._command, *flags])
-        ending = re.search(r"took (\d+) beats in (\d+) clocks, and refused (\d+)", printed)
-        taken, self.clocks, self.refusals = map(int, ending.groups()) if ending else (0, 0, 0)
+        ending = re.search(_ENDING, printed)
+        taken, self.clocks, self.refusals, self.gaps = (
+            map(int, ending.groups()) if ending else [0] * 4
+        )
         if taken != len(sent["s_axis"]):
             raise Mismatch(f"the {top.name} hung after {taken} of {len(sent['s_axis'])} beats")
         try:

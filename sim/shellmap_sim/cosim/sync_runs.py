@@ -23,6 +23,7 @@ from .scoreboard import Mismatch
 _GAINS_DB = (-3, 3)
 _LONE_FRAMES = 6
 _SHORT_FRAME_BYTES = 64
+_TINY_FRAMES = 100
 
 
 def _packet_ends(codewords: Sequence[CodewordData], first: int = 0) -> list[int]:
@@ -50,11 +51,11 @@ class SyncRuns(ModemRuns):
         transmitter, receiver = self._tops["tx"], self._tops["rx"]
         assert isinstance(transmitter, SyncTransmitter) and isinstance(receiver, SyncReceiver)
         self._tx = transmitter
-        self._synchroniser = receiver.synchroniser
+        self._rx = receiver
         self._marks = transmitter.link.marks
 
     def _arriving(self, samples: Any) -> Sequence[Beat]:
-        return self._synchroniser.trimmed(self._line.sampled(samples))
+        return self._rx.trimmed(self._line.sampled(samples))
 
     def _samples(self, beats: Sequence[Beat]) -> Any:
         samples = self._line.samples(beats).ravel()
@@ -86,26 +87,41 @@ class SyncRuns(ModemRuns):
         self._check_whole(frames, self._receive(self._arriving(self._samples(line))))
         return lengths
 
-    def _unstalled(self, frames: Frames, spacing: int, is_full: bool) -> tuple[Sequence[Beat], int]:
-        """Offer a beat in every so many clocks. Return the output, and the clock that it began."""
+    @property
+    def _is_full(self) -> bool:
+        return self._tx.line_share == 1 and not self._tx.back
+
+    def _unstalled(self, frames: Frames, spacing: int) -> tuple[Sequence[Beat], int]:
+        """Offer a beat in every so many clocks. Return the output, and the clock that it began.
+
+        Whatever the frames are, a full line may have no gap, and its ADC may never wait.
+        """
+        verilog = self._verilog
         sent = self._source.traffic(frames, self._random)
-        received = self._verilog.through(self._tx, sent, pace=(1, spacing))
+        received = verilog.through(self._tx, sent, pace=(1, spacing))
         self._compare("tx", sent, received)
+        if spacing == 1 and (fault := self._tx.fault(sent, self._tx.expected(sent), received)):
+            raise Mismatch(f"the tx, {fault}")
         beats = received["m_axis"]
-        first_clock = self._verilog.clocks - len(beats)
-        if is_full and first_clock > self._tx.core.timing.latency + 1:
+        first_clock = verilog.clocks - len(beats)
+        if self._is_full and verilog.gaps:
             raise Mismatch("the line had gaps, though the report gives it a beat on every clock")
-        self._check_whole(frames, self._receive(self._arriving(self._samples(self._onward(beats)))))
+        arriving = self._arriving(self._samples(self._onward(beats)))
+        self._check_whole(frames, self._receive(arriving))
+        if self._rx.line_share == 1 and not self._rx.architecture.decoder:
+            verilog.through(self._rx, {"s_axis": arriving})
+            if verilog.refusals:
+                raise Mismatch(f"the ADC waited for {verilog.refusals} clocks")
         return beats, first_clock
 
     def idle_time(self) -> str:
         """Send lone frames, each of which must leave within the latency that the report gives."""
         top = self._tx
         marks = self._marks
-        is_full = top.line_share == 1 and not top.back
+        is_full = self._is_full
         spacing = top.frame_latency + self._random.randrange(top.core.timing.period)
         frames = [self._source.frame(self._random, 1) for _ in range(top.fewer(_LONE_FRAMES, 2))]
-        beats, first_clock = self._unstalled(frames, spacing, is_full)
+        beats, first_clock = self._unstalled(frames, spacing)
         waits = [0]
         for number, codeword in enumerate(_packet_ends(top.codewords_in(beats)) if is_full else ()):
             start = codeword * marks.codeword + (codeword // marks.spacing + 1) * marks.header
@@ -120,14 +136,21 @@ class SyncRuns(ModemRuns):
         )
 
     def short_frames(self) -> str:
-        """Send short frames without a pause. No idle byte may come between them."""
+        """Send short frames without a pause, and then the very shortest.
+
+        Unless the header says that they get idle bytes, none may come between the first.
+        """
         count = int(3 * self._source.unit / _SHORT_FRAME_BYTES) + 8
         frames = [self._source.frame(self._random, _SHORT_FRAME_BYTES) for _ in range(count)]
-        beats, _ = self._unstalled(frames, 1, is_full=False)
+        beats, _ = self._unstalled(frames, 1)
         codewords = (packing.as_bytes(x.bits) for x in self._tx.codewords_in(beats))
         is_idle = [h == packing.IDLE for x in codewords for h, _ in packing.segments_in(x)]
-        if is_idle != sorted(is_idle):
+        if is_idle != sorted(is_idle) and self._tx.packer.unspaced_bytes <= _SHORT_FRAME_BYTES:
             raise Mismatch("the line was idle, though frames were waiting")
+        if self._tx.packer.unspaced_bytes:
+            lengths = self._random.choices(range(self._tx.width // 4), k=_TINY_FRAMES)
+            self._unstalled([self._source.frame(self._random, n) for n in lengths], 1)
+            count += _TINY_FRAMES
         return f"{count} frames"
 
     def any_start(self) -> str:

@@ -147,7 +147,7 @@ def test_a_link_passes_verify_and_shows_its_lock(cli, monkeypatch):
 class ModelsAlone:
     """Stands in for a simulation, with each module's model in place of its Verilog."""
 
-    clocks = 0
+    clocks = gaps = refusals = 0
 
     def __init__(self):
         keys = {"sync": True, "mark_spacing": 1, "symbols_per_clock": 4}

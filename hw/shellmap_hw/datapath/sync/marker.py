@@ -35,7 +35,7 @@ class Marker(Core):
         self.bits = context.link.dac_bits
         points = {"points": ArrayLayout(signed(lane_bits), context.lanes)}
         job = f"Puts a header of {marks.header} coordinates before every {marks.data} of data."
-        super().__init__(context, job, {"i": points | mode_field(context)}, {"o": points})
+        super().__init__(context, job, {"i": points | mode_field(context, 1)}, {"o": points})
         self.group = math.gcd(marks.header, context.lanes)
         self.header = HeaderLanes(marks, context.lanes, self.group)
 

@@ -5,34 +5,31 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.link.packing import (
-    COUNT_BITS,
-    COUNT_STEP,
-    GOES_ON,
-    IDLE_BYTES,
-    SEGMENT_BYTES,
-)
+from shellmap.link.encapsulation import CRC_BYTES
+from shellmap.link.packing import COUNT_BITS, COUNT_STEP, GOES_ON, SEGMENT_BYTES, Pace
 from shellmap.model.bits import width_of
 from shellmap_hw.datapath.gearbox import byte_fields
 from shellmap_hw.lib.buffers import DeepFifo, Fifo
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
-from shellmap_hw.lib.logic import fit, thermometer_count
+from shellmap_hw.lib.logic import count_of_ones, fit
 from shellmap_hw.lib.modes import constant, mode_field, mode_of, passed_on
-from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.pipeline import Pipeline, Timed
+from shellmap_hw.lib.ram import Ram, Write
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import Piece, gathered
+from shellmap_hw.lib.shifting import by_lane, lanes_below, rotated
 from shellmap_hw.lib.unit import Context
 
-#: The FIFO holds a segment, and what comes during an idle one.
-FIFO_BYTES = SEGMENT_BYTES + 1 + IDLE_BYTES
-_LEAST_FIFO_WORDS = 16
+from .segments import Planner, Waiting
+
+#: The FIFO holds two segments, and so many words that are on their way in and out.
+_SPARE_WORDS = 12
 #: After a reset, the packer waits so many clocks longer than it takes to fill its FIFO.
 _SPARE_CLOCKS = 24
 
 
 def fifo_words(width: int) -> int:
-    return max(8 * FIFO_BYTES // width, _LEAST_FIFO_WORDS)
+    return 1 << width_of(2 * (8 * SEGMENT_BYTES // width + 2) + _SPARE_WORDS)
 
 
 def first_byte_highest(word: Value) -> Value:
@@ -40,28 +37,39 @@ def first_byte_highest(word: Value) -> Value:
     return Cat(word[at : at + 8] for at in reversed(range(0, len(word), 8)))
 
 
-class _Waiting(NamedTuple):
-    """What waits to be packed.
+class _Piece(NamedTuple):
+    """The part of a segment that lies in one beat of a codeword.
 
     Attributes:
-        words: The stream of the packets' beats.
-        ends: The stream of the count of bytes at which each whole packet ends.
-        end_of_known: That count for the first packet if it is whole, and otherwise for all so far.
+        skips: There is no such part on this clock. The word with a packet's number is read instead.
+        start, stop: The lane after the heading, or 0, and the lane after the data, or 0 if idle.
+        opens: The codeword's first byte is in it.
+        gives, last: Whether it completes the beat, and the codeword.
     """
 
-    words: Any
-    ends: Any
-    end_of_known: Value
+    valid: Timed
+    skips: Timed
+    start: Timed
+    stop: Timed
+    heading: Timed
+    opens: Timed
+    first_byte: Timed
+    gives: Timed
+    last: Timed
+    mode: Timed
 
 
 class Packer(Core):
-    """Gives codewords for ever. A segment is idle if its bytes have not all come when it begins.
+    """Gives codewords for ever. A segment is idle unless all its bytes wait as it is planned.
 
-    It begins once a source that never pauses would have filled its FIFO. It takes a word from there
-    no faster than that source puts one in, so such a source never causes an idle segment.
+    It spends a clock on each segment's part of each beat. Unless a beat is one byte, it pauses for
+    two more before each packet. It begins once a source that never pauses would have filled its
+    FIFO. It takes a word from there no faster than that source puts one in, so only the `pace`
+    can then cause an idle segment.
 
-    A superframe has the mode of the first word that waits as it begins. If none does, it has that
-    of the latest word, or after a reset the narrowest mode. A number that is no mode counts as 0.
+    A superframe has the mode of the first word that waits as it is planned. If none does, it has
+    that of the latest word, or after a reset the narrowest mode. A number that is no mode counts
+    as 0.
 
     Args:
         sizes: A codeword's data bits in each mode.
@@ -73,182 +81,210 @@ class Packer(Core):
             a family's `mode`.
     """
 
-    def __init__(self, context: Context, width: int, sizes: Sequence[int]) -> None:
+    def __init__(self, context: Context, width: int, sizes: Sequence[int], pace: Pace) -> None:
         self.width = width
         self.lanes = width // 8
         self.sizes = sizes
+        self.pace = pace
         job = f"Packs packets into codewords of {max(sizes)} data bits, and fills idle time."
         o = {"data": width, "last": 1, **mode_field(context)}
         super().__init__(context, job, {"i": byte_fields(context, width)}, {"o": o})
 
     @property
     def waking_clocks(self) -> int:
-        """The clocks from a reset until it begins the first codeword."""
+        """The clocks from a reset until it plans the first segment."""
         return fifo_words(self.width) + _SPARE_CLOCKS
 
-    def _take(self) -> _Waiting:
-        """Put the input into two FIFOs."""
+    def _take(self) -> tuple[Any, Waiting]:
+        """Put the input into FIFOs. Return the stream of its words, and what is known of them."""
         m = self.m
         i = self.i
+        lanes = self.lanes
         depth = fifo_words(self.width)
-        given_mode = mode_of(i).value
-        fields = {"data": self.width, "mode": len(given_mode)}
-        words = self.place("words", DeepFifo("packet", fields, depth))
-        written = register(
-            "bytes_in", "Counts the bytes that came.", width_of(2 * depth * self.lanes)
+        pipe = Pipeline(self, self.context, Const(1, 1))  # A stall of `o` does not hold this up.
+        takes = Timed("takes", self.wire("takes", i.valid & i.ready), 0, pipe.budget, reset=True)
+        size = count_of_ones(pipe, "kept_bytes", Timed("keep", i.payload.keep))
+        mode = pipe.step(
+            "known_mode", 1, lambda x: fit(Mux(x < len(self.sizes), x, 0), len(x)), mode_of(i)
         )
-        least_beats = 1 + -(-4 // self.lanes)
-        ends = self.place("ends", Fifo({"count": len(written)}, depth // least_beats))
-        opens = register("opens_packet", "The next beat is a packet's first.", init=1)
-
-        m.d.comb += i.ready.eq(self.wire("has_room", words.i.ready & ends.i.ready))
-        takes = self.wire("takes", i.valid & i.ready)
-        kept = Cat(
-            self.wire(f"kept{k}", x) for k, x in enumerate(thermometer_count(*i.payload.keep))
+        (arrives, closes, kept, given_mode), _, _ = pipe.align(
+            pipe.budget, takes, Timed("last", i.payload.last), size, mode
         )
-        size = register("latest_bytes", "The bytes in the beat that came a clock ago.", len(kept))
-        closes = register("latest_closes", "That beat was its packet's last.")
-        m.d.sync += size.eq(Mux(takes, Mux(opens, 1, kept), 0))
-        m.d.sync += closes.eq(takes & i.payload.last)
-        m.d.sync += opens.eq(Mux(takes, i.payload.last, opens))
-        m.d.sync += written.eq(written + size)
 
-        known_mode = Mux(given_mode < len(self.sizes), given_mode, 0)
-        m.d.comb += words.i.valid.eq(takes)
-        m.d.comb += words.i.payload.eq(Cat(i.payload.data, fit(known_mode, len(given_mode))))
-        m.d.comb += ends.i.valid.eq(closes)
-        m.d.comb += ends.i.payload.eq(self.wire("packet_end", fit(written + size, len(written))))
-        known = self.wire("end_of_known", Mux(ends.o.valid, ends.o.payload.count, written))
-        return _Waiting(words.o, ends.o, known)
+        words = self.place("words", DeepFifo("packet", {"data": self.width}, depth))
+        m.d.comb += i.ready.eq(words.i.ready)
+        m.d.comb += words.i.valid.eq(i.valid)
+        m.d.comb += words.i.payload.eq(i.payload.data)
+        count = register("words_in", "Counts the words that came.", width_of(4 * depth))
+        m.d.sync += count.eq(count + arrives)
+        written = self.wire("written", Cat(Const(0, width_of(lanes)), count))
 
-    def _mode(self, words: Any, starts: Value, reads: Value) -> Value:
-        """Return the register for the mode. `starts` is high before each codeword."""
+        # Every packet in `ends` has all its words in `words`, so `ends` is never the first full.
+        least_words = 1 + -(-CRC_BYTES // lanes)
+        most_packets = (depth + DeepFifo.LATENCY) // least_words
+        ends = self.place("ends", Fifo({"address": len(written)}, most_packets))
+        m.d.comb += ends.i.valid.eq(arrives & closes)
+        m.d.comb += ends.i.payload.eq(self.wire("packet_end", fit(written + kept, len(written))))
+        known = self.wire("end_of_known", Mux(ends.o.valid, ends.o.payload.address, written))
+
+        def mode_at(address: Value) -> Value:
+            narrowest = self.sizes.index(min(self.sizes))
+            latest = register("latest_mode", "The latest word's mode.", len(mode), init=narrowest)
+            m.d.sync += latest.eq(Mux(arrives, given_mode, latest))
+            ram = Ram(pipe, "modes", len(mode), depth)
+            slot = Timed("mode_slot", count[: width_of(depth)])
+            ram.write(Write(Timed("given_mode", given_mode), slot, Timed("arrives", arrives)))
+            word = address[width_of(lanes) :]
+            is_there = Timed("is_there", self.wire("is_there", word != count), 0, 2)
+            stored = ram.read(Timed("next_slot", word[: width_of(depth)]))
+            return pipe.step("next_mode", 1, Mux, is_there, stored, Timed("latest", latest)).value
+
+        return words.o, Waiting(ends.o, known, mode_at)
+
+    def _last_beat(self, plan: Planner, loads: Value, gives: Value) -> Value:
+        """Return whether the beat that is being filled is its codeword's last."""
         m = self.m
-        bits = len(words.payload.mode)
-        if not bits:
-            return Const(0, 0)
-        narrowest = self.sizes.index(min(self.sizes))
-        latest = register("latest_mode", "The mode of the latest word.", bits, init=narrowest)
-        mode = register("mode", "The mode of the superframe under way.", bits)
-        codeword = BeatCounter(self, "codeword", starts, self.context.link.marks.spacing)
-        with m.If(reads):
-            m.d.sync += latest.eq(words.payload.mode)
-        with m.If(self.wire("starts_superframe", starts & codeword.before(1))):
-            m.d.sync += mode.eq(Mux(words.valid, words.payload.mode, latest))
-        return mode
+        others = [(bits - 1) // self.width for bits in self.sizes]
+        left = register(
+            "beats_left", "The codeword's beats after this one.", range(max(others) + 1)
+        )
+        is_last = register("is_last_beat", "There are none.")
+        with m.If(self.wire("opens_codeword", loads & plan.opens)):
+            m.d.sync += left.eq(constant(plan.mode, others))
+            m.d.sync += is_last.eq(constant(plan.mode, [int(n == 0) for n in others], 1))
+        with m.Elif(gives):
+            m.d.sync += left.eq(left - 1)
+            m.d.sync += is_last.eq(left == 1)
+        return is_last
 
-    def build(self) -> Timing:
+    def _pieces(self, plan: Planner, loads: Signal) -> _Piece:
+        """Cut the segments at the ends of the beats, and drive `loads` as each is taken."""
         m = self.m
         lanes = self.lanes
         lane_bits = width_of(lanes)
-        words, ends, end_of_known = self._take()
+        is_busy = register("is_busy", "A segment is under way.")
+        holds = "A packet begins. Its first clock is a pause, and its second reads its number."
+        pauses = register("pauses", holds, 2 if lane_bits else 0)
+        holds = (
+            "The lane after the heading, counted from lane 0 of this beat, or 0 once it is past."
+        )
+        start = register("start", holds, range(max(lanes, 2) + 1))
+        holds = "The lane of the segment's last byte, counted from lane 0 of this beat."
+        final = register("final_byte", holds, range(SEGMENT_BYTES + lanes + 1))
+        has_data = register("has_data", "The segment has data in this beat or a later one.")
+        closes = register("closes", "The segment is its codeword's last.")
+        heading = register("heading", "The segment's heading.", 8)
+        opens = register("opens", "This beat has the codeword's first byte.")
+        count = register("count", "The count in the next codeword's first byte.", COUNT_BITS)
+        first_byte = register("first_byte", "The codeword's first byte.", 8)
+        mode = register("codeword_mode", "The codeword's mode.", len(plan.mode))
 
+        runs = self.wire("runs", is_busy & ~pauses.any())
+        ends_here = self.wire("ends_here", final[lane_bits:] == 0)
+        gives = self.wire("gives", runs & (closes | ~ends_here | final[:lane_bits].all()))
+        is_last = self._last_beat(plan, loads, self.wire("gives_beat", self.enable & gives))
+        finishes = self.wire("finishes", runs & Mux(closes, is_last, ends_here))
+        m.d.comb += loads.eq(self.enable & plan.has_segment & (finishes | ~is_busy))
+        with m.If(self.enable):
+            m.d.sync += is_busy.eq(plan.has_segment | is_busy & ~finishes)
+            m.d.sync += pauses.eq(pauses[1:])
+        with m.If(self.wire("leaves_beat", self.enable & runs)):
+            m.d.sync += start.eq(start > lanes)
+            m.d.sync += final.eq(final - lanes)
+            m.d.sync += has_data.eq(has_data & ~ends_here)
+            m.d.sync += opens.eq(0)
+        heading_lane = self.wire("heading_lane", Mux(plan.opens, 1, fit(final + 1, lane_bits)))
+        with m.If(loads):
+            m.d.sync += pauses.eq(Cat(Const(0, 1), plan.begins_packet))
+            m.d.sync += start.eq(heading_lane + 1)
+            m.d.sync += final.eq(heading_lane + plan.length)
+            m.d.sync += has_data.eq(plan.is_data)
+            m.d.sync += closes.eq(plan.closes)
+            m.d.sync += heading.eq(
+                Mux(plan.ends_packet, plan.length, Mux(plan.is_data, GOES_ON, 0))
+            )
+            m.d.sync += opens.eq(plan.opens)
+            m.d.sync += count.eq(Mux(plan.opens, count + COUNT_STEP, count))
+            m.d.sync += first_byte.eq(Cat(count, plan.was_inside ^ count.xor()))
+            m.d.sync += mode.eq(plan.mode)
+
+        stop = Mux(has_data, Mux(ends_here, final[:lane_bits] + 1, lanes), 0)
+        return _Piece(
+            Timed("has_piece", runs, 0, 1, reset=True),
+            Timed("skips", fit(pauses, 1), reset=True),
+            Timed("start", start),
+            Timed("stop", self.wire("stop", fit(stop, lane_bits + 1)), 0, 4),
+            Timed("heading", heading),
+            Timed("opens", opens),
+            Timed("first_byte", first_byte),
+            Timed("gives", gives, 0, 3, reset=True),
+            Timed("last", is_last),
+            Timed("mode", mode),
+        )
+
+    def _data(self, piece: _Piece, words: Any) -> Timed:
+        """Return a word that has the piece's data in its right lanes."""
+        m = self.m
+        pipe = self.pipe
+        lanes = self.lanes
+
+        def size_of(start: Value, stop: Value) -> Value:
+            return fit(Mux(stop > start, stop - start, 0), len(stop))
+
+        size = pipe.step("data_bytes", 3, size_of, piece.start, piece.stop)
+        (count, skips, runs), stage, _ = pipe.align(pipe.budget, size, piece.skips, piece.valid)
+        left = register("bytes_left", "The latest word's bytes that are unread.", width_of(lanes))
+        with m.If(self.enable):
+            m.d.sync += left.eq(Mux(skips, 1, Mux(runs, left - count, left)))
+        needs_word = Timed(
+            "needs_word", skips | runs & (count > left), stage, pipe.budget, reset=True
+        )
+        timed_left = Timed("bytes_left", left, stage)
+        (reads, mask), stage, _ = pipe.align(
+            1, needs_word, lanes_below(pipe, "is_old", timed_left, lanes)
+        )
+        held = register(
+            "latest_word", "The latest word that was read.", self.width, reset_less=True
+        )
+        given = self.wire("next_word", words.payload.data)
+        m.d.comb += words.ready.eq(self.wire("reads", self.enable & reads))
+        with m.If(words.ready):
+            m.d.sync += held.eq(given)
+        merged = Timed("unread", self.wire("unread", by_lane(mask[::-1], held, given)), stage, 2)
+        amount = pipe.step("rotation", 2, lambda a, b: fit(a + b, len(b)), piece.start, timed_left)
+        return rotated(pipe, "placed", merged, amount, 8)
+
+    def _beat(self, piece: _Piece, data: Timed) -> Timed:
+        """Return the beat with the piece in it. The lanes after the piece are zeros."""
+        pipe = self.pipe
+        lanes = self.lanes
+        is_before = lanes_below(pipe, "before_data", piece.start, lanes + 1)
+        is_within = lanes_below(pipe, "before_stop", piece.stop, lanes)
+        is_data = pipe.step("is_data", 1, lambda a, b: ~a[:-1] & b, is_before, is_within)
+        is_heading = pipe.step("is_heading", 1, lambda x: x[:-1] & ~x[1:], is_before)
+
+        def with_heading(data: Value, is_data: Value, heading: Value, is_heading: Value) -> Value:
+            return by_lane(is_data, data, by_lane(is_heading, heading.replicate(lanes), data & 0))
+
+        new = pipe.step("new_bytes", 1, with_heading, data, is_data, piece.heading, is_heading)
+        (given, is_old, opens, first_byte, arrives), stage, _ = pipe.align(
+            2, new, is_before[1:], piece.opens, piece.first_byte, piece.valid
+        )
+        held = register("open_beat", "The beat that is being filled.", self.width, reset_less=True)
+        older = self.wire("older", Cat(Mux(opens, first_byte, held[:8]), held[8:]))
+        with self.m.If(self.wire("fills_beat", self.enable & arrives)):
+            self.m.d.sync += held.eq(by_lane(is_old, older, given))
+        return Timed("beat", held, stage + 1)
+
+    def build(self) -> Timing:
+        words, waiting = self._take()
         waking = Signal()
         is_awake = BeatCounter(self, "waking", waking, self.waking_clocks).is_last
-        m.d.comb += waking.eq(~is_awake)
-        starts = register("starts", "This step picks the codeword's mode.", init=1)
-        opens = register("opens", "This step gives the codeword's first byte.")
-        measures = register("measures", "This step measures what waits, and the room for it.")
-        decides = register("decides", "This step decides what the segment holds.")
-        heads = register("heads", "This step gives the segment's heading.")
-        runs = register("runs", "This step gives the segment's bytes in one word.")
-
-        wholes = [-(-bits // 8) for bits in self.sizes]
-        count = register("count", "The count in the codeword's first byte.", COUNT_BITS)
-        is_inside = register("is_inside", "The next byte of data is not its packet's first.")
-        room = register(
-            "room",
-            "The codeword's bytes after the next heading.",
-            width_of(max(*wholes, SEGMENT_BYTES + 2)),
-        )
-        read = register("bytes_out", "Counts the bytes that were packed.", len(end_of_known))
-        waiting = register("waiting", "How many of the first packet's bytes wait.", len(read))
-        is_whole = register("is_whole", "Those are all that it has left.")
-        most = register("most_data", "The most bytes of data that the segment can hold.", 8)
-        idle = register(
-            "idle_bytes", "The bytes that it has if it is idle.", width_of(IDLE_BYTES + 1)
-        )
-        length = register("length", "The bytes in the segment.", 8)
-        is_data = register("is_data", "The segment is not idle.")
-        ends_packet = register("ends_packet", "The segment ends a packet.")
-        ends_codeword = register("ends_codeword", "The segment ends the codeword.")
-        data_lane = register(
-            "data_lane", "The lane of the next byte of data.", lane_bits, init=lanes - 1
-        )
-        lane = register("lane", "The lane of the segment's next byte.", lane_bits)
-        final = register(
-            "final_byte",
-            "The place of the segment's last byte, counted from lane 0 of this word.",
-            range(SEGMENT_BYTES + lanes),
-        )
-
-        is_held_up = starts & ~is_awake | runs & is_data & ~words.valid
-        steps = self.wire("steps", self.enable & ~is_held_up)
-        reads = self.wire("reads", steps & runs & is_data)
-        mode = self._mode(words, self.wire("starts_codeword", steps & starts), reads)
-        is_final = self.wire("is_final_word", final[lane_bits:] == 0)
-        stop = self.wire("last_lane", fit(Mux(is_final, final[:lane_bits], lanes - 1), lane_bits))
-        frees_word = (stop == lanes - 1) | ends_packet
-        m.d.comb += words.ready.eq(self.wire("frees_word", reads & frees_word))
-        m.d.comb += ends.ready.eq(self.wire("frees_end", steps & heads & ends_packet))
-        is_full = self.wire("is_full", length == room)
-        finishes = self.wire("finishes", heads & (length == 0) | runs & is_final)
-        closes = self.wire("closes", finishes & (heads | ends_codeword))
-
-        has_spare_bits = constant(mode, [int(bits % 8 > 0) for bits in self.sizes], 1)
-        data_room = self.wire("data_room", Mux(room == 0, 0, room - has_spare_bits))
-        fits = self.wire("packet_fits", is_whole & (waiting <= most))
-        has_data = self.wire("has_data", (most != 0) & (is_whole | (waiting >= most)))
-        with m.If(steps):
-            m.d.sync += starts.eq(closes)
-            m.d.sync += opens.eq(starts)
-            m.d.sync += measures.eq(opens | finishes & ~closes)
-            m.d.sync += decides.eq(measures)
-            m.d.sync += heads.eq(decides)
-            m.d.sync += runs.eq((heads | runs) & ~finishes)
-        with m.If(self.wire("opens_now", steps & opens)):
-            m.d.sync += count.eq(count + COUNT_STEP)
-            m.d.sync += room.eq(constant(mode, [size - 2 for size in wholes]))
-        with m.If(self.wire("measures_now", steps & measures)):
-            m.d.sync += waiting.eq(end_of_known - read)
-            m.d.sync += is_whole.eq(ends.valid)
-            m.d.sync += most.eq(Mux(room > SEGMENT_BYTES, SEGMENT_BYTES, data_room))
-            m.d.sync += idle.eq(Mux(room > IDLE_BYTES, IDLE_BYTES, room))
-        with m.If(self.wire("decides_now", steps & decides)):
-            m.d.sync += length.eq(Mux(fits, waiting, Mux(has_data, most, idle)))
-            m.d.sync += is_data.eq(has_data)
-            m.d.sync += ends_packet.eq(fits)
-            m.d.sync += lane.eq(Mux(has_data, data_lane, 0))
-        with m.If(self.wire("heads_now", steps & heads)):
-            m.d.sync += room.eq(room + ~fit(length, len(room)))
-            m.d.sync += ends_codeword.eq(is_full)
-            m.d.sync += final.eq(lane + length - 1)
-            with m.If(is_data):
-                m.d.sync += read.eq(read + length)
-                m.d.sync += is_inside.eq(~ends_packet)
-        with m.If(self.wire("runs_now", steps & runs)):
-            m.d.sync += final.eq(final - lanes)
-            m.d.sync += lane.eq(0)
-        with m.If(reads):
-            m.d.sync += data_lane.eq(Mux(ends_packet, lanes - 1, stop + 1))
-
-        first_byte = Cat(count, is_inside ^ count.xor())
-        heading = Mux(ends_packet, length, Mux(is_data, GOES_ON, 0))
-        own_byte = self.wire("own_byte", Mux(opens, first_byte, Mux(heads, heading, 0)))
-        word = self.wire("piece", Mux(runs & is_data, words.payload.data, own_byte))
-        size = fit(Mux(runs, stop - lane + 1, 1), lane_bits + 1)
-        beat = gathered(
-            self.pipe,
-            Piece(
-                Timed("has_piece", steps & (opens | heads | runs), 0, 2, reset=True),
-                Timed("piece", word, 0, 3),
-                Timed(
-                    "first_lane", self.wire("first_lane", fit(Mux(runs, lane, 0), lane_bits)), 0, 1
-                ),
-                Timed("piece_bytes", self.wire("piece_bytes", size), 0, 4),
-                Timed("closes", closes, 0, 3),
-            ),
-        )
-        data = self.pipe.step("data", 0, first_byte_highest, beat.data)
-        stage = self.send(self.o, beat.valid, data, beat.last, *passed_on(Timed("mode", mode)))
+        self.m.d.comb += waking.eq(~is_awake)
+        loads = Signal(name="loads")
+        plan = Planner(self, waiting, self.sizes, self.lanes, self.pace, is_awake, loads)
+        piece = self._pieces(plan, loads)
+        beat = self._beat(piece, self._data(piece, words))
+        data = self.pipe.step("data", 0, first_byte_highest, beat)
+        stage = self.send(self.o, piece.gives, data, piece.last, *passed_on(piece.mode))
         return Timing(self.waking_clocks + stage, 1)

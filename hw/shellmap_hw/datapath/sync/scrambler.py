@@ -4,15 +4,11 @@ from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.datapath.scrambler import FAR, FRAME_SEED, NEAR
 from shellmap.link.packing import SEED_COLUMNS
-from shellmap_hw.lib.buffers import Fifo
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.modes import mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context
-
-#: The FIFO lets the stages on either side pause at different times, without each other.
-FIFO_BEATS = 16
 
 
 def _sums(masks: list[int], bits: Value) -> Value:
@@ -47,14 +43,11 @@ class KeyScrambler(Core):
         m = self.m
         pipe = self.pipe
         width = self.width
-        fifo = self.place("fifo", Fifo(self.i.payload.shape().members, FIFO_BEATS))
-        m.d.comb += fifo.i.payload.eq(self.i.payload)
-        m.d.comb += fifo.i.valid.eq(self.i.valid)
-        m.d.comb += self.i.ready.eq(fifo.i.ready)
-        m.d.comb += fifo.o.ready.eq(self.enable)
-        valid = pipe.register(Timed("valid", fifo.o.valid, reset=True))
-        data = pipe.register(Timed("given", fifo.o.payload.data))
-        last = pipe.register(Timed("last", fifo.o.payload.last))
+        i = self.i
+        m.d.comb += i.ready.eq(self.enable)
+        valid = Timed("valid", self.wire("takes", i.valid & self.enable), reset=True)
+        data = Timed("given", self.wire("given", i.payload.data))
+        last = Timed("last", i.payload.last)
 
         opens = register("opens", "The next beat is a codeword's first.", init=1)
         state = register(
@@ -69,7 +62,7 @@ class KeyScrambler(Core):
         ]
         seed = self.wire("seed", _sums(rows, data.value[-8:]) ^ FRAME_SEED)
         masks = _key_masks(width)
-        with m.If(self.wire("moves", self.enable & valid.value)):
+        with m.If(valid.value):
             m.d.sync += opens.eq(last.value)
             m.d.sync += state.eq(
                 Mux(opens, seed, self.wire("next_state", _sums(masks[:FAR], state)))
@@ -78,6 +71,6 @@ class KeyScrambler(Core):
         def scrambled(given: Value, key: Value, is_first: Value) -> Value:
             return given ^ Cat(key[:-8], self.wire("first_key", Mux(is_first, 0, key[-8:])))
 
-        key = pipe.step("key", 2, lambda x: _sums(masks[:width], x), Timed("state", state, 2))
-        result = pipe.step("data", 1, scrambled, data, key, Timed("opens", opens, 1))
-        return Timing(1 + self.send(self.o, valid, result, last, *passed_on(mode_of(fifo.o))), 1)
+        key = pipe.step("key", 2, lambda x: _sums(masks[:width], x), Timed("state", state, 1))
+        result = pipe.step("data", 1, scrambled, data, key, Timed("opens", opens))
+        return Timing(self.send(self.o, valid, result, last, *passed_on(mode_of(i))), 1)

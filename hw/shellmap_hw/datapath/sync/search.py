@@ -1,5 +1,6 @@
 """Finding the marks among a line's beats, as `shellmap.link.locking` does."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,14 +15,17 @@ from shellmap_hw.lib.ram import Ram, Write
 from shellmap_hw.lib.registers import register
 
 
-def group_of(lanes: int) -> int:
-    """Return at every how many lanes a mark may begin. In whole symbols, it begins with an I."""
-    return 1 if lanes % 2 else 2
+def group_of(*widths: int) -> int:
+    """Return at every how many lanes a mark may begin, after beats of these widths.
+
+    It begins with an I, which is in an even lane if every beat is whole symbols.
+    """
+    return math.gcd(2, *widths)
 
 
-def beats_ahead(marks: Marks, lanes: int) -> int:
+def beats_ahead(marks: Marks, lanes: int, group: int) -> int:
     """Return how many more beats must come before the marks that begin in a beat are known."""
-    return -(-(marks.length - group_of(lanes)) // lanes)
+    return -(-(marks.length - group) // lanes)
 
 
 class Found(NamedTuple):
@@ -91,14 +95,14 @@ def _candidate(pipe: Pipeline, marks: Marks, signs: Timed) -> _Candidate:
 class Search:
     """Logic inside a core that holds each beat back until any mark that begins there is known."""
 
-    def __init__(self, pipe: Pipeline, marks: Marks, lanes: int) -> None:
+    def __init__(self, pipe: Pipeline, marks: Marks, lanes: int, group: int) -> None:
         self._pipe = pipe
         self._unit = pipe.unit
         self._marks = marks
         self._lanes = lanes
-        self._group = group_of(lanes)
+        self._group = group
         self._groups = lanes // self._group
-        self._ahead = beats_ahead(marks, lanes)
+        self._ahead = beats_ahead(marks, lanes, group)
 
     def _candidates(self, takes: Value, words: Sequence[Value]) -> tuple[Timed, list[_Candidate]]:
         """Return whether a beat has been held back for long enough, and its candidates."""

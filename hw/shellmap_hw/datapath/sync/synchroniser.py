@@ -19,10 +19,10 @@ from shellmap_hw.lib.unit import Context
 
 from .headers import HeaderLanes
 from .levels import HeaderBeat, Levels, quotient_of
-from .search import Found, Search, group_of
+from .search import Found, Search
 
 #: A superframe's data must take so many beats, for each header to be dealt with before the next.
-LEAST_DATA_BEATS = 48
+LEAST_DATA_BEATS = 24
 
 
 def reach_of(lanes: int) -> int:
@@ -38,6 +38,9 @@ class Synchroniser(Core):
 
     Its latency runs from the input that frees a beat.
 
+    Args:
+        group: A mark may begin at every so many lanes.
+
     Ports:
         i: In. `points` (an ADC word in each signed lane of `lane_bits`), and with `has_noise` a
             `noise`, which goes out with the beat that it frees.
@@ -46,7 +49,7 @@ class Synchroniser(Core):
             lock is lost. It stays until the next.
     """
 
-    def __init__(self, context: Context, lane_bits: int, has_noise: bool) -> None:
+    def __init__(self, context: Context, lane_bits: int, group: int, has_noise: bool) -> None:
         link = context.link
         self.marks = link.marks
         self.scales = Scales(link.marks, link.converter(link.adc_bits))
@@ -57,7 +60,7 @@ class Synchroniser(Core):
         job = "Finds the marks, and gives the codewords between them, turned and scaled rightly."
         status = {"o_status": {"data": sum(STATUS_WIDTHS)}}
         super().__init__(context, job, {"i": points | noise}, {"o": o}, monitors=status)
-        self.group = group_of(context.lanes)
+        self.group = group
         self.reach = reach_of(context.lanes)
         self.header = HeaderLanes(self.marks, context.lanes, self.group)
         #: A header is over with the beat that has the group of this number.
@@ -191,9 +194,10 @@ class Synchroniser(Core):
         self.m.d.comb += i.ready.eq(self.enable)
         takes = self.wire("takes", i.valid & self.enable)
         words = [lane[: self.bits] for lane in self.split("lanes", i.payload.points, lanes)]
-        found = Search(pipe, self.marks, lanes).found(takes, words)
+        found = Search(pipe, self.marks, lanes, self.group).found(takes, words)
         beat = self._header_beat(found)
         levels = Levels(pipe, scales, self.header, beat)
+        assert levels.level.stage - found.words.stage < LEAST_DATA_BEATS
         self._show(found, beat, levels.status)
 
         gives, last, is_odd = self._schedule(beat)
@@ -204,4 +208,5 @@ class Synchroniser(Core):
         result = pipe.join("result", *(self._scaled(word, gain) for word in upright))
         has_noise = "noise" in i.payload.shape().members
         noise = [Timed("noise", i.payload.noise)] if has_noise else []
-        return Timing(self.send(self.o, gives, result, last, *noise, *passed_on(levels.mode)), 1)
+        modes = passed_on(pipe.join("modes", *[levels.mode] * self.context.blocks))
+        return Timing(self.send(self.o, gives, result, last, *noise, *modes), 1)

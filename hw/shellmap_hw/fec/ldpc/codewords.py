@@ -11,12 +11,11 @@ from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.link.pas import PasLayout
 from shellmap.model.bits import Bits, Ints
-from shellmap.model.design import MAX_BLOCKS_PER_BEAT
 from shellmap.model.errors import ShellmapError, listed_with_or
-from shellmap_hw.schemes.table import SCHEMES
 from shellmap_hw.stages.stimulus import Stimulus
 from shellmap_hw.stages.timing import Clock, Clocks
 from shellmap_hw.stages.toplevel import Toplevel
+from shellmap_hw.stages.widths import mapper_widths
 from shellmap_hw.traffic.beats import (
     Beat,
     Traffic,
@@ -90,14 +89,12 @@ class CodewordStage(Toplevel):
         coordinates = self.layout.coordinates
         if coordinates % self.lanes == 0:
             return
-        design = self.design
-        widths = set(SCHEMES[design.scheme].widths(design))
-        if design.symbols in widths and not self.link.modem:
-            widths.update(design.symbols * n for n in range(2, MAX_BLOCKS_PER_BEAT + 1))
-        fitting = sorted(width for width in widths if coordinates % width == 0)
+        widths = range(1, coordinates + 1) if self.link.modem else mapper_widths(self.design)
+        fitting = [width for width in widths if coordinates % width == 0]
         at = bisect.bisect(fitting, self.lanes)
         nearest = fitting[max(at - 1, 0) : at + 1]
         advice = f"give --symbols-per-clock {listed_with_or(nearest)}" if nearest else "use a tree"
+        advice += ", or a line with sync, which takes any width"
         raise ShellmapError(
             f"a codeword's {coordinates} amplitudes are no whole number of beats of {self.lanes}; "
             f"{advice}"

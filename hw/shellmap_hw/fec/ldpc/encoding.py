@@ -6,7 +6,9 @@ from random import Random
 from typing import Any
 
 import numpy as np
+from amaranth.hdl import Shape, unsigned
 
+from shellmap.datapath.line import label_bits
 from shellmap.fec.ldpc.wifi import WifiCode
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
@@ -21,8 +23,10 @@ from shellmap_hw.stages.data.remainder import with_remainder
 from shellmap_hw.stages.mappers.blocks import BlockMapper
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.pas import LabellerStage, SignerStage
+from shellmap_hw.stages.symbols.regrouper import from_blocks
 from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.timing import Cadence, Clocks
+from shellmap_hw.stages.widths import for_blocks
 from shellmap_hw.traffic.beats import Beat, Traffic, frame_ends, unpack_lanes
 from shellmap_hw.traffic.streams import ENDS_CODEWORD, Stream, lanes_sentence, whole_bytes
 
@@ -129,10 +133,17 @@ def encoder_stage(link: Link, architecture: Architecture) -> EncoderStage:
     return kind(link, architecture)
 
 
+def label_lane(link: Link) -> tuple[Shape, int]:
+    """Return the shape of a lane that holds a label, and the label's bits."""
+    return unsigned(link.design.constellation.lane_bits), label_bits(link.design)
+
+
 def labelling(link: Link, architecture: Architecture) -> list[Stage]:
     """Return the stages from each block's data, and any remainder's, to the amplitudes' labels."""
-    shaper = BlockMapper("shaper", link, architecture)
-    return [*with_remainder(shaper), LabellerStage(link, architecture)]
+    blocks = for_blocks(link, architecture)
+    labeller = LabellerStage(link, blocks)
+    regrouping = from_blocks(labeller, architecture, *label_lane(link))
+    return [*with_remainder(BlockMapper("shaper", link, blocks)), labeller, *regrouping]
 
 
 class TransmitterStage(Chain):

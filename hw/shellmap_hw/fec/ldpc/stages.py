@@ -7,6 +7,7 @@ from shellmap_hw.schemes.table import SCHEMES
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.demapper import DemapperStage
 from shellmap_hw.stages.symbols.pas import UnlabellerStage
+from shellmap_hw.stages.symbols.regrouper import to_blocks
 from shellmap_hw.stages.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, unpack_lanes
 from shellmap_hw.traffic.modes import modes_in, with_modes
@@ -14,7 +15,7 @@ from shellmap_hw.traffic.modes import modes_in, with_modes
 from ..hardware import CodeHardware
 from . import stand_in
 from .decoder.stage import DecoderStage
-from .encoding import TransmitterStage, encoder_stage
+from .encoding import TransmitterStage, encoder_stage, label_lane
 from .reordering import BitsStage, FromDecoderStage, ToDecoderStage
 from .rotating import RotatorStage
 
@@ -23,7 +24,7 @@ class LdpcHardware(CodeHardware):
     def modules(self) -> list[Toplevel]:
         link, architecture = self.link, self.architecture
         modules: list[Toplevel] = [encoder_stage(link, architecture)]
-        if SCHEMES[link.design.scheme].whole_blocks:
+        if SCHEMES[link.design.scheme].whole_blocks and self.blocks == architecture:
             modules.append(TransmitterStage(link, architecture))
         return [*modules, *self._decoder_modules()]
 
@@ -66,7 +67,8 @@ class LdpcHardware(CodeHardware):
         return [DemapperStage(link, architecture), ToDecoderStage(link, architecture)]
 
     def after_decoder(self) -> list[Stage]:
-        return [*self._sorting(), UnlabellerStage(self.link, self.architecture)]
+        regrouping = to_blocks(self.link, self.architecture, *label_lane(self.link))
+        return [*self._sorting(), *regrouping, UnlabellerStage(self.link, self.blocks)]
 
     def decoded(self, codewords: Sequence[Sequence[Beat]], variance: float | None) -> list[Beat]:
         given = ToDecoderStage(self.link, self.architecture).outputs[0]

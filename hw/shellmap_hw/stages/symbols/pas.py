@@ -109,7 +109,8 @@ class UnsignerStage(Stage):
     def __init__(self, link: Link, architecture: Architecture) -> None:
         super().__init__("unsigner", link, architecture)
         self._lane = self.design.constellation.lane_bits
-        symbols = Stream("s_axis", self.lanes * self._lane, "symbols").with_mode(self.design)
+        symbols = Stream("s_axis", self.lanes * self._lane, "symbols")
+        symbols = symbols.with_mode(self.design, self.blocks_per_beat)
         signs = Stream("m_axis_signs", whole_bytes(self.lanes), "signs")
         self.streams = symbols, replace(symbols, name="m_axis", meaning="amplitudes"), signs
 

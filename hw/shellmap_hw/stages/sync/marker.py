@@ -46,7 +46,7 @@ class MarkerStage(Stage):
         parts: list[Any] = [np.empty(0, np.int32)]
         for at in range(0, len(beats), each):
             data = unpack_lanes(beats[at : at + each], self.lanes, self.lane_bits)
-            parts += marks.words(beats[at].user, rms), data.ravel()
+            parts += marks.words(beats[at].user % (1 << marks.mode_bits), rms), data.ravel()
         line = np.concatenate(parts)
         whole = line[: len(line) // self.lanes * self.lanes]
         return {"m_axis": list(map(Beat, pack_lanes(whole, self.lanes, self.lane_bits)))}

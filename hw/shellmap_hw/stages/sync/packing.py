@@ -2,7 +2,10 @@
 
 import bisect
 import itertools
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 from shellmap.link import packing
 from shellmap.link.architecture import Architecture
@@ -10,8 +13,10 @@ from shellmap.link.encapsulation import Frame
 from shellmap.link.link import Link
 from shellmap_hw.datapath.sync.packer import Packer, fifo_words
 from shellmap_hw.datapath.sync.scrambler import KeyScrambler
-from shellmap_hw.datapath.sync.unpacker import Unpacker
-from shellmap_hw.lib.core import Core
+from shellmap_hw.datapath.sync.segments import LEAST_PACKET_BYTES, MODE_CLOCKS, PLANNER_CLOCKS
+from shellmap_hw.datapath.sync.unpacker import Gatherer, Segmenter
+from shellmap_hw.lib.chain import ChainCore
+from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.unit import Context
 from shellmap_hw.stages.data.codewords import CodewordData, CodewordDataStage
 from shellmap_hw.stages.timing import Cadence, Clock
@@ -19,30 +24,40 @@ from shellmap_hw.traffic.beats import Beat, Traffic, frames_of
 from shellmap_hw.traffic.bytes import byte_beats, bytes_in
 from shellmap_hw.traffic.streams import Stream
 
-#: Either core takes at most so many clocks over a segment beyond its bytes' beats, and over a
-#: codeword beyond its segments. A byte at a time, a heading and a ragged end take none.
-_SEGMENT_CLOCKS = {True: 2, False: 4}
-_CODEWORD_CLOCKS = 4
 #: The encapsulator holds fewer beats than this.
 _BEATS_BEFORE = 16
+#: The packer's first piece is at most so many clocks late, as its segment is planned.
+_PLANNING_CLOCKS = 8
 
 
-def packing_clocks(bits: int, width: int) -> int:
-    """Return the most clocks that a codeword of long frames and idle time takes either core."""
-    segments = -(-bits // 8 // (1 + packing.IDLE_BYTES)) + 1
-    return -(-bits // width) + segments * _SEGMENT_CLOCKS[width == 8] + _CODEWORD_CLOCKS
+def idle_segments(width: int) -> int:
+    """Return how many idle segments come together. One alone would be only a few wide beats."""
+    return 1 if width <= 64 else 3
+
+
+def packet_clocks(width: int) -> int:
+    """Return the most clocks that a packet costs either end, beyond its bytes' beats."""
+    return 0 if width == 8 else 3
+
+
+def packing_clocks(link: Link, width: int) -> Fraction:
+    """Return the most clocks that either end takes over a codeword in which no packet begins."""
+    bits = link.words.bits
+    later_segments = (bits // 8 - 2) // (idle_segments(width) * (1 + packing.IDLE_BYTES))
+    clocks = -(-bits // width) + (0 if width == 8 else later_segments)
+    pause = Fraction(MODE_CLOCKS if link.design.mode_bits else 0, link.marks.spacing)
+    return max(clocks, PLANNER_CLOCKS * (1 + later_segments)) + pause
 
 
 class _Packing(CodewordDataStage):
     @property
     def cadence(self) -> Cadence:
-        return Cadence(self.beats, self.beats, packing_clocks(self.words.bits, self.width))
+        return Cadence(self.beats, self.beats, math.ceil(packing_clocks(self.link, self.width)))
 
     def _clocks_to(self, beat: int) -> int:
         """Return the most clocks from the core's first step until it has dealt with this beat."""
-        codewords, place = divmod(beat, self.beats)
-        rest = packing_clocks((place + 1) * self.width, self.width)
-        return codewords * self.cadence.clocks + rest
+        late = _PLANNING_CLOCKS + packet_clocks(self.width)
+        return -(-(beat + 1) * self.cadence.clocks // self.beats) + late
 
     def notes(self) -> list[str]:
         return ["Frames share codewords, and idle bytes fill the time between them."]
@@ -53,25 +68,45 @@ class PackerStage(_Packing):
 
     core: Packer
 
-    def __init__(self, link: Link, architecture: Architecture) -> None:
+    def __init__(self, link: Link, architecture: Architecture, pace: packing.Pace) -> None:
         super().__init__("packer", link, architecture, receives=False)
+        self.pace = pace
         packets = Stream("s_axis", self.width, "packets", keep=True).with_mode(self.design)
         self.streams = packets, self.data_stream("m_axis")
 
     def make_core(self, context: Context) -> Core:
-        return Packer(context, self.width, self.sizes)
+        return Packer(context, self.width, self.sizes, self.pace)
 
     def departure(self, arrival: Clock) -> Clock:
         return lambda beat: self.core.timing.latency + self._clocks_to(beat)
 
     @property
+    def unspaced_bytes(self) -> int:
+        """Frames of at least so many bytes need no idle bytes between them."""
+        return max(self.pace.spacing - LEAST_PACKET_BYTES, 0)
+
+    @property
+    def idle_bytes(self) -> int:
+        """The bytes in the idle segments that come together."""
+        return self.pace.idle_segments * (1 + packing.IDLE_BYTES)
+
+    def notes(self) -> list[str]:
+        shortest = self.unspaced_bytes
+        spacing = (
+            f"Frames that average fewer than {shortest} bytes get idle bytes between them too."
+        )
+        return [*super().notes(), *([spacing] if shortest else [])]
+
+    @property
     def held_codewords(self) -> float:
         """The most codewords that the bytes in its FIFO and before it can come to.
 
-        The shortest packets take a fifth more, for their headings.
+        The shortest packets take a fifth more for their headings, or as much as the pace asks for.
         """
-        held = (fifo_words(self.width) + _BEATS_BEFORE) * self.width // 8
-        return 1.2 * held / packing.payload_bytes(min(self.sizes) // 8)
+        words = fifo_words(self.width) + _BEATS_BEFORE
+        spaced = self.pace.spacing + self.idle_bytes if self.unspaced_bytes else 0
+        held = max(1.2 * words * self.width / 8, words / 2 * spaced)
+        return held / packing.payload_bytes(min(self.sizes) // 8)
 
     def _packed(
         self, sent: Traffic, seen: Sequence[CodewordData] | None
@@ -94,7 +129,7 @@ class PackerStage(_Packing):
             packet = bisect.bisect_right(starts, number) - 1
             return modes[packet][(number - starts[packet] + spare) // (spare + 1)]
 
-        packer = packing.Packer(packets)
+        packer = packing.Packer(packets, self.pace if seen is None else None)
         mode = 0
         for number in itertools.count() if seen is None else range(len(seen)):
             is_late = None
@@ -153,7 +188,14 @@ class UnpackerStage(_Packing):
         self.streams = self.data_stream("s_axis"), packets
 
     def make_core(self, context: Context) -> Core:
-        return Unpacker(context, self.width, self.sizes)
+        stalling = Context(self.link, replace(self.architecture, back_pressure=True))
+        cores = {
+            "segmenter": Segmenter(stalling, self.width, self.sizes),
+            "gatherer": Gatherer(Context(self.link, self.architecture), self.width),
+        }
+        return ChainCore(
+            context, cores, lambda: Timing(sum(x.timing.latency for x in cores.values()), 1)
+        )
 
     def departure(self, arrival: Clock) -> Clock:
         def clock(beat: int) -> int:
@@ -161,7 +203,7 @@ class UnpackerStage(_Packing):
             payload = packing.payload_bytes(self.words.bits // 8)
             codewords, place = divmod(beat * self.width // 8, payload)
             needs = codewords * self.beats + min(8 * (place + 2) // self.width, self.beats - 1)
-            return arrival(needs) + packing_clocks(8, self.width) + self.core.timing.latency
+            return arrival(needs) + self._clocks_to(0) + self.core.timing.latency
 
         return clock
 

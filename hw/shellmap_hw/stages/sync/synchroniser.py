@@ -22,6 +22,7 @@ from shellmap_hw.lib.unit import Context
 from shellmap_hw.stages.stimulus import Stimulus
 from shellmap_hw.stages.timing import Clock, streaming
 from shellmap_hw.stages.toplevel import Toplevel
+from shellmap_hw.stages.widths import for_codewords
 from shellmap_hw.traffic.beats import Beat, Traffic, pack_lanes, unpack_lanes
 from shellmap_hw.traffic.streams import ENDS_CODEWORD, Stream, whole_bytes
 
@@ -52,8 +53,9 @@ class SynchroniserStage(Toplevel):
     latency_is_bound = True
     title = "a line to the codewords between its marks"
 
-    def __init__(self, link: Link, architecture: Architecture) -> None:
-        super().__init__("synchroniser", link, architecture)
+    def __init__(self, link: Link, line: Architecture) -> None:
+        super().__init__("synchroniser", link, for_codewords(link, line))
+        self.group = group_of(self.lanes, line.lanes(link.design))
         self.marks = marks = link.marks
         least = LEAST_DATA_BEATS * self.lanes
         if marks.data < least:
@@ -64,19 +66,20 @@ class SynchroniserStage(Toplevel):
             )
         self.adc = link.converter(link.adc_bits)
         self.lane_bits = whole_bytes(link.adc_bits)
-        self._ahead = beats_ahead(marks, self.lanes)
+        self._ahead = beats_ahead(marks, self.lanes, self.group)
         self.pace = ("s_axis", 1)
-        line = Stream("s_axis", self.lanes * self.lane_bits, f"{link.adc_bits}-bit ADC words", "")
+        given = Stream("s_axis", self.lanes * self.lane_bits, f"{link.adc_bits}-bit ADC words", "")
         if link.takes_noise_level:
-            line = replace(line, user="the noise level", user_bits=NOISE_BITS)
-        codewords = replace(line, name="m_axis", last=ENDS_CODEWORD).with_mode(self.design)
+            given = replace(given, user="the noise level", user_bits=NOISE_BITS)
+        codewords = replace(given, name="m_axis", last=ENDS_CODEWORD)
+        codewords = codewords.with_mode(self.design, self.blocks_per_beat)
         status = Stream(
             STATUS, sum(STATUS_WIDTHS), "the lock, the mode and the SNR", "", waits=False
         )
-        self.streams = line, codewords, status
+        self.streams = given, codewords, status
 
     def notes(self) -> list[str]:
-        first = "Lane 0 is an I. " if self.lanes % 2 == 0 else ""
+        first = "Lane 0 is an I. " if self.group == 2 else ""
         return [
             f"{first}The line may begin anywhere, and be turned by any number of quarter turns. A "
             f"coordinate should have an RMS of {HEADROOM * self.adc.rms_steps:.4g} steps, and may "
@@ -89,7 +92,9 @@ class SynchroniserStage(Toplevel):
         return self.notes()
 
     def make_core(self, context: Context) -> Core:
-        return Synchroniser(context, self.lane_bits, has_noise=bool(self.inputs[0].user))
+        return Synchroniser(
+            context, self.lane_bits, self.group, has_noise=bool(self.inputs[0].user)
+        )
 
     def _cause(self, coordinate: Any) -> Any:
         """Return the number of the input with which the core deals with this coordinate."""
@@ -115,7 +120,7 @@ class SynchroniserStage(Toplevel):
         freed = []
         shown = []
         due = None  # This is the input with which the core looks for the next mark.
-        for superframe in superframes_in([words], marks, group_of(self.lanes)):
+        for superframe in superframes_in([words], marks, self.group):
             if self._cause(superframe.start) >= len(beats):
                 break
             if due is not None and due < self._cause(superframe.start):
@@ -142,8 +147,9 @@ class SynchroniserStage(Toplevel):
         beats = []
         for words, causes, mode in freed:
             pairs = zip(pack_lanes(words, self.lanes, self.lane_bits), causes.tolist(), strict=True)
+            modes = sum(mode << k * self.marks.mode_bits for k in range(self.blocks_per_beat))
             beats += [
-                Beat(data, number % each == 0, mode << noise_bits | given[cause].user)
+                Beat(data, number % each == 0, modes << noise_bits | given[cause].user)
                 for number, (data, cause) in enumerate(pairs, 1)
             ]
         return {"m_axis": beats, STATUS: [Beat(status.word) for status in shown]}
@@ -198,7 +204,7 @@ class _Stimulus(Stimulus[SynchroniserStage]):
     def _edges(self, random: Random) -> Iterator[Any]:
         """Yield marks on both sides of each limit, with slips of every size between them."""
         marks = self.top.marks
-        group = group_of(self.top.lanes)
+        group = self.top.group
         find, keep = marks.errors_to_find, marks.errors_to_keep
         for wrong in (find + 1, find, keep, keep + 1, find + 1, 0, 0, find, 1, 0, keep, 0):
             gain = random.choice([0.05, 0.4, 0.7, 1, 1.4, 3])
@@ -212,7 +218,7 @@ class _Stimulus(Stimulus[SynchroniserStage]):
         yield from (self._superframe(random, 1, noise) for noise in (0, 0.1, 0.02))
 
     def random_traffic(self, random: Random, count: int) -> Traffic:
-        lead = self._slip(random, group_of(self.top.lanes) * random.randrange(50))
+        lead = self._slip(random, self.top.group * random.randrange(50))
         turns = random.randrange(4)
         each = (self._superframe(random, random.uniform(0.7, 1.4), 0.1) for _ in range(2))
         return self._traffic([lead, *(turned(x, turns) for x in each)], random)
