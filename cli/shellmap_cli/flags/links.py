@@ -214,4 +214,6 @@ def hardware_of(
     is_rebuild = built_with and flags.items() <= built_with.items()
     if (fault := idle_flag(args, hardware.link, hardware.asked)) and not is_rebuild:
         raise ShellmapError(fault)
-    return hardware
+    width = hardware.asked.symbols_per_clock
+    keeps_its_ports = built_with and is_rebuild and built_with.get("symbols_per_clock", 0) == width
+    return hardware if keeps_its_ports else hardware.with_full_line()

@@ -34,6 +34,8 @@ LINK_KEYS = (
     "framing",
     "sync",
     "mark_spacing",
+    "polarisations",
+    "spread",
     "dac_bits",
     "adc_bits",
     "back_off_db",
@@ -187,6 +189,8 @@ def dumps(link: Link, design_file: str, architecture: Architecture) -> str:
     keys["bit_order"] = keys["bit_order"] or None
     keys["sync"] = bool(link.sync)
     keys["mark_spacing"] = keys["mark_spacing"] or None
+    if link.polarisations == 1:
+        del keys["spread"]
     if not link.decodes_llrs:
         del keys["llr_bits"], keys["llr_positive"], keys["demapper"]
     lines = _lines(head | {"design": design_file} | keys)

@@ -33,6 +33,7 @@ from .layout import Layout, layout_of
 from .marks import Marks
 from .packing import LEAST_BYTES, payload_bytes
 from .pas import PasLayout
+from .tributaries import SPREADS, Spreading
 
 NO_CODE = "none"
 DAC_BITS = 12
@@ -86,6 +87,17 @@ class Link:
         "the codewords from one mark to the next; fewer cost more, and bring the lock back sooner "
         "(default: the fewest that cost 1%% or less)",
         span=(1, 4096),
+    )
+    polarisations: int = setting(
+        1,
+        "with 2, the line's coordinates are XI, XQ, YI and YQ in turn (default: 1)",
+        choices=(1, 2),
+    )
+    spread: int = setting(
+        SPREADS[-1],
+        "over how many of those four each block is spread; 2 keeps it to one polarisation, and "
+        "fewer than 4 need sync (default: 4)",
+        choices=SPREADS,
     )
     dac_bits: int = setting(0, "a scaler to DAC words of this width", span=_CONVERTER_BITS)
     adc_bits: int = setting(0, "a slicer from ADC words of this width", span=_CONVERTER_BITS)
@@ -143,6 +155,7 @@ class Link:
         if self.bit_order and not self.decodes_llrs:
             raise ShellmapError("a bit order is for an LDPC code; name one, or leave it out")
         self._check_demapper()
+        self._check_polarisations()
         if self.mark_spacing and not self.sync:
             raise ShellmapError(
                 "mark_spacing is for a link with sync; turn that on, or leave it out"
@@ -170,6 +183,20 @@ class Link:
         elif self.snr is None and not self.decodes_llrs:
             raise ShellmapError("without an LDPC code, the fixed demapper needs an snr; give one")
 
+    def _check_polarisations(self) -> None:
+        if self.polarisations == 2 and not self.modem:
+            raise ShellmapError("two polarisations are for a modem; use a link file, or --modem")
+        if self.spread == SPREADS[-1]:
+            return
+        if self.polarisations == 1:
+            raise ShellmapError("spread is for polarisations = 2; add that, or leave it out")
+        if not self.sync:
+            raise ShellmapError("a spread of less than 4 needs sync; turn that on, or leave it out")
+        if self.spread < self.design.constellation.dimensions:
+            raise ShellmapError(
+                f"a point of {self.design.constellation.name} needs both I and Q; use a spread of 2"
+            )
+
     @classmethod
     def described(cls, design: Design, keys: Mapping[str, Any], folder: Path = Path()) -> Self:
         """Return the link with these settings, and with those that follow from them.
@@ -179,6 +206,8 @@ class Link:
         values = checked_keys(cls, keys)
         name = values.pop("code", None) or NO_CODE
         code = None if name.strip().lower() == NO_CODE else code_from(name, folder)
+        if values.get("spread", SPREADS[-1]) < SPREADS[-1]:
+            values["sync"] = values.get("sync") is not False
         if values.get("sync"):
             values = modem_defaults(design) | values | {"modem": True}
         is_modem = values.get("modem", False)
@@ -264,6 +293,26 @@ class Link:
         return self.layout.coordinates if self.code else self.words.blocks * self.design.coordinates
 
     @cached_property
+    def spreading(self) -> Spreading | None:
+        """How blocks are put side by side on the line, or None if they are not."""
+        if self.spread == SPREADS[-1]:
+            return None
+        is_whole_blocks = self.coordinates == self.words.blocks * self.design.coordinates
+        stretch = self.design.coordinates if is_whole_blocks else self.coordinates
+        if stretch % self.spread:
+            raise ShellmapError(
+                f"a {'block' if is_whole_blocks else 'codeword'} of {stretch} coordinates does not "
+                "divide between I and Q; use a spread of 1 or 4"
+            )
+        return Spreading(stretch, self.spread)
+
+    @property
+    def least_spacing(self) -> int:
+        """The fewest codewords that fill whole symbols in each polarisation, and any spans."""
+        whole = self.spreading.span if self.spreading else 2 * self.polarisations
+        return whole // math.gcd(whole, self.coordinates)
+
+    @cached_property
     def marks(self) -> Marks:
         assert self.sync
         least = min(words.bits for words in self.words.in_modes(self.design))
@@ -271,7 +320,8 @@ class Link:
             raise ShellmapError(
                 f"a codeword's {least} data bits are too few to carry frames; use a longer code"
             )
-        return Marks.of(self.coordinates, least, self.design.mode_bits, self.mark_spacing)
+        spacing = self.mark_spacing, self.least_spacing
+        return Marks.of(self.coordinates, least, self.design.mode_bits, *spacing)
 
     def payload_rate(self, mode: int) -> float:
         """Return the bits of a long frame that each coordinate of a line of codewords carries."""
@@ -324,6 +374,8 @@ class Link:
                 line["scrambler"] = {"order": self.scrambler_order, "restarts": self.resync}
         if self.sync:
             line["mark_spacing"] = self.marks.spacing
+        if self.polarisations == 2:
+            line["spread"] = self.spread
         if self.back_off_db is not None:
             line["back_off_db"] = float(self.back_off_db)
         if not line:

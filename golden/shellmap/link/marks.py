@@ -74,22 +74,26 @@ class Marks:
     mode_bits: int
 
     @classmethod
-    def of(cls, codeword: int, least_bits: int, mode_bits: int, spacing: int = 0) -> Self:
+    def of(
+        cls, codeword: int, least_bits: int, mode_bits: int, spacing: int = 0, step: int = 0
+    ) -> Self:
         """Return the marks for codewords that carry `least_bits` in their narrowest mode.
 
         Below one bit to a coordinate, a link works in so much noise that it needs the long mark.
-        A `spacing` of 0 asks for the default.
+        A `spacing` of 0 asks for the default. It is a multiple of `step`, which by default is the
+        fewest codewords that are whole symbols.
         """
         length = min(_PATTERNS) if least_bits >= codeword else max(_PATTERNS)
-        if spacing * codeword % 2:
+        step = step or 1 + codeword % 2
+        if spacing % step:
             raise ShellmapError(
-                f"a codeword has {codeword} coordinates, and a mark must begin with an I, so "
-                f"mark_spacing must be even; use {spacing + 1}"
+                f"a codeword has {codeword} coordinates, and a mark must follow whole symbols, so "
+                f"mark_spacing must be a multiple of {step}; use {spacing + -spacing % step}"
             )
         if not spacing:
             header = cls(codeword, 1, length, mode_bits).header
             spacing = -(-header * (_COORDINATES_PER_HEADER - 1) // codeword)
-            spacing += spacing * codeword % 2
+            spacing += -spacing % step
         return cls(codeword, spacing, length, mode_bits)
 
     @property

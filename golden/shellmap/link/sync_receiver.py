@@ -95,6 +95,8 @@ class SyncReceiver(Receiver):
             if self._gain is None:
                 superframe = self._at_the_adc(superframe)
             words = self._leveller.corrected(superframe)
+            if self._link.spreading:
+                words = self._link.spreading.off_line(words)
             level = self._leveller.level / 2**LEVEL_FRACTION_BITS
             self.gain = level / (HEADROOM * self._adc.rms_steps) * self._nominal_scale / self._scale
             if (mode := self._leveller.status.mode) in self._modes:

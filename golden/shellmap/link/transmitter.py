@@ -68,11 +68,12 @@ class Transmitter:
     def _marked_line(self, packets: Iterable[bytes]) -> Iterator[Ints]:
         codec = self._codec
         marks = self._link.marks
+        spreading = self._link.spreading
         header = marks.words(codec.mode, self._link.converter(self._link.dac_bits).rms_steps)
         batch_rows = -(-codec.batch_rows // marks.spacing) * marks.spacing
         for rows in in_batches(self._shared_rows(packets), batch_rows):
             words = codec.analog.dac_words(codec.transmit(packing.scrambled(rows)))
-            data = words.reshape(-1, marks.data)
+            data = (spreading.onto_line(words) if spreading else words).reshape(-1, marks.data)
             yield np.hstack([np.tile(header, (len(data), 1)), data]).ravel()
 
     def words(self, frames: Iterable[bytes]) -> Iterator[NDArray[np.int16]]:

@@ -1,7 +1,7 @@
 """Works out which top-level modules a link and an architecture lead to."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -32,7 +32,7 @@ from .receiver import Receiver
 from .sync_receiver import SyncReceiver
 from .sync_transmitter import SyncTransmitter
 from .transmitter import Transmitter, TransmitterBack
-from .widths import fitted, with_decoder
+from .widths import fitted, starving, with_decoder
 
 
 def _check_signs(link: Link) -> None:
@@ -115,6 +115,16 @@ class Hardware:
             self.link, self.asked, fills_the_line=self.only_ends or bool(self.link.sync)
         )
         return with_decoder(self.link, widths, by_default=self.only_ends)
+
+    def with_full_line(self) -> Self:
+        """Return the build, with any width that was left open narrowed until its line is full.
+
+        It refuses one whose bytes cannot keep up with the width that was given.
+        """
+        if not starving(self.link, self.architecture):
+            return self
+        width = fitted(self.link, self.asked, fills_the_line=True).symbols_per_clock
+        return replace(self, asked=replace(self.asked, symbols_per_clock=width))
 
     def _separate_modules(self) -> list[Toplevel]:
         """Return the shaper, the deshaper, and the blocks that flags ask for beside them."""

@@ -36,6 +36,7 @@ from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.symbols.slicer import SlicerStage
 from shellmap_hw.stages.sync.marker import MarkerStage
 from shellmap_hw.stages.sync.packing import KeyScramblerStage, PackerStage, UnpackerStage
+from shellmap_hw.stages.sync.spreader import SpreaderStage
 from shellmap_hw.stages.sync.synchroniser import SynchroniserStage
 from shellmap_hw.stages.widths import for_bytes, for_codewords
 
@@ -60,7 +61,8 @@ def chains_of(link: Link, architecture: Architecture) -> dict[str, list[Stage]]:
         "rx_back": _codeword_rx_back(pacing),
     }
     if link.sync:
-        chains["tx_back" if chains["tx_back"] else "tx"] += _onto_the_line(link, architecture)
+        last = chains["tx_back"] or chains["tx"]
+        last += _onto_the_line(last[-1], architecture)
         chains["rx"][:0] = _off_the_line(link, architecture)
     if architecture.decoder or not link.code:
         chains["rx"] += chains.pop("rx_back")
@@ -153,18 +155,24 @@ def _codeword_rx_back(pacing: Pacing) -> list[Stage]:
     return [*stages, DecapsulatorStage(link, narrow)]
 
 
-def _onto_the_line(link: Link, line: Architecture) -> list[Stage]:
+def _onto_the_line(before: Stage, line: Architecture) -> list[Stage]:
+    link = before.link
+    stages: list[Stage] = [SpreaderStage(before, undoes=False)] if link.spreading else []
     marker = MarkerStage(link, for_codewords(link, line))
-    if marker.architecture == line:
-        return [marker]
-    return [marker, LineRegrouperStage(marker, line, link.dac_bits, receives=False)]
+    stages.append(marker)
+    if marker.architecture != line:
+        stages.append(LineRegrouperStage(marker, line, link.dac_bits, receives=False))
+    return stages
 
 
 def _off_the_line(link: Link, line: Architecture) -> list[Stage]:
     synchroniser = SynchroniserStage(link, line)
-    if synchroniser.architecture == line:
-        return [synchroniser]
-    return [LineRegrouperStage(synchroniser, line, link.adc_bits, receives=True), synchroniser]
+    stages: list[Stage] = [synchroniser]
+    if synchroniser.architecture != line:
+        stages.insert(0, LineRegrouperStage(synchroniser, line, link.adc_bits, receives=True))
+    if link.spreading:
+        stages.append(SpreaderStage(synchroniser, undoes=True))
+    return stages
 
 
 def mapper_in(stages: Sequence[Stage]) -> Mapper:

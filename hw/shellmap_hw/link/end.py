@@ -7,11 +7,12 @@ from typing import Any
 
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
+from shellmap.link.tributaries import TRIBUTARIES
 from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.stages.chain import Chain
 from shellmap_hw.stages.smoother import SmootherStage
 from shellmap_hw.stages.stage import Stage
-from shellmap_hw.traffic.streams import modes_sentence
+from shellmap_hw.traffic.streams import Stream, lanes_sentence, modes_sentence
 
 from .chains import mapper_in
 
@@ -61,7 +62,7 @@ class End(Chain):
     def _share(self, timed: Sequence[Stage]) -> float:
         """Return the share of the clocks on which these stages let the line have a beat."""
         if self.link.has_codewords:
-            return float(min(self._paced_beats / self.round_of(timed)[2], 1))
+            return min(float(self._paced_beats / self.round_of(timed)[2]), 1)
         per_clock = self.line_bits * self.line_beats / mapper_in(self.stages).core.timing.period
         return min(per_clock, self.width or per_clock) / self.line_bits
 
@@ -83,6 +84,17 @@ class End(Chain):
     @abstractmethod
     def mode_rule(self, unit: str) -> str:
         """Say how a family's mode comes in. `unit` is what has a mode of its own."""
+
+    def line_sentences(self, line: Stream) -> list[str]:
+        """Say which bits of the stream to or from the line are which coordinate."""
+        sentences = [lanes_sentence(line, self.lanes)]
+        if self.link.polarisations == 2:
+            kept = {1: "keeps to one of those", 2: "keeps to one polarisation"}
+            sentences.append(
+                f"Coordinates 4*t to 4*t + 3 are {', '.join(TRIBUTARIES)} of the beat's symbol t. "
+                f"Each block {kept.get(self.link.spread, 'is spread over all four')}."
+            )
+        return sentences
 
     def packing(self) -> list[str]:
         parts = f"Parts, in order: {', '.join(stage.name for stage in self.stages)}."

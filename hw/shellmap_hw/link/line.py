@@ -108,7 +108,7 @@ class Line:
 
     def any_offset(self, random: Random, most: int) -> int:
         """Return a number of coordinates by which a line with sync may slip at this width."""
-        group = group_of(self.top.lanes)
+        group = group_of(self.top.link, self.top.lanes)
         return group * random.randint(1, most // group)
 
     def sampled(self, samples: Any, variance: float = QUIET) -> list[Beat]:

@@ -15,8 +15,6 @@ from shellmap_hw.stages.data.dealing import Dealing
 from shellmap_hw.stages.sync.packing import idle_segments, packet_clocks, packing_clocks
 from shellmap_hw.stages.widths import for_blocks, for_codewords
 
-#: With a narrower beat of bytes, a wider beat costs less than a dealer that hurries.
-_LEAST_HURRIED_WIDTH = 64
 #: A shaper that is wider than the line has a smoother, and its rows may be so many clocks late.
 _MOST_LATE_CLOCKS = 12
 #: The smoother beside the packer holds so many beats. It may then fall so many clocks behind.
@@ -67,9 +65,9 @@ class Pacing:
     @cached_property
     def dealing(self) -> Dealing:
         calm = Dealing(self.rows, hurries=False)
-        may_hurry = self.architecture.gearbox >= _LEAST_HURRIED_WIDTH
-        hurries = self.rows.slots > 1 or (may_hurry and not self._deals_in_time(calm))
-        return Dealing(self.rows, hurries)
+        return (
+            calm if self.rows.slots == 1 and self._deals_in_time(calm) else Dealing(self.rows, True)
+        )
 
     @cached_property
     def pace(self) -> Pace | None:
@@ -87,11 +85,6 @@ class Pacing:
         if spare * LONG_FRAME_BYTES < owed:
             return None
         return Pace(math.ceil(owed / spare) if owed else 0, idle_segments(width))
-
-    @property
-    def spacing(self) -> int:
-        assert self.pace
-        return self.pace.spacing
 
     @property
     def keeps_up(self) -> bool:

@@ -9,7 +9,7 @@ from shellmap_hw.fec.ldpc.reordering import CUTTING
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus, affordable
 from shellmap_hw.traffic.beats import Beat, Traffic, cut_short
-from shellmap_hw.traffic.streams import ENDS_FRAME, lanes_sentence
+from shellmap_hw.traffic.streams import ENDS_FRAME
 
 from .end import End
 from .line import Line
@@ -58,10 +58,9 @@ class Receiver(End):
         return blocks * (super().slack + self.core.timing.period)
 
     def notes(self) -> list[str]:
-        if self.link.code:
-            return super().notes()
-        recovery = [] if self.link.sync else [_RECOVERY]
-        return [lanes_sentence(self.inputs[0], self.lanes), *super().notes(), *recovery]
+        line = [] if self.front else self.line_sentences(self.inputs[0])
+        recovery = [] if self.link.has_codewords else [_RECOVERY]
+        return [*line, *super().notes(), *recovery]
 
     def mode_rule(self, unit: str) -> str:
         return f"Give each {unit}'s mode on all of its beats."

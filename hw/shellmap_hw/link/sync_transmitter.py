@@ -77,7 +77,7 @@ class SyncTransmitter(Transmitter):
     def drain_beats(self) -> int:
         """A receiver's model needs the rest of a codeword, and a mark's worth more."""
         marks = self.link.marks
-        tail = 3 + 2 * marks.length / marks.codeword
+        tail = 1 + 2 * self.link.least_spacing + 2 * marks.length / marks.codeword
         codewords = self.packer.held_codewords + self._codewords_ahead + tail
         return self._with_headers(codewords, self.pace[1]) + self._pipeline_clocks
 

@@ -19,7 +19,7 @@ from shellmap_hw.stages.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, Traffic, frames_of, marked
 from shellmap_hw.traffic.bytes import byte_beats, in_modes, with_holes
 from shellmap_hw.traffic.modes import entry_for, modes_in, with_modes, without_modes
-from shellmap_hw.traffic.streams import ENDS_CODEWORD, ENDS_FRAME, Stream, lanes_sentence
+from shellmap_hw.traffic.streams import ENDS_CODEWORD, ENDS_FRAME, Stream
 
 from .chains import mapper_in, signed_words
 from .end import End
@@ -38,7 +38,7 @@ class TransmitterBack(End):
         self.title = f"the transmitter after the encoder, from {given} to {line.meaning}"
 
     def notes(self) -> list[str]:
-        return [*super().notes(), lanes_sentence(self.outputs[0], self.lanes)]
+        return [*super().notes(), *self.line_sentences(self.outputs[0])]
 
     def mode_rule(self, unit: str) -> str:
         return f"Give each {unit}'s mode on its first beat."
@@ -82,7 +82,7 @@ class Transmitter(End):
         if self.back:
             onward = f"Your encoder takes this output, and gives {self.back.module} its codewords."
             return [*super().notes(), f"{onward} Reset it with this module."]
-        return [*super().notes(), lanes_sentence(self.outputs[0], self.lanes)]
+        return [*super().notes(), *self.line_sentences(self.outputs[0])]
 
     def on_the_line(self, sent: Traffic) -> Sequence[Beat]:
         """Return the beats that must reach the line for this input, through any encoder."""

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from shellmap.link.architecture import GEARBOXES, Architecture
 from shellmap.link.link import Link
+from shellmap.link.tributaries import TRIBUTARIES
 from shellmap.model.errors import ShellmapError, listed_with_or
 from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.schemes.table import SCHEMES
-from shellmap_hw.stages.widths import codeword_symbols, for_blocks, for_codewords, mapper_widths
+from shellmap_hw.stages.widths import codeword_widths, mapper_widths
 
 from .pacing import Pacing
 
@@ -29,9 +30,10 @@ def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architectur
     """
     if not asked.symbols_per_clock:
         widths = SCHEMES[link.design.scheme].widths(link.design)
-        choices = sorted((each for each in widths if each <= widths[0]), reverse=True)
+        step = _least_width(link)
+        choices = sorted({n + -n % step for n in widths if n <= widths[0]}, reverse=True)
         tried = (replace(asked, symbols_per_clock=each) for each in choices)
-        suited = (each for each in tried if _can_be_built(link, each))
+        suited = (each for each in tried if _is_allowed(link, each))
         full = (each for each in suited if not fills_the_line or _is_full(link, each))
         asked = next(full, replace(asked, symbols_per_clock=choices[-1]))
     _check_width(link, asked)
@@ -49,21 +51,16 @@ def starving(link: Link, architecture: Architecture) -> str:
     if not (link.modem and link.framing == "bytes") or _full_gearboxes(link, architecture):
         return ""
     width = architecture.symbols_per_clock
-    remedies = [
-        f"--gearbox {x.gearbox}"
-        for x in _full_gearboxes(link, replace(architecture, gearbox=0))[:1]
-    ]
-    bits = architecture.gearbox if remedies else 0
-    narrower = (
-        replace(architecture, symbols_per_clock=n, gearbox=bits) for n in range(width - 1, 0, -1)
-    )
-    if full := next(
-        (x for x in narrower if _can_be_built(link, x) and _full_gearboxes(link, x)), None
-    ):
-        remedies.append(f"--symbols-per-clock {full.symbols_per_clock}")
-    cause = f"a gearbox of {bits} bits cannot" if bits else "no gearbox can"
+    wider = _full_gearboxes(link, replace(architecture, gearbox=0))
+    remedies = [f"--gearbox {each.gearbox}" for each in wider[:1]]
+    kept = architecture if wider else replace(architecture, gearbox=0)
+    for narrower in (replace(kept, symbols_per_clock=n) for n in range(width - 1, 0, -1)):
+        if _is_allowed(link, narrower) and _full_gearboxes(link, narrower):
+            remedies.append(f"--symbols-per-clock {narrower.symbols_per_clock}")
+            break
+    cause = f"a gearbox of {architecture.gearbox} bits cannot" if wider else "no gearbox can"
     advice = f"give {listed_with_or(remedies)}" if remedies else "use a longer code"
-    return f"{cause} keep a line of {width} symbols per clock full; {advice}"
+    return f"{cause} keep the line full at --symbols-per-clock {width}; {advice}"
 
 
 def with_decoder(link: Link, asked: Architecture, by_default: bool) -> Architecture:
@@ -85,6 +82,13 @@ def with_decoder(link: Link, asked: Architecture, by_default: bool) -> Architect
     return replace(asked, decoder=True, decoder_lanes=lanes, iterations=iterations)
 
 
+def _least_width(link: Link) -> int:
+    """Return the symbols per clock that every width of the line is a multiple of."""
+    if link.polarisations == 1:
+        return 1
+    return len(TRIBUTARIES) // link.design.constellation.dimensions
+
+
 def _check_width(link: Link, architecture: Architecture) -> None:
     """Refuse a width that no shaper has, unless regroupers can make up for that."""
     design = link.design
@@ -92,30 +96,43 @@ def _check_width(link: Link, architecture: Architecture) -> None:
     widths = mapper_widths(design)
     regroups = link.modem and (link.decodes_llrs or (link.sync and not link.code))
     if width not in widths and not (regroups and width < widths[-1]):
-        own = ", ".join(str(each) for each in widths if each <= design.symbols)
-        several = f", or a multiple of {design.symbols} up to {widths[-1]}"
-        several = several if widths[-1] > design.symbols else ""
-        others = (
-            "; a link with sync takes any width" if width < widths[-1] and not link.code else ""
-        )
+        advice = ", ".join(str(each) for each in widths if each <= design.symbols)
+        if widths[-1] > design.symbols:
+            advice += f", or a multiple of {design.symbols} up to {widths[-1]}"
+        if width < widths[-1] and not (link.code and link.modem):
+            advice += "; a link with sync takes any width"
+        raise ShellmapError(f"{design.name} cannot do {width} symbols per clock; choose {advice}")
+    if spare := -width % _least_width(link):
         raise ShellmapError(
-            f"{design.name} cannot do {width} symbols per clock; choose {own}{several}{others}"
+            "with two polarisations, a beat has as many lanes of each of XI, XQ, YI and YQ; give "
+            f"--symbols-per-clock {width + spare}"
         )
-    if not link.sync:
+    if link.sync:
+        _check_inner_width(link, architecture, _MOST_WIDENING if regroups else 0)
+
+
+def _check_inner_width(link: Link, line: Architecture, widening: int) -> None:
+    """Refuse a line unless its codewords' stages can be built for at most `widening` times it."""
+    width = line.symbols_per_clock
+    most = max(widening * width, _ANY_LINE_WIDTH) if widening else width
+    most = min(most, mapper_widths(link.design)[-1])
+    fitting = codeword_widths(link)
+    if any(width <= each <= most for each in fitting):
         return
-    symbols = codeword_symbols(link)
-    inner = for_codewords(link, architecture).symbols_per_clock
-    is_near = width <= inner <= max(_MOST_WIDENING * width, _ANY_LINE_WIDTH)
-    is_shaped = for_blocks(link, architecture).symbols_per_clock in widths
-    if not (is_near and is_shaped and (regroups or inner == width)):
-        fitting = max(n for n in range(1, width) if symbols % n == 0) if width > 1 else 1
-        raise ShellmapError(
-            f"a codeword's {symbols} symbols do not divide into beats of about {width}; give "
-            f"--symbols-per-clock {fitting} or less, or use a code of another length"
-        )
+    remedies = [f"give --symbols-per-clock {each}" for each in fitting if each < width][-1:]
+    if link.spreading:
+        whole = f"{link.spreading.stretch} coordinates that keep to the same tributaries"
+        remedies.append("use a spread of 4")
+    else:
+        whole = f"{link.coordinates} coordinates of a codeword"
+        remedies.append("use a code of another length")
+    raise ShellmapError(
+        f"the {whole} do not divide into beats of about {width} symbols; {', or '.join(remedies)}"
+    )
 
 
-def _can_be_built(link: Link, architecture: Architecture) -> bool:
+def _is_allowed(link: Link, architecture: Architecture) -> bool:
+    """Return whether the width passes its checks, and suits the stages of any LDPC code."""
     try:
         _check_width(link, architecture)
         if link.decodes_llrs:
@@ -141,6 +158,11 @@ def _full_gearboxes(link: Link, architecture: Architecture) -> list[Architecture
         bits = architecture.blocks_per_beat(design) * link.words.bits
         return [x for x in tried if bits <= x.gearbox * x.beats_per_block(design)]
     full = [pacing for pacing in (Pacing(link, x) for x in tried) if pacing.keeps_up]
-    if link.sync:
-        full.sort(key=lambda pacing: max(pacing.spacing, _SHORT_PACKET_BYTES))
-    return [pacing.architecture for pacing in full]
+    return [pacing.architecture for pacing in sorted(full, key=_drawbacks)]
+
+
+def _drawbacks(pacing: Pacing) -> tuple[int, bool]:
+    """A gearbox should suit short frames. Up to the usual one, width costs less than hurrying."""
+    spacing = pacing.pace.spacing if pacing.link.sync and pacing.pace else 0
+    is_narrow = pacing.architecture.gearbox < _USUAL_GEARBOX
+    return max(spacing, _SHORT_PACKET_BYTES), is_narrow and pacing.dealing.hurries

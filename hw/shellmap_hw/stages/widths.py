@@ -5,9 +5,11 @@ deshaper run at the next that they can be built for. Regroupers join the three.
 """
 
 from dataclasses import replace
+from functools import cache
 
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
+from shellmap.link.tributaries import TRIBUTARIES
 from shellmap.model.design import MAX_BLOCKS_PER_BEAT, Design
 from shellmap_hw.schemes.table import SCHEMES
 
@@ -21,17 +23,25 @@ def mapper_widths(design: Design) -> list[int]:
     return widths
 
 
-def codeword_symbols(link: Link) -> int:
-    return link.coordinates // link.design.constellation.dimensions
+def codeword_widths(link: Link) -> list[int]:
+    """Return, in order, the symbols per clock that the stages of codewords can be built for."""
+    dimensions = link.design.constellation.dimensions
+    whole = link.spreading.stretch if link.spreading else link.coordinates
+    step = len(TRIBUTARIES) if link.spreading else dimensions
+    return [lanes // dimensions for lanes in _divisors(whole) if lanes % step == 0]
+
+
+@cache
+def _divisors(number: int) -> list[int]:
+    return [each for each in range(1, number + 1) if number % each == 0]
 
 
 def for_codewords(link: Link, line: Architecture) -> Architecture:
     """Return the architecture of the stages that work on codewords."""
     if not link.sync:
         return line
-    symbols = codeword_symbols(link)
-    divisors = (n for n in range(line.symbols_per_clock, symbols + 1) if symbols % n == 0)
-    return replace(line, symbols_per_clock=next(divisors, symbols))
+    widths = (n for n in codeword_widths(link) if n >= line.symbols_per_clock)
+    return replace(line, symbols_per_clock=next(widths, line.symbols_per_clock))
 
 
 def for_blocks(link: Link, line: Architecture) -> Architecture:

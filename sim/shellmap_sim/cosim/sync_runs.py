@@ -10,6 +10,7 @@ import numpy as np
 from shellmap.link import packing
 from shellmap.link.levelling import Status
 from shellmap.link.marks import turned
+from shellmap_hw.datapath.sync.search import group_of
 from shellmap_hw.link.sync_receiver import SyncReceiver
 from shellmap_hw.link.sync_transmitter import SyncTransmitter
 from shellmap_hw.stages.data.codewords import CodewordData
@@ -185,7 +186,7 @@ class SyncRuns(ModemRuns):
         """After each kind of slip, the receiver must be right again from the second mark."""
         frames, codewords, samples = self._busy_line(3)
         faults = ["drop", "repeat", "turn"]
-        if self._marks.codeword % 2 == 0 or self._tx.lanes % 2:
+        if self._marks.codeword % group_of(self._tx.link, self._tx.lanes) == 0:
             faults.append("codeword")
         for fault in (chosen := self._tx.some_of(faults, self._random)):
             received = self._receive(self._arriving(self._slipped(samples, fault)))

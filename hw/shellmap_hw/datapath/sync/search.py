@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
+from shellmap.link.link import Link
 from shellmap.link.marks import Marks
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.counters import BeatCounter
@@ -15,12 +16,12 @@ from shellmap_hw.lib.ram import Ram, Write
 from shellmap_hw.lib.registers import register
 
 
-def group_of(*widths: int) -> int:
+def group_of(link: Link, *widths: int) -> int:
     """Return at every how many lanes a mark may begin, after beats of these widths.
 
-    It begins with an I, which is in an even lane if every beat is whole symbols.
+    It begins with the first polarisation's I, which keeps its lanes if every beat is whole symbols.
     """
-    return math.gcd(2, *widths)
+    return math.gcd(2 * link.polarisations, *widths)
 
 
 def beats_ahead(marks: Marks, lanes: int, group: int) -> int:

@@ -1,97 +1,28 @@
 """The buffers that change between the order of the line and that of a codeword.
 
 Call one bit, or one LLR, for each lane of a beat a word. On the line, beat t has word t of each
-plane. In a codeword's order, a beat has neighbouring words, and plane follows plane. Both move as
-many words as there are planes, so there is a memory for each plane, and the words are spread over
-them such that the words of any beat, in either order, are all in different memories.
+plane. In a codeword's order, plane follows plane.
 
 In a family, a codeword has one mode, which is read on its first beat.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.data import ArrayLayout
 
 from shellmap.link.pas import PasLayout
-from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
-from shellmap_hw.lib.logic import fit, lookup, select, zero_if
+from shellmap_hw.lib.logic import fit, select, zero_if
 from shellmap_hw.lib.modes import mode_field, mode_of, passed_on
 from shellmap_hw.lib.pingpong import PingPongBuffer
-from shellmap_hw.lib.pipeline import Pipeline, Timed
+from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.transposing import across_planes, plane_by_plane, reordered
 from shellmap_hw.lib.unit import Context
 
 from .encoder_base import LabelCore, label_fields
-
-
-class _Side(NamedTuple):
-    """How the beats of one order meet the memories.
-
-    Attributes:
-        addresses: The current beat's address in each memory.
-        pattern: The number of the way in which the beat's words are spread over the memories.
-        banks: For each value of `pattern`, the memory of each of a beat's words.
-    """
-
-    addresses: Sequence[Timed]
-    pattern: Timed
-    banks: Sequence[Sequence[int]]
-
-
-def _bank(word: int, planes: int, beats: int) -> int:
-    """Return the memory of a codeword's word number `word`. Its address is word // planes."""
-    return (word + word // math.lcm(planes, beats)) % planes
-
-
-def _code_side(counter: BeatCounter, planes: int) -> _Side:
-    """Describe the beats in the codeword's order."""
-    run = math.lcm(planes, counter.count) // planes  # so many beats in a row use one pattern
-    firsts = range(0, counter.count * planes, run * planes)
-    banks = [[_bank(first + k, planes, counter.count) for k in range(planes)] for first in firsts]
-    pattern = counter.divided(run)[0] if len(banks) > 1 else Const(0, 0)
-    address = Timed("code_beat", counter.number)
-    return _Side([address] * planes, Timed("code_pattern", pattern), banks)
-
-
-def _line_side(pipe: Pipeline, counter: BeatCounter, planes: int) -> _Side:
-    """Describe the beats in the line's order."""
-    beats = counter.count
-    bits = width_of(beats)
-    quotient, remainder = counter.divided(planes)
-    offset = Timed("line_offset", quotient)
-    pattern = Timed("line_pattern", remainder)
-    words = [[plane * beats + t for plane in range(planes)] for t in range(min(planes, beats))]
-    banks = [[_bank(word, planes, beats) for word in beat] for beat in words]
-
-    def total(a: Value, b: Value) -> Value:
-        return fit(a + b, bits)
-
-    addresses = []
-    for bank in range(planes):
-        starts = {t: beat[banks[t].index(bank)] // planes for t, beat in enumerate(words)}
-        start = lookup(pipe, f"line_base{bank}", starts, pattern, bits)
-        addresses.append(pipe.step(f"line_address{bank}", 2, total, offset, start))
-    return _Side(addresses, pattern, banks)
-
-
-def _reordered(
-    pipe: Pipeline, buffer: PingPongBuffer, words: Sequence[Timed], source: _Side, sink: _Side
-) -> list[Timed]:
-    """Write a beat's words in the order of `source`, and return a beat's in the order of `sink`."""
-    held = []
-    for bank, (write_at, read_at) in enumerate(zip(source.addresses, sink.addresses, strict=True)):
-        choices = [words[banks.index(bank)] for banks in source.banks]
-        word = select(pipe, f"for_bank{bank}", choices, source.pattern)
-        held.append(buffer.through(f"bank{bank}", word, write_at, read_at))
-    result = []
-    for k, banks in enumerate(zip(*sink.banks, strict=True)):
-        result.append(select(pipe, f"word{k}", [held[bank] for bank in banks], sink.pattern))
-    return result
 
 
 def _end_field(context: Context) -> dict[str, int]:
@@ -130,9 +61,9 @@ class ToDecoder(Core):
         llrs = self.split("llrs", i.payload.points, self.context.lanes * planes)
         narrow = [llr[: self.llr_bits] for llr in llrs]
         words = [Timed(f"plane{k}", Cat(narrow[k::planes])) for k in self.layout.planes]
-        source = _line_side(pipe, buffer.writer, planes)
-        sink = _code_side(buffer.reader, planes)
-        result = pipe.join("result", *_reordered(pipe, buffer, words, source, sink))
+        source = across_planes(pipe, buffer.writer, planes)
+        sink = plane_by_plane(buffer.reader, planes)
+        result = pipe.join("result", *reordered(pipe, buffer, words, source, sink))
         last = Timed("last", buffer.reader.is_last)
         mode = mode_of(i).split(self.context.blocks)[0]
         stage = self.send(self.o, buffer.read, result, last, *passed_on(buffer.carried(mode)))
@@ -176,9 +107,9 @@ class BitSorter(Core):
         cut = Signal(name="cut") if self.context.link.resync else None
         buffer = PingPongBuffer(self, moves, beats, cut)
         words = self._regrouped(buffer.writer, moves, cut, planes * lanes).split(planes)
-        source = _code_side(buffer.writer, planes)
-        sink = _line_side(pipe, buffer.reader, planes)
-        *label_planes, signs = _reordered(pipe, buffer, words, source, sink)
+        source = plane_by_plane(buffer.writer, planes)
+        sink = across_planes(pipe, buffer.reader, planes)
+        *label_planes, signs = reordered(pipe, buffer, words, source, sink)
 
         def by_lane(*highest_first: Value) -> Value:
             return Cat(plane[lane] for lane in range(lanes) for plane in highest_first[::-1])
@@ -257,9 +188,9 @@ class ToEncoder(LabelCore):
         buffer = PingPongBuffer(self, takes, beats)
         signs = fit(self.plain_bits(buffer.writer, takes, self.enable), self.lanes)
         words = [Timed(f"plane{k}", x) for k, x in enumerate([*self.label_planes(), signs])]
-        source = _line_side(pipe, buffer.writer, planes)
-        sink = _code_side(buffer.reader, planes)
-        bits = pipe.join("bits", *_reordered(pipe, buffer, words, source, sink))
+        source = across_planes(pipe, buffer.writer, planes)
+        sink = plane_by_plane(buffer.reader, planes)
+        bits = pipe.join("bits", *reordered(pipe, buffer, words, source, sink))
         beat, is_full = self._packed(bits, buffer.reader, buffer.read.value & self.enable)
 
         spare_bits = -self.layout.code.message_bits % self.width

@@ -149,11 +149,11 @@ class PackerStage(_Packing):
         """This is for a source that never pauses. A receiver needs the idle end."""
         marks = self.link.marks
         codewords = []
-        idle = -(-2 * marks.length // marks.codeword) + 1
+        idle = -(-2 * marks.length // marks.codeword) + self.link.least_spacing
         for codeword, has_more in self._packed(sent, None):
             codewords.append(codeword)
             idle -= 0 if has_more else 1
-            if not idle:
+            if idle <= 0 and len(codewords) % self.link.least_spacing == 0:
                 break
         return {"m_axis": self.beats_of(codewords)}
 

@@ -55,11 +55,12 @@ class SynchroniserStage(Toplevel):
 
     def __init__(self, link: Link, line: Architecture) -> None:
         super().__init__("synchroniser", link, for_codewords(link, line))
-        self.group = group_of(self.lanes, line.lanes(link.design))
+        self.group = group_of(link, self.lanes, line.lanes(link.design))
         self.marks = marks = link.marks
         least = LEAST_DATA_BEATS * self.lanes
         if marks.data < least:
-            spacing = -(-least // marks.codeword // 2) * 2
+            spacing = -(-least // marks.codeword)
+            spacing += -spacing % link.least_spacing
             raise ShellmapError(
                 f"at this width, the receiver needs {least} coordinates from one mark to the next; "
                 f"use a mark_spacing of {spacing} or more"
@@ -79,7 +80,7 @@ class SynchroniserStage(Toplevel):
         self.streams = given, codewords, status
 
     def notes(self) -> list[str]:
-        first = "Lane 0 is an I. " if self.group == 2 else ""
+        first = "Lane 0 is an I. " if self.group % 2 == 0 else ""
         return [
             f"{first}The line may begin anywhere, and be turned by any number of quarter turns. A "
             f"coordinate should have an RMS of {HEADROOM * self.adc.rms_steps:.4g} steps, and may "
@@ -155,9 +156,10 @@ class SynchroniserStage(Toplevel):
         return {"m_axis": beats, STATUS: [Beat(status.word) for status in shown]}
 
     def trimmed(self, beats: Sequence[Beat]) -> Sequence[Beat]:
-        """Return the most of these beats that leave no codeword partly given."""
+        """Return the most of these beats that leave no codeword or span partly given."""
         freed, _ = self._read(beats)
-        each = self.marks.codeword // self.lanes
+        codewords = self.link.least_spacing if self.link.spreading else 1
+        each = codewords * self.marks.codeword // self.lanes
         if freed and (extra := len(freed[-1].causes) % each):
             return beats[: freed[-1].causes[-extra]]
         return beats
