@@ -18,6 +18,43 @@ from shellmap_hw.lib.unit import Context
 from .lanes import LaneCore
 
 
+class ScalerTable:
+    """The DAC's word for each coordinate, in each mode. A number that is no mode gives zeros.
+
+    Attributes:
+        kept: The bits of a coordinate that are its part of an address. The mode is above them.
+    """
+
+    def __init__(self, scalers: Sequence[model.Scaler]) -> None:
+        self.scalers = scalers
+        self.points = scalers[0].points
+        self.bits = scalers[0].bits
+        # An address leaves out a low bit that is always 1.
+        odd = int((self.points.array % 2).all())
+        self.kept = slice(odd, self.points.coordinate_bits)
+        self.mode_bits = width_of(len(scalers))
+
+    @property
+    def coordinate_bits(self) -> int:
+        return int(self.kept.stop - self.kept.start)
+
+    def roms(self) -> list[Rom]:
+        """Return the table for both axes, or one for each."""
+        odd, width = self.kept.start, self.kept.stop
+        codes = np.arange(odd, 1 << width, 1 + odd)
+        values = np.where(codes >> width - 1, codes - (1 << width), codes)
+        layout = "address: the mode, and the" if self.mode_bits else "address: the"
+        layout += f" coordinate{' without its lowest bit' if odd else ''}"
+        roms = []
+        for axis in range(1 if self.points.q_scale == 1 else 2):
+            words = np.concatenate([each.words(values, axis) for each in self.scalers])
+            words = np.pad(
+                words % (1 << self.bits), (0, (len(values) << self.mode_bits) - len(words))
+            )
+            roms.append(Rom(f"words{axis}", self.bits, tuple(words.tolist()), layout))
+        return roms
+
+
 class Scaler(LaneCore):
     """Looks up each coordinate's DAC word in a table, which is smaller than a multiplier.
 
@@ -35,22 +72,10 @@ class Scaler(LaneCore):
         super().__init__(context, job, signed(scaler.points.lane_bits), signed(lane_bits))
 
     def convert(self, lanes: list[Timed]) -> list[Timed]:
-        scaler = self.scalers[0]
-        points = scaler.points
-        width = points.coordinate_bits
-        odd = int((points.array % 2).all())  # An address leaves out a low bit that is always 1.
-        codes = np.arange(odd, 1 << width, 1 + odd)
-        values = np.where(codes >> width - 1, codes - (1 << width), codes)
-        mode_bits = self.context.design.mode_bits
-        layout = "address: the mode, and the" if mode_bits else "address: the"
-        layout += f" coordinate{' without its lowest bit' if odd else ''}"
-        roms = []
-        for axis in range(1 if points.q_scale == 1 else 2):
-            words = np.concatenate([each.words(values, axis) for each in self.scalers])
-            words = np.pad(words % (1 << scaler.bits), (0, (len(values) << mode_bits) - len(words)))
-            roms.append(Rom(f"words{axis}", scaler.bits, tuple(words.tolist()), layout))
+        table = ScalerTable(self.scalers)
+        roms = table.roms()
         pairs = zip(lanes, self.modes, strict=True)
-        addresses = enumerate(keyed(self.pipe, lane[odd:width], mode) for lane, mode in pairs)
+        addresses = enumerate(keyed(self.pipe, lane[table.kept], mode) for lane, mode in pairs)
         return [read(self.pipe, roms[k % len(roms)], [address])[0] for k, address in addresses]
 
 

@@ -48,13 +48,13 @@ class CodeHardware(ABC):
 
     @abstractmethod
     def sending(self) -> list[Stage]:
-        """Return the stages from each block's word, and any data signs, to the line.
+        """Return the stages from each block's word, and any data signs, to signed coordinates.
 
         If the encoder is the user's, they end before it.
         """
 
     def after_encoder(self) -> list[Stage]:
-        """Return the stages from a user's encoder to the line, or none if the encoder is ours."""
+        """Return the stages from a user's encoder to those, or none if the encoder is ours."""
         return []
 
     def encoded(self, messages: Sequence[Sequence[Beat]]) -> list[Beat]:

@@ -8,7 +8,6 @@ from shellmap_hw.stages.mappers import mapper_for
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.pas import SignerStage, UnsignerStage
 from shellmap_hw.stages.symbols.regrouper import from_blocks, to_blocks
-from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.symbols.slicer import SlicerStage
 from shellmap_hw.stages.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat
@@ -35,8 +34,7 @@ class UncodedHardware(CodeHardware):
         stages: list[Stage] = [mapper_for("shaper", link, self.blocks)]
         if link.words.signs:
             stages.append(SignerStage(link, self.blocks, labelled=False))
-        stages += from_blocks(stages[-1], self.architecture, *self._lane)
-        return [*stages, ScalerStage(link, self.architecture)]
+        return [*stages, *from_blocks(stages[-1], self.architecture, *self._lane)]
 
     def before_decoder(self) -> list[Stage]:
         return [SlicerStage(self.link, self.architecture)]

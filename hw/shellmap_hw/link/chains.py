@@ -34,7 +34,7 @@ from shellmap_hw.stages.symbols.pas import SignerStage, UnsignerStage
 from shellmap_hw.stages.symbols.regrouper import SMOOTHED_BEATS, LineRegrouperStage
 from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.symbols.slicer import SlicerStage
-from shellmap_hw.stages.sync.marker import MarkerStage
+from shellmap_hw.stages.sync.marker import LineScalerStage, MarkerStage
 from shellmap_hw.stages.sync.packing import KeyScramblerStage, PackerStage, UnpackerStage
 from shellmap_hw.stages.sync.spreader import SpreaderStage
 from shellmap_hw.stages.sync.synchroniser import SynchroniserStage
@@ -60,9 +60,9 @@ def chains_of(link: Link, architecture: Architecture) -> dict[str, list[Stage]]:
         "rx": code.before_decoder(),
         "rx_back": _codeword_rx_back(pacing),
     }
+    last = chains["tx_back"] or chains["tx"]
+    last += _onto_the_line(last[-1], architecture)
     if link.sync:
-        last = chains["tx_back"] or chains["tx"]
-        last += _onto_the_line(last[-1], architecture)
         chains["rx"][:0] = _off_the_line(link, architecture)
     if architecture.decoder or not link.code:
         chains["rx"] += chains.pop("rx_back")
@@ -156,13 +156,19 @@ def _codeword_rx_back(pacing: Pacing) -> list[Stage]:
 
 
 def _onto_the_line(before: Stage, line: Architecture) -> list[Stage]:
+    """Return the stages from the codewords' signed coordinates to the DAC."""
     link = before.link
-    stages: list[Stage] = [SpreaderStage(before, undoes=False)] if link.spreading else []
+    if not link.sync:
+        return [ScalerStage(link, line)] if link.dac_bits else []
     marker = MarkerStage(link, for_codewords(link, line))
-    stages.append(marker)
+    stages: list[Stage] = [marker]
+    if link.spreading:
+        stages.insert(
+            0, SpreaderStage(before, marker.table.own.points.coordinate_bits, undoes=False)
+        )
     if marker.architecture != line:
-        stages.append(LineRegrouperStage(marker, line, link.dac_bits, receives=False))
-    return stages
+        stages.append(LineRegrouperStage(marker, line, marker.table.address_bits, receives=False))
+    return [*stages, LineScalerStage(link, line)]
 
 
 def _off_the_line(link: Link, line: Architecture) -> list[Stage]:
@@ -171,7 +177,7 @@ def _off_the_line(link: Link, line: Architecture) -> list[Stage]:
     if synchroniser.architecture != line:
         stages.insert(0, LineRegrouperStage(synchroniser, line, link.adc_bits, receives=True))
     if link.spreading:
-        stages.append(SpreaderStage(synchroniser, undoes=True))
+        stages.append(SpreaderStage(synchroniser, link.adc_bits, undoes=True))
     return stages
 
 

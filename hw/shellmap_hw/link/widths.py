@@ -42,6 +42,7 @@ def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architectur
     if gearboxes := _full_gearboxes(link, asked):
         return gearboxes[0]
     if fills_the_line:
+        _check_code(link, asked)  # It has a better reason if the width does not suit the code.
         raise ShellmapError(starving(link, asked))
     return replace(asked, gearbox=asked.gearbox or _USUAL_GEARBOX)
 
@@ -131,12 +132,16 @@ def _check_inner_width(link: Link, line: Architecture, widening: int) -> None:
     )
 
 
+def _check_code(link: Link, architecture: Architecture) -> None:
+    """Refuse a width that the stages of an LDPC code do not take."""
+    if link.decodes_llrs:
+        code_hardware(link, architecture).modules()
+
+
 def _is_allowed(link: Link, architecture: Architecture) -> bool:
-    """Return whether the width passes its checks, and suits the stages of any LDPC code."""
     try:
         _check_width(link, architecture)
-        if link.decodes_llrs:
-            code_hardware(link, architecture).modules()
+        _check_code(link, architecture)
     except ShellmapError:
         return False
     return True

@@ -114,7 +114,7 @@ def test_a_saved_link_is_the_same_and_notices_an_edit(link_of):
         (CODED + "sync = false\nmark_spacing = 3", "mark_spacing is for a link with sync"),
         (CODED + 'demapper = "scaled"\nsnr = 12', "an snr is for demapper"),
         ('design = "huffman256"\nsync = true', "sync needs whole blocks"),
-        ('design = "ess32"\ncode = "external:110:123"\nmark_spacing = 1', "must be even; use 2"),
+        ('design = "ess32"\ncode = "external:110:123"\nmark_spacing = 1', "a multiple of 2; use 2"),
         (CODED + "build = 3", r"\[build\]: expected a table"),
         (CODED + "format_version = 2\nsync = true", "newer than the 1 .* upgrade shellmap"),
         ('design = "pas8_216"\nllr_bits = 6', "only the decoder of an LDPC code takes LLRs"),

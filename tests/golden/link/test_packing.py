@@ -95,3 +95,17 @@ def test_any_bytes_are_read_without_an_error():
     random = Random(1)
     found = unpacked([random.randbytes(60) for _ in range(300)])
     assert len(found) > 100 and all(0 < len(x.data) < 2000 for x in found)
+
+
+def test_a_pace_keeps_short_packets_apart_and_leaves_long_ones_alone():
+    def codewords(size, pace):
+        packets = [bytes([k]) * size for k in range(200)]
+        packer, found = packing.Packer(packets, pace), []
+        while packer.has_data:
+            found.append(packer.codeword(1000))
+        assert [x.data for x in unpacked(found)] == packets
+        return found
+
+    pace = packing.Pace(spacing=100, idle_segments=1)
+    assert len(codewords(9, None)) == 3 and len(codewords(9, pace)) == 20
+    assert codewords(99, pace) == codewords(99, None)

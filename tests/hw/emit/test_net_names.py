@@ -18,7 +18,7 @@ MODULES = re.compile(
     r"\w+_(encapsulator|decapsulator|framer|deframer|scrambler|descrambler|dealer|collector"
     r"|sign_splitter|sign_merger|gearbox_in|gearbox_out|encoder|to_decoder|from_decoder|fifo|join"
     r"|rotator|fork|inserter|gatherer|loader|unloader|update|decoder|decoder_engine|decoder_search"
-    r"|packer|unpacker|marker|synchroniser)"
+    r"|packer|segmenter|marker|synchroniser|regrouper|smoother|spreader|despreader)"
 )
 #: What the exporter calls a net to which the generator gave no name.
 MADE_UP = re.compile(r"(\w+_(term|choice|sum|difference|product|shifted|q)|partial)(_\d+)?")
@@ -38,6 +38,16 @@ MODEMS = {
     ),
     "a family's words": (lambda: family("ess"), {}),
     "sync": (lambda: family("amplitudes"), {"sync": True, "gearbox": 32, "symbols_per_clock": 3}),
+    "any width": (
+        lambda: family("amplitudes"),
+        {
+            **LDPC,
+            "code": "external:300:336",
+            "polarisations": 2,
+            "spread": 2,
+            "symbols_per_clock": 12,
+        },
+    ),
     "dvbs2": (lambda: small_tree(4, 2), {**LDPC, "code": "dvbs2:short:2/3", "gearbox": 8}),
     "nr": (lambda: small_tree(2, 2), {**LDPC, "code": "nr:310:360", "gearbox": 8}),
     "own codec": (

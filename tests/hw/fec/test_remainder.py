@@ -68,7 +68,7 @@ def test_a_links_default_width_divides_the_codeword_and_fills_the_line(coordinat
     [
         ("--code external:500:600", "block of 200 or fewer, or a code that sends 648 bits"),
         ("--code external:1620:1945", "a code that sends 1944 or 1947"),
-        ("--code external:1620:1950 --symbols-per-clock 4", "--symbols-per-clock 2$"),
+        ("--code external:1620:1950 --symbols-per-clock 4", "--symbols-per-clock 2, or a"),
         ("--code external:1620:1962 --symbols-per-clock 4", "--symbols-per-clock 3 or 6"),
     ],
 )

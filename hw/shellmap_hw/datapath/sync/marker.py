@@ -1,8 +1,12 @@
-"""Putting a header before each superframe's codewords, as `shellmap.link.marks` has it."""
+"""Putting a header before each superframe's codewords, as `shellmap.link.marks` has it.
+
+The marker comes before the scaler, since a DAC word has several times the bits of a coordinate.
+Between the two, each lane has a `LineTable`'s address.
+"""
 
 import math
 
-from amaranth.hdl import Cat, Const, Mux, Value, signed
+from amaranth.hdl import Cat, Mux, Value, signed, unsigned
 from amaranth.lib.data import ArrayLayout
 
 from shellmap.model.bits import width_of
@@ -16,6 +20,7 @@ from shellmap_hw.lib.shifting import by_lane, rotated
 from shellmap_hw.lib.unit import Context
 
 from .headers import HeaderLanes
+from .scaler import LineTable
 
 
 class Marker(Core):
@@ -25,17 +30,18 @@ class Marker(Core):
     the highest of its lanes wait for the next beat.
 
     Ports:
-        i: In. `points` (a DAC word in each signed lane of `lane_bits`) and a family's `mode`, which
-            is read on a superframe's first beat.
-        o: Out. `points`.
+        i: In. `points` (a signed lane for each coordinate) and a family's `mode`, which is the same
+            throughout a superframe.
+        o: Out. `points` (an address of the `table` in each lane).
     """
 
-    def __init__(self, context: Context, lane_bits: int) -> None:
+    def __init__(self, context: Context, table: LineTable) -> None:
         self.marks = marks = context.link.marks
-        self.bits = context.link.dac_bits
-        points = {"points": ArrayLayout(signed(lane_bits), context.lanes)}
+        self.table = table
+        i = {"points": ArrayLayout(signed(table.own.points.lane_bits), context.lanes)}
+        o = {"points": ArrayLayout(unsigned(table.lane_bits), context.lanes)}
         job = f"Puts a header of {marks.header} coordinates before every {marks.data} of data."
-        super().__init__(context, job, {"i": points | mode_field(context, 1)}, {"o": points})
+        super().__init__(context, job, {"i": i | mode_field(context, 1)}, {"o": o})
         self.group = math.gcd(marks.header, context.lanes)
         self.header = HeaderLanes(marks, context.lanes, self.group)
 
@@ -69,29 +75,19 @@ class Marker(Core):
             m.d.sync += offset.eq(Mux(wraps, offset - (groups - rest), offset + rest))
         return place, offset, takes
 
-    def _header_words(self, place: Timed) -> Timed:
-        """Return the word that each lane has if it is part of the header."""
+    def _header_lanes(self, place: Timed) -> list[Timed]:
+        """Return whether each lane is part of the header, and then its sign and its size if so."""
         pipe = self.pipe
         marks = self.marks
-        sizes = marks.sizes(self.context.link.converter(self.bits).rms_steps)
-        least = int(sizes.min())
         signs = self.header.flags(pipe, "mark_signs", marks.signs(), place)
-        is_larger = self.header.flags(pipe, "is_larger", sizes > least, place)
 
         def inverted(signs: Value, in_field: Value, bit: Value) -> Value:
             return signs ^ in_field & bit.replicate(len(signs))
 
-        def word(is_negative: Value, is_larger: Value) -> Value:
-            def of(size: int) -> Value:
-                return Mux(is_negative, Const(-size % (1 << self.bits), self.bits), size)
-
-            return fit(Mux(is_larger, of(least + 1), of(least)), self.bits)
-
         for bit, in_field in enumerate(self.header.fields(pipe, place)):
             signs = pipe.step(f"signs{bit}", 1, inverted, signs, in_field, mode_of(self.i)[bit])
-        lanes = range(self.context.lanes)
-        words = (pipe.step("header_word", 1, word, signs[k], is_larger[k]) for k in lanes)
-        return pipe.join("header_words", *words)
+        in_header = self.header.flags(pipe, "in_header", [True] * marks.header, place)
+        return [in_header, signs, self.header.flags(pipe, "is_larger", self.table.is_larger, place)]
 
     def build(self) -> Timing:
         m = self.m
@@ -105,23 +101,41 @@ class Marker(Core):
         def new_lanes(offset: Value, takes: Value) -> Value:
             return Cat(takes & (offset <= lane // self.group) for lane in range(lanes))
 
-        given = Cat(lane[: self.bits] for lane in self.split("lanes", i.payload.points, lanes))
+        own = self.table.own
+        given = Cat(lane[own.kept] for lane in self.split("lanes", i.payload.points, lanes))
         timed_offset = Timed("offset", offset)
         timed_takes = Timed("takes", takes)
         valid = Timed("valid", moves, reset=True)
-        (new, is_new, has_beat, has_data), stage, depth = pipe.align(
+        (new, is_new, has_beat, has_data, mode), stage, depth = pipe.align(
             1,
-            rotated(pipe, "moved", Timed("given", given), timed_offset, self.group * self.bits),
+            rotated(
+                pipe, "moved", Timed("given", given), timed_offset, self.group * own.coordinate_bits
+            ),
             pipe.step("is_new", 1, new_lanes, timed_offset, timed_takes),
             valid,
             timed_takes,
+            mode_of(i),
         )
         held = register("held", "The latest beat of data, moved up.", len(new))
+        held_mode = register("held_mode", "Its mode.", len(mode))
         with m.If(self.wire("holds", self.enable & has_beat & has_data)):
             m.d.sync += held.eq(new)
-        data = Timed("data", self.wire("data", by_lane(is_new, new, held)), stage, depth + 1)
+            m.d.sync += held_mode.eq(mode)
 
-        timed_place = Timed("place", place)
-        in_header = self.header.flags(pipe, "in_header", [True] * self.marks.header, timed_place)
-        result = pipe.step("result", 1, by_lane, in_header, self._header_words(timed_place), data)
+        def with_mode(name: str, word: Value, mode: Value) -> Value:
+            return Cat(Cat(lane, mode) for lane in self.split(name, word, lanes))
+
+        def addresses(data: Value, in_header: Value, signs: Value, is_larger: Value) -> Value:
+            lanes_of = zip(
+                self.split("data", data, lanes), in_header, signs, is_larger, strict=True
+            )
+            size = self.table.address_bits - 1
+            return Cat(
+                Cat(Mux(flag, Cat(*header), fit(lane, 2)), fit(lane[2:], size - 2), flag)
+                for lane, flag, *header in lanes_of
+            )
+
+        merged = by_lane(is_new, with_mode("new", new, mode), with_mode("old", held, held_mode))
+        data = Timed("data", self.wire("data", merged), stage, depth + 1)
+        result = pipe.step("result", 1, addresses, data, *self._header_lanes(Timed("place", place)))
         return Timing(self.send(self.o, valid, result), 1)

@@ -131,12 +131,13 @@ class Packer(Core):
             narrowest = self.sizes.index(min(self.sizes))
             latest = register("latest_mode", "The latest word's mode.", len(mode), init=narrowest)
             m.d.sync += latest.eq(Mux(arrives, given_mode, latest))
-            ram = Ram(pipe, "modes", len(mode), depth)
-            slot = Timed("mode_slot", count[: width_of(depth)])
+            slots = 2 * depth  # The FIFO's registers hold words beyond its depth.
+            ram = Ram(pipe, "modes", len(mode), slots)
+            slot = Timed("mode_slot", count[: width_of(slots)])
             ram.write(Write(Timed("given_mode", given_mode), slot, Timed("arrives", arrives)))
             word = address[width_of(lanes) :]
             is_there = Timed("is_there", self.wire("is_there", word != count), 0, 2)
-            stored = ram.read(Timed("next_slot", word[: width_of(depth)]))
+            stored = ram.read(Timed("next_slot", word[: width_of(slots)]))
             return pipe.step("next_mode", 1, Mux, is_there, stored, Timed("latest", latest)).value
 
         return words.o, Waiting(ends.o, known, mode_at)

@@ -147,19 +147,19 @@ def labelling(link: Link, architecture: Architecture) -> list[Stage]:
 
 
 class TransmitterStage(Chain):
-    """The shaper, the labeller, the encoder, the signer and any scaler.
+    """The shaper, the labeller, the encoder, the signer, and if it `scales` any scaler.
 
     Its rows of data, and of coordinates, are those of `PasLayout.transmit`.
     """
 
     unit_name = "codeword"
 
-    def __init__(self, link: Link, architecture: Architecture) -> None:
+    def __init__(self, link: Link, architecture: Architecture, scales: bool = True) -> None:
         stages = labelling(link, architecture)
         self.shaper = next(stage for stage in stages if isinstance(stage, BlockMapper))
         self.encoder = encoder_stage(link, architecture)
         stages += [self.encoder, SignerStage(link, architecture)]
-        if link.dac_bits:
+        if link.dac_bits and scales:
             stages.append(ScalerStage(link, architecture))
         super().__init__("transmitter", link, architecture, stages)
         self.layout = self.encoder.layout

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.pas import SignerStage
-from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, unpack_bits
 from shellmap_hw.traffic.modes import modes_in, with_modes
@@ -30,9 +29,7 @@ class OwnEncoderHardware(LdpcHardware):
         return [*labelling(self.link, self.architecture), *self._to_encoder()]
 
     def after_encoder(self) -> list[Stage]:
-        scaler = [ScalerStage] if self.link.dac_bits else []
-        kinds = FromEncoderStage, SignerStage, *scaler
-        return [kind(self.link, self.architecture) for kind in kinds]
+        return [kind(self.link, self.architecture) for kind in (FromEncoderStage, SignerStage)]
 
     def encoded(self, messages: Sequence[Sequence[Beat]]) -> list[Beat]:
         following = FromEncoderStage(self.link, self.architecture)

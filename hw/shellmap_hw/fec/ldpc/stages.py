@@ -55,7 +55,7 @@ class LdpcHardware(CodeHardware):
         return [DecoderStage(self.link, self.architecture)] if self.architecture.decoder else []
 
     def sending(self) -> list[Stage]:
-        return [TransmitterStage(self.link, self.architecture)]
+        return [TransmitterStage(self.link, self.architecture, scales=False)]
 
     def before_decoder(self) -> list[Stage]:
         link, architecture = self.link, self.architecture

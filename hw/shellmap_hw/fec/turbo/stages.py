@@ -10,7 +10,6 @@ from shellmap.link.cosets import CosetLayout
 from shellmap.link.link import Link
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.aligner import AlignerStage
-from shellmap_hw.stages.symbols.scaler import ScalerStage
 from shellmap_hw.stages.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, marked, pack_lanes, unpack_lanes
 from shellmap_hw.traffic.streams import whole_bytes
@@ -37,8 +36,7 @@ class TurboHardware(CodeHardware):
         return [TransmitterStage(self.link, self.architecture)]
 
     def sending(self) -> list[Stage]:
-        scaler = [ScalerStage(self.link, self.architecture)] if self.link.dac_bits else []
-        return [*self.modules(), *scaler]
+        return [*self.modules()]
 
     def before_decoder(self) -> list[Stage]:
         bits = self.link.adc_bits

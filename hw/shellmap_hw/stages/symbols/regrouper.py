@@ -142,15 +142,15 @@ class LineRegrouperStage(_CoordinateRegrouperStage):
     """It joins a line that has marks to the stage `inner`, which is wider.
 
     Args:
-        bits: The width of the converter's words.
+        bits: How many low bits of a lane count.
         receives: The line is its input. Any noise level goes on with the beat that it completes.
     """
 
     def __init__(self, inner: Stage, line: Architecture, bits: int, *, receives: bool) -> None:
         super().__init__("line_regrouper", inner.link, line)
         self.bits = bits
-        self.lane = Shape(whole_bytes(bits), signed=True)
         wide = inner.inputs[0] if receives else inner.outputs[0]
+        self.lane = Shape(wide.width // inner.lanes, signed=receives)
         narrow = replace(wide, width=self.lanes * self.lane.width)
         source, sink = (narrow, wide) if receives else (wide, narrow)
         self.streams = replace(source, name="s_axis"), replace(sink, name="m_axis")

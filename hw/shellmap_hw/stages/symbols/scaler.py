@@ -10,10 +10,17 @@ from shellmap.model.bits import Ints
 from shellmap_hw.datapath import converters
 from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context
+from shellmap_hw.stages.stimulus import Stimulus
 from shellmap_hw.traffic.beats import Traffic
 from shellmap_hw.traffic.streams import whole_bytes
 
 from .lanes import LaneStage, LaneStimulus, gains_text
+
+
+def scalers_of(link: Link) -> list[model.Scaler]:
+    """Return the scaler's model in each mode."""
+    back_off = model.common_back_off(link.design, link.back_off_db)
+    return [model.Scaler(mode, link.dac_bits, back_off) for mode in link.design.modes]
 
 
 class ScalerStage(LaneStage):
@@ -21,9 +28,7 @@ class ScalerStage(LaneStage):
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
         super().__init__("scaler", link, architecture)
-        design = self.design
-        back_off = model.common_back_off(design, link.back_off_db)
-        self.scalers = [model.Scaler(mode, link.dac_bits, back_off) for mode in design.modes]
+        self.scalers = scalers_of(link)
         self.scaler = self.scalers[0]
         words = whole_bytes(link.dac_bits), f"{link.dac_bits}-bit DAC words"
         self._set_lanes((self.scaler.points.lane_bits, "symbols"), words)
@@ -47,7 +52,7 @@ class ScalerStage(LaneStage):
         symbols = lanes.reshape(-1, self.design.constellation.dimensions)
         return self.scalers[mode].symbol_words(symbols)
 
-    def stimulus(self) -> "_Stimulus":
+    def stimulus(self) -> Stimulus[Any]:
         return _Stimulus(self)
 
 

@@ -8,24 +8,24 @@ from shellmap_hw.lib.unit import Context
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.timing import Cadence
 from shellmap_hw.traffic.beats import Beat, Traffic, pack_lanes, unpack_lanes
-from shellmap_hw.traffic.streams import whole_bytes
 
 
 class SpreaderStage(Stage):
-    """It follows the stage `before`, which gives the converter's words for whole superframes.
+    """It follows the stage `before`, which gives the coordinates of whole superframes.
 
     Args:
+        bits: How many low bits of a lane count.
         undoes: It is in a receiver.
     """
 
-    def __init__(self, before: Stage, *, undoes: bool) -> None:
+    def __init__(self, before: Stage, bits: int, *, undoes: bool) -> None:
         link = before.link
         super().__init__("despreader" if undoes else "spreader", link, before.architecture)
         assert link.spreading
         self.spreading = link.spreading
         self.before = before
         self.undoes = undoes
-        self.bits = link.adc_bits if undoes else link.dac_bits
+        self.bits = bits
         self.beats = self.spreading.span // self.lanes
         self.streams = replace(before.outputs[0], name="s_axis"), before.outputs[0]
 
@@ -39,7 +39,7 @@ class SpreaderStage(Stage):
 
     def expected(self, sent: Traffic) -> Traffic:
         beats = sent["s_axis"]
-        lane_bits = whole_bytes(self.bits)
+        lane_bits = self.inputs[0].width // self.lanes
         reorder = self.spreading.off_line if self.undoes else self.spreading.onto_line
         words = pack_lanes(
             reorder(unpack_lanes(beats, self.lanes, lane_bits)), self.lanes, lane_bits
