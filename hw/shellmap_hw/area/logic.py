@@ -164,14 +164,18 @@ class Logic:
         return data, reduce(either, enables, 0), reduce(either, resets, 0)
 
     def _add_registers(self, registers: Sequence[Cell]) -> None:
-        """Count the flip-flops. Those with the same inputs are one."""
-        flip_flops = {
-            self._flip_flop(bit, own): self._net(own)
-            for cell in registers
-            for bit, own in zip(cell.needs()[1], cell.live, strict=True)
-        }
-        self._outputs += (net for inputs in flip_flops for net in inputs)
-        self.parts[Part.FLIP_FLOP] += len(flip_flops)
+        """Count the flip-flops. Those with the same inputs are one, unless they are kept."""
+        flip_flops = {}
+        kept = []
+        for cell in registers:
+            for bit, own in zip(cell.needs()[1], cell.live, strict=True):
+                inputs = self._flip_flop(bit, own)
+                if cell.is_kept:
+                    kept.append(inputs)
+                else:
+                    flip_flops[inputs] = self._net(own)
+        self._outputs += (net for inputs in (*flip_flops, *kept) for net in inputs)
+        self.parts[Part.FLIP_FLOP] += len(flip_flops) + len(kept)
         if self._fabric == XC7:
             self._add_shift_registers(
                 {q: d for (d, _, reset), q in flip_flops.items() if not reset}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
-from amaranth.hdl import Mux, Value, signed
+from amaranth.hdl import Mux, Signal, Value, signed
 from amaranth.lib.data import ArrayLayout
 
 from shellmap.datapath import fixed_demapper as model
@@ -43,6 +43,20 @@ class SoftDemapper(Core, Generic[Model]):
         job = f"Finds {demapper.llr_bits}-bit LLRs for {demapper.bits}-bit ADC words."
         super().__init__(context, job, {"i": i}, {"o": o})
 
+    def _product(self, name: str, slope: Timed, noise: Timed) -> Timed:
+        """Return slope times noise, from a multiplier between registers that are its own.
+
+        A multiplier takes most of a clock, and may lie far from the block RAMs and from the other
+        multipliers. A register that it shared with any of them could not be near both.
+        """
+        pipe = self.pipe
+        noise = pipe.register(pipe.at(noise, slope.stage).named(f"{name}_noise"))
+        assert isinstance(noise.value, Signal)
+        noise.value.attrs["keep"] = 1  # Synthesis would otherwise merge the copies.
+        slope = pipe.register(slope.named(f"{name}_slope"))
+        product = pipe.step(f"{name}_product", 4, lambda a, b: a.as_signed() * b, slope, noise)
+        return pipe.register(product)
+
     def _llr(self, name: str, slope: Timed, prior: Timed, noise: Timed) -> Timed:
         """Return slope times noise plus prior, rounded and saturated."""
         pipe = self.pipe
@@ -58,10 +72,11 @@ class SoftDemapper(Core, Generic[Model]):
             high = sign * most % (1 << bits)
             low = -sign * most % (1 << bits)
             inside = fit(-x[:bits] if demapper.positive else x, bits)
-            return fit(Mux(x > most, high, Mux(x < -most, low, inside)), bits)
+            # Tests of bits are faster than comparisons, which would each take a carry chain.
+            fits = Mux(x[-1], x[bits - 1 :].all() & x[: bits - 1].any(), ~x[bits - 1 :].any())
+            return fit(Mux(fits, inside, Mux(x[-1], low, high)), bits)
 
-        product = pipe.step(f"{name}_product", 4, lambda a, b: a.as_signed() * b, slope, noise)
-        total = pipe.step(f"{name}_sum", 3, rounded, pipe.register(product), prior)
+        total = pipe.step(f"{name}_sum", 3, rounded, self._product(name, slope, noise), prior)
         return pipe.step(name, 3, saturated, total)
 
     def llrs(self, words: list[Value], noise: Timed, modes: list[Timed]) -> list[Timed]:

@@ -12,7 +12,8 @@ units with Amaranth's simulator, on every clock.
   write ports.
 - A submodule that is no unit, such as a `SyncFIFO`, becomes part of the module around it, with the
   submodule's name in front of its own names.
-- A memory, a register or a result keeps its attributes.
+- A memory, a register or a result keeps its attributes. A register's `keep` goes on its `always`
+  block, since only there does it stop Yosys from merging equal registers.
 - A signal from `lib.registers.register` gets its sentence as a comment above its declaration.
 - A signal or an instance that is named with a keyword gets a number after its name.
 - The initial value of a RAM, or of a register without a reset, becomes `initial` statements, unless

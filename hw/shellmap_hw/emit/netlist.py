@@ -55,6 +55,11 @@ class Cell:
         return tuple((self, k) for k in range(self.width))
 
     @property
+    def is_kept(self) -> bool:
+        """Whether it is a register that synthesis must not merge with an equal one."""
+        return self.kind == "reg" and "keep" in self.attributes
+
+    @property
     def live(self) -> Bits:
         return self.bits[self.low : self.high]
 

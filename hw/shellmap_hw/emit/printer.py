@@ -193,7 +193,9 @@ class Printer:
                 declaration = f"wire {declared} = {self._expression(cell, name)};"
             if cell.comment:
                 self._lines.append(comment(cell.comment, "  //"))
-            self._lines += [f"  (* {key} = {value} *)" for key, value in cell.attributes.items()]
+            for key, value in cell.attributes.items():
+                if not (key == "keep" and cell.is_kept):
+                    self._lines.append(f"  (* {key} = {value} *)")
             self._add(declaration)
         return self._nets[cell]
 
@@ -280,7 +282,10 @@ class Printer:
                 self._add(f"initial {name} = {self._value(start, name)};")
         elif any(cell.details["init"]):
             self._add_initial(name, [f"{name} = {self._value(start, name)}"])
-        self._add_clocked(clock, self._update(cell, following))
+        update = self._update(cell, following)
+        if cell.is_kept:
+            self._lines.append(f"  (* keep = {cell.attributes['keep']} *)")
+        self._add_clocked(clock, update)
 
     def _add_initial(self, name: str, assignments: Sequence[str]) -> None:
         """Add starting values that no reset would restore."""

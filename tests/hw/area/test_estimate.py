@@ -2,6 +2,7 @@
 """The estimate of any core, against counts that Yosys 0.70 gave."""
 
 import pytest
+from amaranth.hdl import Cat, Signal
 from amaranth.lib.memory import Memory
 
 import shellmap
@@ -39,6 +40,27 @@ def test_a_tree_has_the_figures_of_the_designers_model(module, width):
     model = shellmap.load("classic32").estimate("ecp5-25k", Build(width))[module]
     core = core_of("classic32", module, symbols_per_clock=width)
     assert model.items() <= estimate(core, "ecp5-25k").items()
+
+
+class Copies(Core):
+    """Two equal registers with these attributes."""
+
+    def __init__(self, **attributes):
+        hardware = Hardware.of(shellmap.load("classic32"))
+        context = Context(hardware.link, hardware.architecture)
+        super().__init__(context, "", {"i": {"word": 8}}, {"o": {"words": 16}})
+        self.attributes = attributes
+
+    def build(self):
+        copies = [Signal(8, name=name, attrs=self.attributes) for name in ("first", "second")]
+        self.m.d.sync += [copy.eq(self.i.payload.word) for copy in copies]
+        self.m.d.comb += self.o.payload.words.eq(Cat(copies))
+        return Timing(1, 1)
+
+
+def test_equal_registers_are_one_unless_they_are_kept():
+    assert estimate(Copies(), "ecp5-25k")["ffs"] == 8
+    assert estimate(Copies(keep=1), "ecp5-25k")["ffs"] == 16
 
 
 class Products(Core):

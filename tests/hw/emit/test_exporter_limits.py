@@ -145,6 +145,11 @@ def test_attributes_reach_the_verilog():
     assert '(* ramstyle = "M10K, no_rw_check" *)\n  reg [3:0] rows [0:1];' in text
 
 
+def test_a_registers_keep_goes_on_its_always_block():
+    text = verilog(register(attrs={"keep": 1}))
+    assert text.count("(* keep") == 1 and "(* keep = 1 *)\n  always @(posedge clk)" in text
+
+
 def test_a_union_is_one_port():
     unit = Sketch(
         comb(lambda a, y: y.eq(unit.both.wide)), both=In(UnionLayout({"narrow": 2, "wide": 4}))

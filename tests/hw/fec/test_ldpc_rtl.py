@@ -115,7 +115,8 @@ def test_a_transmitter_keeps_the_time_of_a_slow_shaper(scheme):
     ("module", "old", "new"),
     [
         ("encoder", r"(column7 = \w+) & ", r"\1 | "),
-        ("demapper", r"(_sum_s\d\) >) \$signed\((\d+)'d31\)", r"\1 $signed(\2'd32)"),
+        ("demapper", r"(~\(\|\w+_sum_s\d\[\d+):5\]", r"\1:6]"),  # It lets 32 through.
+        ("demapper", r"\(\|\w+_sum_s\d\[4:0\]\)", "1'b1"),  # It lets -32 through.
         ("to_decoder", r"(read_remainder == \d+)'d8", r"\1'd7"),
         ("from_decoder", r"& is_data_s\d", "| 2'd0"),
     ],

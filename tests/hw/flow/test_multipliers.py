@@ -7,6 +7,7 @@ import pytest
 
 import rtl
 import shellmap
+from shellmap.datapath.fixed_demapper import NOISE_BITS
 from shellmap_hw.flow import tools
 from shellmap_hw.flow.multipliers import Product, left_over, listed
 from shellmap_hw.flow.route import route
@@ -61,6 +62,16 @@ def test_a_demapper_uses_the_multipliers_of_the_ice40_that_has_them(cli, tmp_pat
     netlist = folder / "synth" / UP5K / "link_demapper.v"
     netlist.write_text(netlist.read_text().replace(".A_REG(1'h1)", ".A_REG(1'h0)", 1))
     assert "FAIL" in rtl.ice40_netlist_bench(folder, UP5K).stdout
+
+
+@pytest.mark.slow
+def test_each_of_a_demappers_multipliers_keeps_its_own_noise_register(cli, tmp_path):
+    folder = demapper(tmp_path, 1)
+    apart = synthesised(cli, folder, "demapper", "--no-route", target="ecp5-25k")
+    path = folder / "link_demapper.v"
+    path.write_text(path.read_text().replace("(* keep = 1 *)", ""))
+    merged = synthesised(cli, folder, "demapper", "--no-route", target="ecp5-25k")
+    assert apart["ffs"] - merged["ffs"] == (apart["dsps"] - 1) * NOISE_BITS > 0
 
 
 @pytest.mark.slow
