@@ -3,9 +3,16 @@
 
 from typing import NamedTuple
 
+from amaranth.hdl import Const
 from amaranth.lib.memory import Memory
 
+from shellmap.model.bits import width_of
+
 from .pipeline import Pipeline, Timed
+from .registers import register
+
+_LEAST_RAM_CLOCKS = 4
+_MOST_REGISTER_BITS = 2048
 
 
 class Write(NamedTuple):
@@ -43,3 +50,22 @@ class Ram:
         pipe.unit.m.d.comb += port.addr.eq(at)
         pipe.unit.m.d.comb += port.en.eq(pipe.enable)
         return pipe.register(Timed(self._name, port.data, stage + 1))
+
+
+def delayed(pipe: Pipeline, word: Timed, stage: int) -> Timed:
+    """Return `word` at a later stage, through a RAM if registers would hold many bits."""
+    word = pipe.at(word, pipe.reach(pipe.budget, word)[0])
+    clocks = stage - word.stage
+    if clocks < _LEAST_RAM_CLOCKS or clocks * len(word) <= _MOST_REGISTER_BITS:
+        return word
+    unit = pipe.unit
+    name = word.name
+    bits = width_of(clocks)
+    ram = Ram(pipe, f"delayed_{name}", len(word), 1 << bits)
+    tail = register(
+        f"{name}_tail", "The address that the delay line writes.", bits, init=clocks - 2
+    )
+    head = register(f"{name}_head", "The address that it reads.", bits)
+    unit.m.d.sync += [each.eq(each + pipe.enable) for each in (tail, head)]
+    ram.write(Write(Timed(name, word.value), Timed("tail", tail), Timed("always", Const(1, 1))))
+    return Timed(name, ram.read(Timed("head", head)).value, stage)

@@ -71,19 +71,14 @@ def test_the_line_stages_equal_their_models(bits, lanes, keys):
     assert marks.length == (128 if "code" in keys else 64)
     line = synchroniser.stimulus().random_traffic(random, 1)
     assert len(synchroniser.expected(line)["m_axis"]) == 2 * marks.data // lanes
-    words = (random.getrandbits(16 * lanes) for _ in range(4 * marks.data // lanes))
-    data = {"s_axis": [Beat(x & narrowed(hardware, lanes), user=x % modes) for x in words]}
+    words = (random.getrandbits(8 * lanes) for _ in range(4 * marks.data // lanes))
+    each = marks.data // lanes
+    data = {"s_axis": [Beat(x, user=at // each % modes) for at, x in enumerate(words)]}
     with bare_bundle(hardware) as bundle, simulated(bundle, "icarus") as verilog:
         rtl.assert_lint_clean(bundle.folder)
         assert verilog.through(synchroniser, line, pauses=5) == synchroniser.expected(line)
         assert verilog.through(marker, data, pauses=5) == marker.expected(data)
         assert len(verilog.through(marker, data)["m_axis"]) >= verilog.clocks - 12
-
-
-def narrowed(hardware, lanes):
-    """Return a mask that leaves each lane a positive DAC word."""
-    bits = hardware.link.dac_bits
-    return sum((1 << bits - 1) - 1 << k * (8 if bits <= 8 else 16) for k in range(lanes))
 
 
 def cosets():

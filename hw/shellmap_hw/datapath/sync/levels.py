@@ -17,6 +17,7 @@ from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
 
 from .headers import HeaderLanes
+from .mark_words import MarkWords, in_turns
 
 
 class HeaderBeat(NamedTuple):
@@ -84,6 +85,7 @@ class Levels:
 
     Attributes:
         level, mode: Those of the latest header that was over before the beat.
+        loop_clocks: How long after a header's last beat the next header must not yet have begun.
         status: The model's word for it, on the beat with which a header is over.
     """
 
@@ -100,13 +102,21 @@ class Levels:
 
         signs = self._expected_signs()
         in_mark = header.flags(pipe, "in_mark", marks.fields < 0, beat.place)
-        each = zip(beat.words, signs.split(len(signs)), in_mark.split(len(signs)), strict=True)
+        words = MarkWords(beat.valid, beat.begins, beat.words, signs, in_mark)
+        self._words = words = (
+            in_turns(pipe, words, beat.ends) if len(signs) >= marks.length else words
+        )
+        lanes = len(words.words)
+        each = zip(
+            words.words, words.is_negative.split(lanes), words.in_mark.split(lanes), strict=True
+        )
         sizes = [pipe.step("size", 3, _size, *lane) for lane in each]
         total = self._mark_sum(sizes)
         self.level = Timed("level", self._level, self._follow_level(total))
+        self.loop_clocks = self.level.stage - beat.words[0].stage
         count = self._count_marks(total.stage)
         size = self._mean("size", total, count)
-        spread = self._mean("distance", self._distance(sizes, in_mark), count)
+        spread = self._mean("distance", self._distance(sizes, words.in_mark), count)
         new_mode = self._mode(signs)
         self.mode = self.held("mode", "The mode of the latest header.", new_mode)
         self.status = self._status(new_mode, count, size, spread)
@@ -124,17 +134,18 @@ class Levels:
             pipe.unit.m.d.sync += target.eq(new)
         return stage
 
-    def _running_sum(self, name: str, holds: str, term: Timed, bits: int) -> Timed:
-        """Return the sum of a term from the header's first beat to this one."""
+    def _running_sum(
+        self, name: str, holds: str, term: Timed, bits: int, beat: HeaderBeat | MarkWords
+    ) -> Timed:
+        """Return the sum of a term over a header, once that is over."""
         pipe = self._pipe
-        beat = self._beat
         total = register(name, holds, bits)
         (new, begins, valid), stage, _ = pipe.align(pipe.budget, term, beat.begins, beat.valid)
         with pipe.unit.m.If(pipe.unit.wire(f"{name}_moves", pipe.enable & valid)):
             pipe.unit.m.d.sync += total.eq(
                 pipe.unit.wire(f"{name}_before", Mux(begins, 0, total)) + new
             )
-        return Timed(name, total, stage + 1)
+        return Timed(name, total, stage + 1 + (beat.lag if isinstance(beat, MarkWords) else 0))
 
     def _expected_signs(self) -> Timed:
         pipe = self._pipe
@@ -155,7 +166,8 @@ class Levels:
         scales = self._scales
         bits = scales.adc.bits + scales.sum_bits + 1
         total = total_of(self._pipe, "beat_size", sizes)
-        total = self._running_sum("mark_total", "The sum of the mark's sizes so far.", total, bits)
+        holds = "The sum of the mark's sizes so far."
+        total = self._running_sum("mark_total", holds, total, bits, self._words)
 
         def at_least(total: Value) -> Value:
             return fit(Mux(total.as_signed() < scales.least_sum, scales.least_sum, total), bits - 1)
@@ -201,7 +213,7 @@ class Levels:
         total = total_of(pipe, "beat_distance", distances)
         bits = len(self._level) + 1 + self._scales.sum_bits
         holds = "The sum of the sizes' distances from the level so far."
-        return self._running_sum("mark_distance", holds, total, bits)
+        return self._running_sum("mark_distance", holds, total, bits, self._words)
 
     def _count_marks(self, stage: int) -> Timed:
         """Return how many marks the SNR rests on, once a header is over."""
@@ -245,7 +257,7 @@ class Levels:
             )
             count = count_of_ones(pipe, "beat_votes", inverted)
             holds = f"The inverted signs so far in the field of the mode's bit {bit}."
-            votes = self._running_sum(f"votes{bit}", holds, count, field.bit_length())
+            votes = self._running_sum(f"votes{bit}", holds, count, field.bit_length(), beat)
             bits.append(pipe.step(f"mode_bit{bit}", 2, lambda x: x > field // 2, votes))
         return pipe.join("new_mode", *bits)
 

@@ -131,7 +131,7 @@ class Marker(Core):
             )
             size = self.table.address_bits - 1
             return Cat(
-                Cat(Mux(flag, Cat(*header), fit(lane, 2)), fit(lane[2:], size - 2), flag)
+                Cat(Mux(flag, Cat(*header), fit(lane, size)), flag)
                 for lane, flag, *header in lanes_of
             )
 

@@ -1,6 +1,8 @@
 """From a line that may begin anywhere to whole codewords, upright and at their right gain."""
 
+import itertools
 from collections.abc import Sequence
+from functools import partial
 
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 from amaranth.lib.data import ArrayLayout
@@ -10,9 +12,10 @@ from shellmap.link.levelling import GAIN_WHOLE_BITS, STATUS_WIDTHS, Scales
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
-from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.logic import fit, negated_if
 from shellmap_hw.lib.modes import mode_field, passed_on
 from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.ram import delayed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.shifting import lanes_from
 from shellmap_hw.lib.unit import Context
@@ -138,24 +141,34 @@ class Synchroniser(Core):
             span
         )
 
-    def _upright(self, words: Sequence[Timed], turns: Timed, is_odd: Timed) -> list[Timed]:
-        """Return the beat's words with the line's turns undone."""
+    def _swapped(self, words: Sequence[Timed], turns: Timed, is_odd: Timed) -> Timed:
+        """Return the beat's words, with each I and Q exchanged if the line's turns are odd."""
         pipe = self.pipe
-
-        def upright(turns: Value, is_q: Value, own: Value, before: Value, after: Value) -> Value:
-            word = self.wire("swapped", Mux(turns[0], Mux(is_q, before, after), own)).as_signed()
-            return Mux(turns[1] ^ turns[0] & is_q, -word, word)
 
         results = []
         for lane in range(self.context.lanes):
             at = lane + self.reach
-            is_q = Timed("is_quadrature", Const(lane % 2, 1))
-            neighbours = words[at ^ 1], words[at ^ 1]
-            if self.reach:
-                is_q = pipe.step("is_quadrature", 0, Value.__xor__, is_q, is_odd)
-                neighbours = words[at - 1], words[at + 1]
-            results.append(pipe.step("upright", 4, upright, turns, is_q, words[at], *neighbours))
-        return results
+            partner = words[at ^ 1]
+            if self.reach:  # On every other beat, this lane is a Q and its partner comes before it.
+                neighbours = [words[at - 1], words[at + 1]][:: -1 if lane % 2 else 1]
+                partner = pipe.step("partner", 1, Mux, is_odd, *neighbours)
+            results.append(pipe.step("swapped", 1, Mux, turns[0], partner, words[at]))
+        return pipe.join("swapped_words", *results)
+
+    def _gains(self, levels: Levels, turns: Timed, is_odd: Timed) -> list[Timed]:
+        """Return the gains of the even and the odd lanes. Their signs undo the rest of the turns."""
+        pipe = self.pipe
+        scales = self.scales
+        bits = GAIN_WHOLE_BITS + scales.gain_fraction_bits
+        gain = quotient_of(pipe, scales.dividend, levels.level, bits)
+
+        def signed_gain(lane: int, gain: Value, turns: Value, is_odd: Value) -> Value:
+            is_q = is_odd ^ lane if self.reach else Const(lane, 1)
+            is_negated = self.wire("is_negated", turns[1] ^ turns[0] & is_q)
+            return negated_if(is_negated, fit(gain, bits + 1))
+
+        each = (partial(signed_gain, lane) for lane in range(min(self.context.lanes, 2)))
+        return [pipe.register(pipe.step("gain", 3, x, gain, turns, is_odd)) for x in each]
 
     def _scaled(self, word: Timed, gain: Timed) -> Timed:
         pipe = self.pipe
@@ -169,7 +182,7 @@ class Synchroniser(Core):
             is_inside = self.wire("is_inside", x[bits - 1 :].all() | ~x[bits - 1 :].any())
             return Mux(is_inside, x[:bits], Cat((~x[-1]).replicate(bits - 1), x[-1]))
 
-        product = pipe.step("weighted", 4, lambda a, b: a.as_signed() * b, word, gain)
+        product = pipe.step("weighted", 4, lambda a, b: a.as_signed() * b.as_signed(), word, gain)
         return pipe.step(
             "scaled", 2, saturated, pipe.step("rounded", 3, rounded, pipe.register(product))
         )
@@ -197,15 +210,15 @@ class Synchroniser(Core):
         found = Search(pipe, self.marks, lanes, self.group).found(takes, words)
         beat = self._header_beat(found)
         levels = Levels(pipe, scales, self.header, beat)
-        assert levels.level.stage - found.words.stage < LEAST_DATA_BEATS
+        assert levels.loop_clocks < LEAST_DATA_BEATS
         self._show(found, beat, levels.status)
 
         gives, last, is_odd = self._schedule(beat)
         turns = levels.held("data_turns", "The quarter turns of the data.", beat.turns)
-        gain_bits = GAIN_WHOLE_BITS + scales.gain_fraction_bits
-        gain = quotient_of(pipe, scales.dividend, levels.level, gain_bits)
-        upright = self._upright(self._aligned(found, beat, levels), turns, is_odd)
-        result = pipe.join("result", *(self._scaled(word, gain) for word in upright))
+        gains = self._gains(levels, turns, is_odd)
+        swapped = self._swapped(self._aligned(found, beat, levels), turns, is_odd)
+        waited = pipe.at(delayed(pipe, swapped, gains[0].stage), gains[0].stage).split(lanes)
+        result = pipe.join("result", *map(self._scaled, waited, itertools.cycle(gains)))
         has_noise = "noise" in i.payload.shape().members
         noise = [Timed("noise", i.payload.noise)] if has_noise else []
         modes = passed_on(pipe.join("modes", *[levels.mode] * self.context.blocks))
