@@ -156,7 +156,7 @@ class Synchroniser(Core):
         return pipe.join("swapped_words", *results)
 
     def _gains(self, levels: Levels, turns: Timed, is_odd: Timed) -> list[Timed]:
-        """Return the gains of the even and the odd lanes. Their signs undo the rest of the turns."""
+        """Return the gains of the even and the odd lanes. Their signs undo the other turns."""
         pipe = self.pipe
         scales = self.scales
         bits = GAIN_WHOLE_BITS + scales.gain_fraction_bits
