@@ -40,6 +40,13 @@ class Header(NamedTuple):
         """The bytes that a packet has beyond its frame's."""
         return self.size + CRC_BYTES
 
+    def padding(self, width: int) -> int:
+        """Return the bytes of zeros before it that make it whole beats of `width` bits.
+
+        They pass only between the Verilog's stages, and are never sent.
+        """
+        return -self.size % (width // 8)
+
     def number_in(self, packet: bytes) -> int:
         return int.from_bytes(packet[: self.size], "big") % (1 << self.number_bits)
 

@@ -180,7 +180,7 @@ class ByteDecapsulator(_Decapsulator):
         counts = Timed("is_covered", self.takes, 0, 1)
         covered = Timed("covered", word, 0, 2)
         crc = running_crc(
-            pipe, covered, range(self.width), first, counts, -self.header.size % lanes
+            pipe, covered, range(self.width), first, counts, self.header.padding(self.width)
         )
 
         # A right CRC leaves a fixed value in the register, which the beat's unused bytes move on.
@@ -216,7 +216,8 @@ class ByteDecapsulator(_Decapsulator):
             top_byte = self.i.payload.data[-8:]
             without_number = Mux(self._ends_header, top_byte[len(given) :], top_byte)
             top_byte = self.wire("top_byte_of_preamble", without_number)
-            preamble = Cat(self.i.payload.data[:-8], top_byte)
+            padding = 8 * self.header.padding(self.width)
+            preamble = Cat(self.i.payload.data[padding:-8], top_byte)
             gap = self._follows_a_gap(Timed("preamble", preamble, 0, 1))
         else:
             skips = self.wire("skips_number", given != self.wire("next_number", fit(number + 1, 8)))

@@ -1,25 +1,24 @@
 """Frames to packets, as `shellmap.link.encapsulation` has them."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
-from shellmap.link.encapsulation import (
-    CRC_BITS,
-    CRC_BYTES,
-    WordPackets,
-)
+from shellmap.link.encapsulation import CRC_BYTES, WordPackets
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.crc import running_crc, without_padding
-from shellmap_hw.lib.logic import fit, select, shift, thermometer_count, zero_if
+from shellmap_hw.lib.logic import fit, select, zero_if
 from shellmap_hw.lib.modes import constant, mode_field, mode_of, passed_on
-from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.shifting import rotated
 from shellmap_hw.lib.unit import Context
 
-from .gearbox import byte_fields, kept_bytes, legal_keep
+from .gearbox import byte_fields, kept_bytes
+from .keep import count_of_leading, has_hole, leading_ones, legal_keep
 
 
 def crc_places(packets: WordPackets, mode_bits: int) -> list[int]:
@@ -29,15 +28,31 @@ def crc_places(packets: WordPackets, mode_bits: int) -> list[int]:
     return words + [packets.count * stride + at for at in range(mode_bits)]
 
 
+class _Offer(NamedTuple):
+    """The beat of a frame that a `_Schedule` is to take next, if it is `valid`.
+
+    Attributes:
+        data: It has zeros where it has no meaning.
+        left: The lanes that it uses, and those of a trailer.
+        spills: Whether those are more than a beat has.
+        has_bytes, is_holed: For a beat of bytes, whether it has any, and a hole in its `keep`.
+    """
+
+    valid: Value
+    data: Value
+    last: Value
+    mode: Value
+    left: Value
+    spills: Value = Const(1, 1)
+    has_bytes: Value = Const(1, 1)
+    is_holed: Value = Const(0, 1)
+
+
 class _Schedule:
     """Holds a core's input for as many beats of output as it gives rise to.
 
     A frame's first beat is held through the header, and its last through the trailer. Lengths are
     in lanes, of which a beat has `lanes`.
-
-    Args:
-        data, last: Those of the input, with zeros where the data has no meaning.
-        length: How many of the input's lanes are in use.
 
     Attributes:
         takes, moves: Whether a beat comes in on this clock, and whether one goes out.
@@ -52,21 +67,16 @@ class _Schedule:
     """
 
     def __init__(
-        self,
-        core: Core,
-        data: Value,
-        last: Value,
-        length: Value,
-        *,
-        lanes: int,
-        header_beats: int,
-        trailer: int,
+        self, core: Core, offer: _Offer, *, lanes: int, header_beats: int, trailer: int
     ) -> None:
         m = core.m
         i = core.i
         self.has_beat = register("has_beat", "A beat of the input is held.")
         self.data = register(
-            "held_data", "The held beat, or zeros once it has gone out.", len(data), reset_less=True
+            "held_data",
+            "The held beat, or zeros once it has gone out.",
+            len(offer.data),
+            reset_less=True,
         )
         self.mode = register("held_mode", "The held beat's mode.", len(mode_of(i)), reset_less=True)
         self.ends_frame = register("ends_frame", "The held beat is its frame's last.", init=1)
@@ -89,17 +99,17 @@ class _Schedule:
         m.d.comb += self.closes.eq(past_header & is_spent & self.ends_frame)
         ready = core.wire("ready", core.enable & (~self.has_beat | past_header & is_spent))
         m.d.comb += i.ready.eq(ready)
-        self.takes = core.wire("takes", i.ready & i.valid)
+        self.takes = core.wire("takes", i.ready & offer.valid)
         gives_body = core.wire("gives_body", self.moves & past_header)
 
         with m.If(i.ready):
-            m.d.sync += self.has_beat.eq(i.valid)
+            m.d.sync += self.has_beat.eq(offer.valid)
         with m.If(self.takes):
-            m.d.sync += self.data.eq(data)
-            m.d.sync += self.mode.eq(mode_of(i).value)
-            m.d.sync += self.ends_frame.eq(last)
-            m.d.sync += self.left.eq(length + trailer)
-            m.d.sync += is_spent.eq(~last | (length + trailer <= lanes))
+            m.d.sync += self.data.eq(offer.data)
+            m.d.sync += self.mode.eq(offer.mode)
+            m.d.sync += self.ends_frame.eq(offer.last)
+            m.d.sync += self.left.eq(offer.left)
+            m.d.sync += is_spent.eq(~offer.last | ~offer.spills)
             m.d.sync += self.in_trailer.eq(0)
         with m.Elif(gives_body):
             m.d.sync += self.data.eq(0)
@@ -115,11 +125,12 @@ class _Encapsulator(Core):
         job = "Puts a header before each frame, and a CRC-32 after it."
         super().__init__(context, job, {"i": fields}, {"o": fields})
 
-    def _give(self, schedule: _Schedule, data: Timed, *others: Timed) -> Timing:
+    def _give(self, schedule: _Schedule, data: Timed, *others: Timed) -> int:
+        """Drive `o`, and return the clocks from the schedule's input to it."""
         valid = Timed("valid", schedule.has_beat, reset=True)
         last = Timed("closes", schedule.closes, 0, 1)
         mode = passed_on(Timed("mode", schedule.mode))
-        return Timing(1 + self.send(self.o, valid, data, last, *others, *mode), 1)
+        return 1 + self.send(self.o, valid, data, last, *others, *mode)
 
 
 class ByteEncapsulator(_Encapsulator):
@@ -140,50 +151,77 @@ class ByteEncapsulator(_Encapsulator):
         self.header = context.link.header
         super().__init__(context, byte_fields(context, width))
 
-    def _crc(self, schedule: _Schedule, word: Timed, keep: Value, length: Value) -> Timed:
-        """Return the CRC of the packet's words. `keep` and `length` describe the beat on `i`."""
-        m = self.m
+    def _offer(self) -> tuple[_Offer, int]:
+        """Return the next beat, with its `keep` made legal, and how many clocks that takes.
+
+        This logic has a pipeline of its own, which moves whenever the input may.
+        """
         i = self.i
-        has_hole = register(
-            "has_hole", "The frame had a hole in its keep, so its CRC is made wrong."
+        front = Pipeline(self, self.context, i.ready)
+        keep = legal_keep(front, i)
+        (valid, data, last, mode, left, kept, is_holed), stage, _ = front.align(
+            0,
+            Timed("offered", i.valid, reset=True),
+            Timed("given_data", i.payload.data),
+            Timed("given_last", i.payload.last),
+            mode_of(i).named("given_mode"),
+            count_of_leading(front, "length_with_crc", keep, CRC_BYTES),
+            keep,
+            has_hole(front, i),
+        )
+        spills = kept[-CRC_BYTES] if self.lanes >= CRC_BYTES else Const(1, 1)
+        data = kept_bytes(data, kept)
+        return _Offer(valid, data, last, mode, left, spills, kept[0], is_holed), stage
+
+    def _crc(self, schedule: _Schedule, offer: _Offer, word: Timed, left: Timed) -> Timed:
+        """Return the CRC of the packet's words, of which the last has `left` lanes with the CRC."""
+        m = self.m
+        had_hole = register(
+            "had_hole", "The frame had a hole in its keep, so its CRC is made wrong."
         )
         has_bytes = register("has_bytes", "The held beat has at least one byte.", reset_less=True)
-        unused = register(
-            "empty_lanes",
-            "How many bytes the held beat lacks.",
-            width_of(self.lanes),
-            reset_less=True,
-        )
         with m.If(schedule.takes):
-            m.d.sync += has_hole.eq((keep != i.payload.keep) | has_hole & ~schedule.ends_frame)
-            m.d.sync += has_bytes.eq(keep[0])
-            m.d.sync += unused.eq(-length)
+            m.d.sync += had_hole.eq(offer.is_holed | had_hole & ~schedule.ends_frame)
+            m.d.sync += has_bytes.eq(offer.has_bytes)
 
         is_covered = schedule.has_beat & (schedule.in_header | has_bytes & ~schedule.in_trailer)
         first = Timed("opens", schedule.header.before(1))
         counts = Timed("is_covered", is_covered, 0, 1)
-        skipped = -self.header.size % self.lanes
+        skipped = self.header.padding(self.width)
         crc = running_crc(self.pipe, word, range(self.width), first, counts, skipped)
-        crc = without_padding(self.pipe, crc, Timed("empty_lanes", unused))
-        return self.pipe.step("final_crc", 1, _final_crc, crc, Timed("has_hole", has_hole))
+        unused = self.pipe.step(
+            "empty_lanes",
+            2,
+            lambda n: fit(CRC_BYTES - n, width_of(self.lanes)),
+            self.pipe.at(left, crc.stage - 1),
+        )
+        crc = without_padding(self.pipe, crc, unused)
+        return self.pipe.step("final_crc", 1, _final_crc, crc, Timed("had_hole", had_hole))
 
-    def build(self) -> Timing:
-        i = self.i
+    def _with_crc(self, word: Timed, crc: Timed, left: Timed) -> tuple[Timed, Timed]:
+        """Return the word with the CRC in the lanes just before number `left`, and its `keep`.
+
+        Each lane can get only one byte of the rotated CRC, so no shifter is as wide as the beat.
+        """
         pipe = self.pipe
         lanes = self.lanes
-        given_keep = self.wire("legal_keep", legal_keep(i.payload.keep, i.payload.last))
-        length_bits = enumerate(thermometer_count(*given_keep))
-        length = self.wire("length", Cat(self.wire(f"length_bit{k}", x) for k, x in length_bits))
+
+        def merged(word: Value, crc: Value, in_packet: Value) -> Value:
+            is_crc = self.wire("is_crc", in_packet[:lanes] & ~in_packet[CRC_BYTES:])
+            in_every_lane = self.wire("crc_in_every_lane", crc.replicate(-(-lanes // CRC_BYTES)))
+            return word | self.wire("placed_crc", kept_bytes(in_every_lane, is_crc))
+
+        left = pipe.at(left, crc.stage)
+        in_packet = leading_ones(pipe, "in_packet", left, lanes + CRC_BYTES)
+        turned = rotated(pipe, "turned_crc", crc, left[: width_of(CRC_BYTES)], 8)
+        data = pipe.step("data", 1.5, merged, word, turned, in_packet)
+        return data, in_packet[:lanes].named("keep")
+
+    def build(self) -> Timing:
+        lanes = self.lanes
+        offer, wait = self._offer()
         header_beats = -(-self.header.size // lanes)
-        schedule = _Schedule(
-            self,
-            kept_bytes(i.payload.data, given_keep),
-            i.payload.last,
-            length,
-            lanes=lanes,
-            header_beats=header_beats,
-            trailer=CRC_BYTES,
-        )
+        schedule = _Schedule(self, offer, lanes=lanes, header_beats=header_beats, trailer=CRC_BYTES)
         holds = "The number in this packet's header."
         number = register("frame_number", holds, self.header.number_bits)
         with self.m.If(schedule.moves & schedule.closes):
@@ -194,16 +232,10 @@ class ByteEncapsulator(_Encapsulator):
         word = Timed(
             "word", self.wire("word", Mux(schedule.in_header, header, schedule.data)), 0, 2
         )
-        crc = self._crc(schedule, word, given_keep, length)
-
-        # The CRC is shifted up until its last byte lies in the lane before number `left`.
         lanes_to_end = Mux(schedule.in_header, lanes + CRC_BYTES, schedule.left)
         left = Timed("lanes_to_end", self.wire("lanes_to_end", lanes_to_end), 0, 1)
-        amount = pipe.step("crc_shift", 0, lambda n: Cat(Const(0, 3), n), left)
-        placed = shift(pipe, "placed_crc", crc, amount, CRC_BITS + self.width, left=True)
-        data = pipe.step("data", 1, Value.__or__, word, placed[CRC_BITS:])
-        keep = pipe.step("keep", 1, lambda n: Cat(n > k for k in range(lanes)), left)
-        return self._give(schedule, data, keep)
+        crc = self._crc(schedule, offer, word, left)
+        return Timing(wait + self._give(schedule, *self._with_crc(word, crc, left)), 1)
 
 
 def _final_crc(crc: Value, is_damaged: Value) -> Value:
@@ -258,11 +290,10 @@ class WordEncapsulator(_Encapsulator):
         pipe = self.pipe
         packets = self.packets
         data, last = self._input()
+        left = Const(1 + packets.trailer_beats)
         schedule = _Schedule(
             self,
-            data,
-            last,
-            Const(1),
+            _Offer(self.i.valid, data, last, mode_of(self.i).value, left),
             lanes=1,
             header_beats=packets.header_beats,
             trailer=packets.trailer_beats,
@@ -282,4 +313,4 @@ class WordEncapsulator(_Encapsulator):
             return words | Cat(fit(part, packets.bits) for part in parts)
 
         words = Timed("words", zero_if(schedule.in_header, schedule.data), 0, 1)
-        return self._give(schedule, pipe.step("data", 1, merged, words, piece))
+        return Timing(self._give(schedule, pipe.step("data", 1, merged, words, piece)), 1)

@@ -68,6 +68,8 @@ def running_crc(
         part = slice(start, start + _BITS_AT_ONCE)
         bits = data[part].named("crc_input")
         terms.append(pipe.step("crc_of_data", 3, partial(_product, columns[part]), bits))
+    if len(terms) > 2:  # They lie far apart on a device, so their sum gets a clock of its own.
+        terms = [pipe.register(term) for term in terms]
     total = in_pairs(terms, lambda a, b: pipe.step("crc_of_parts", 0.5, Value.__xor__, a, b))
 
     (of_data, restarts, takes), stage, _ = pipe.align(3, total, first, counts)

@@ -43,7 +43,7 @@ class EncapsulatorStage(Stage):
         frames = list(frames_of(sent["s_axis"]))
         header = self.link.header
         packets = encapsulate((Frame(*bytes_in(frame, self.width)) for frame in frames), header)
-        padding = bytes(-header.size % (self.width // 8))
+        padding = bytes(header.padding(self.width))
         result = []
         for frame, packet in zip(frames, packets, strict=True):
             mode = mode_at(frame, self.width)
@@ -75,7 +75,7 @@ class DecapsulatorStage(Stage):
     def expected(self, sent: Traffic) -> Traffic:
         """A packet that has not ended gives those of its beats that cannot be its CRC."""
         header = self.link.header
-        padding = -header.size % (self.width // 8)
+        padding = header.padding(self.width)
         given = list(frames_of(sent["s_axis"]))
         unended = sent["s_axis"][sum(map(len, given)) :]
         if has_header := len(unended) * self.width >= 8 * header.size:
