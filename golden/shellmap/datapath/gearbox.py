@@ -41,6 +41,11 @@ def to_varied_blocks(
     return dict(zip(starts, np.split(padded, starts[1:]), strict=True))
 
 
+def after_zeros(blocks: Blocks, bits: int) -> Blocks:
+    """Return the blocks with one of so many zeros before them."""
+    return [np.zeros(bits, np.uint8), *blocks] if bits else blocks
+
+
 def _mark(blocks: Blocks, word_bits: int) -> tuple[bitstring.Bits, int, int]:
     """Return the blocks' bits, how many go out before the last block comes, and the mark's place.
 

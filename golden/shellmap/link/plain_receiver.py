@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.datapath.gearbox import from_blocks, words_of
+from shellmap.datapath.gearbox import after_zeros, from_blocks, words_of
 from shellmap.datapath.scrambler import FRAME_SEED, descramble, state_after
 from shellmap.model.bits import Bits, Flags, Ints
 
@@ -44,11 +44,13 @@ class PlainReceiver(Receiver):
     def _packets(self, chunks: Iterable[Any]) -> Iterator[Frame]:
         width = self._gearbox
         find = self._flagged_packets if self._is_coded else self._delimited_packets
-        for blocks, in_doubt in find(self._descrambled(chunks)):
+        padding = self._link.header.padding(width)
+        for found, in_doubt in find(self._descrambled(chunks)):
+            blocks = after_zeros(found, 8 * padding)
             data, is_whole = from_blocks(blocks, width)
             if not is_whole and 8 * len(data) <= (words_of(blocks, width) - 1) * width:
                 data += bytes(1)  # The Verilog takes a last beat that is empty for one byte.
-            yield Frame(data, in_doubt or not is_whole)
+            yield Frame(data[padding:], in_doubt or not is_whole)
 
     def _delimited_packets(self, batches: Iterable[tuple[Bits, Flags]]) -> Iterator[Any]:
         for blocks, in_doubt in packets_without_tlast(batches):

@@ -3,6 +3,7 @@
 A codeword's bits move in beats as wide as the bytes', with the first highest. Its last beat has
 `last`, and may have spare low bits. `sizes` has a codeword's data bits in each of a family's modes.
 Its mode is that of the beat of bytes in which it begins, and goes with all its own beats.
+A codeword may have a single beat, which then holds both its flags.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
+from shellmap.link.framing import FLAG_BITS
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import fit, zero_if
@@ -42,6 +44,7 @@ class Framer(Core):
     """Cuts frames of bytes into codewords, whose first and last bits flag a frame's two ends.
 
     A gap of one clock follows each codeword. In it, the framer finds whether the frame has ended.
+    If frames begin with `padding`, so many bits that are not sent, each takes one clock more.
 
     Ports:
         i: In. `data` (`width` bits, the first byte lowest), `last` (1), `keep` (1 for each byte)
@@ -50,30 +53,54 @@ class Framer(Core):
             a family's `mode`.
     """
 
-    def __init__(self, context: Context, width: int, sizes: Sequence[int]) -> None:
+    def __init__(self, context: Context, width: int, sizes: Sequence[int], padding: int) -> None:
         self.width = width
         self.sizes = sizes
+        self.padding = padding
         bits = max(sizes)
         job = f"Puts frames of bytes into codewords of {bits} data bits, with flags at both ends."
         o = {"data": width, "last": 1, **mode_field(context)}
         super().__init__(context, job, {"i": byte_fields(context, width)}, {"o": o})
 
-    def _count_beats(self, moves: Value, mode: Value) -> tuple[Value, Value, Value]:
-        """Return whether this is a codeword's first beat, its last, and the gap after it."""
+    def _count_beats(
+        self, moves: Value, mode: Value, next_mode: Value
+    ) -> tuple[Value, Value, Value]:
+        """Return whether this is a codeword's first beat, its last, and the gap after it.
+
+        The register `mode` is right from the second beat on, and `next_mode` in the first.
+        """
         beats = _beat_counts(self.width, self.sizes)
-        if not len(mode):
+        if len(set(beats)) == 1:
             counter = BeatCounter(self, "beat", moves, beats[0] + 1)
             in_gap = counter.is_last
             closes = self.wire("closes", ~counter.before(beats[0] - 1) & ~in_gap)
             return counter.before(1), closes, in_gap
-        closes = register("closes", "This is the codeword's last beat.")
+        at_last = register("at_last", "This is the last of a codeword's several beats.")
         in_gap = register("in_gap", "This is the idle clock after a codeword.")
         counter = BeatCounter(self, "beat", moves, max(beats) + 1, restart=in_gap)
-        penultimate = self.wire("penultimate_beat", constant(mode, [n - 2 for n in beats]))
+        opens = counter.before(1)
+        has_one, has_two = (
+            self.wire(f"has_{name}", constant(next_mode, [int(n == count) for n in beats], 1))
+            for count, name in enumerate(("one_beat", "two_beats"), 1)
+        )
+        closes = self.wire("closes", at_last | opens & has_one)
+        penultimate = constant(mode, [max(n - 2, 0) for n in beats], len(counter.number))
+        penultimate = self.wire("penultimate_beat", penultimate)
+        is_penultimate = self.wire(
+            "is_penultimate", Mux(opens, has_two, counter.number == penultimate)
+        )
         with self.m.If(moves):
-            self.m.d.sync += closes.eq((counter.number == penultimate) & ~closes & ~in_gap)
+            self.m.d.sync += at_last.eq(is_penultimate & ~closes & ~in_gap)
             self.m.d.sync += in_gap.eq(closes)
-        return counter.before(1), closes, in_gap
+        return opens, closes, in_gap
+
+    def _overhead(self, opens: Value, closes: Value, mode: Value, next_mode: Value) -> Value:
+        """Return how many bits of a beat are flags or spare, and so none of the frame's."""
+        width = self.width
+        in_last = constant(mode, [width - tail for tail in _tail_bits(width, self.sizes)])
+        in_first = [width - bits + FLAG_BITS if bits <= width else 1 for bits in self.sizes]
+        in_others = self.wire("closing_bits", Mux(closes, in_last, 0))
+        return self.wire("overhead_bits", Mux(opens, constant(next_mode, in_first), in_others))
 
     def _with_flags(
         self, piece: Value, opens: Value, closes: Value, begins: Value, ends: Value, mode: Value
@@ -85,8 +112,8 @@ class Framer(Core):
 
         closing = choice(mode, _tail_bits(self.width, self.sizes), closing_beat)
         closing = self.wire("closing_beat", closing)
-        top_bit = Mux(opens, begins, piece[-1])
-        return Mux(closes, closing, Cat(piece[:-1], top_bit))
+        beat = self.wire("unopened_beat", Mux(closes, closing, piece))
+        return Cat(beat[:-1], self.wire("top_bit", Mux(opens, begins, beat[-1])))
 
     def build(self) -> Timing:
         m = self.m
@@ -94,15 +121,25 @@ class Framer(Core):
         marker = EndMarker(self, flags_holes=False)
         moves = Signal()
         mode = register("codeword_mode", "The mode of the codeword under way.", len(marker.mode))
-        opens, closes, in_gap = self._count_beats(moves, mode)
+        next_mode = Signal(len(mode), name="next_mode")
+        skips: Value = Const(0, 1)
+        if self.padding:
+            skips = register("skips", "The padding before a frame is dropped now.", init=1)
+        steps = self.wire("steps", moves & ~skips)
+        opens, closes, in_gap = self._count_beats(steps, mode, next_mode)
 
-        # A flag takes the place of a bit of the frame, and the gap takes none of the frame's bits.
-        after_tail = constant(mode, [width - tail for tail in _tail_bits(width, self.sizes)])
-        overhead = self.wire("overhead_bits", Mux(closes, after_tail, opens))
-        pointer = BitPointer(self, width, self.wire("vacant_bits", Mux(in_gap, width, overhead)))
+        # The gap takes none of the frame's bits, and the padding is a piece that is not given.
+        overhead = self._overhead(opens, closes, mode, next_mode)
+        vacant = self.wire("vacant_bits", Mux(in_gap, width, overhead))
+        if self.padding:
+            vacant = self.wire("unread_bits", Mux(skips, width - self.padding, vacant))
+        pointer = BitPointer(self, width, vacant)
         if len(mode):
-            opening_mode = Mux(pointer.bits_left == 0, marker.mode, marker.earlier_mode)
-            m.d.sync += mode.eq(Mux(moves & opens, opening_mode, mode))
+            in_new_word = self.wire(
+                "begins_in_new_word", (pointer.bits_left == 0) & marker.has_word
+            )
+            m.d.comb += next_mode.eq(Mux(in_new_word, marker.mode, marker.earlier_mode))
+            m.d.sync += mode.eq(Mux(moves & opens, next_mode, mode))
         m.d.comb += moves.eq(self.enable & (marker.has_word | ~pointer.needs_word))
 
         zeros = register(
@@ -119,6 +156,8 @@ class Framer(Core):
             m.d.sync += zeros.eq(Mux(marker.has_mark, width - 1, marker.zeros))
         with m.If(moves & in_gap):
             m.d.sync += begins.eq(ends)
+        if self.padding:
+            m.d.sync += skips.eq(Mux(moves, in_gap & ends, skips))
 
         last = Timed("closes", closes)
         timed_mode = Timed("mode", mode, 1)
@@ -133,8 +172,9 @@ class Framer(Core):
             Timed("ends_frame", ends, 1, 2),
             timed_mode,
         )
-        valid = Timed("valid", moves & ~in_gap, reset=True)
-        latency = self.send(self.o, valid, data, last, *passed_on(timed_mode))
+        valid = Timed("valid", steps & ~in_gap, reset=True)
+        stage = self.send(self.o, valid, data, last, *passed_on(timed_mode))
+        latency = marker.latency + (1 if self.padding else 0) + stage
         return Timing(latency, max(_beat_counts(width, self.sizes)) + 1)
 
 
@@ -198,10 +238,15 @@ class Deframer(Core):
         mode = mode_of(i).value
         tails = _tail_bits(width, self.sizes)
         opens = writer.before(2)
-        tail = choice(mode, tails, lambda n: Cat(Const(0, width - n), data[width - n :]))
-        tail = self.wire("closing_payload", tail)
+
+        def closing(bits: int) -> Value:
+            stop = width - 1 if bits <= width else width
+            start = width - (bits - 1) % width
+            return Cat(Const(0, width - stop + start), data[start:stop])
+
+        tail = self.wire("closing_payload", choice(mode, self.sizes, closing))
         opening = Cat(Const(0, 1), data[:-1])
-        payload = self.wire("payload", Mux(opens, opening, Mux(closes, tail, data)))
+        payload = self.wire("payload", Mux(closes, tail, Mux(opens, opening, data)))
 
         begins = register("begins_frame", "The latest codeword's opening flag.", reset_less=True)
         ends = register("ends_frame", "The latest codeword's closing flag.", reset_less=True)
@@ -251,8 +296,9 @@ class Deframer(Core):
         at_final = self.wire(
             "at_final", reader.number == final_beat if len(mode) else reader.is_last
         )
-        tail = constant(mode, _tail_bits(width, self.sizes), width.bit_length())
-        size = self.wire("size", Mux(reader.before(2), width - 1, Mux(at_final, tail, width)))
+        tails = [bits - FLAG_BITS if bits <= width else (bits - 1) % width for bits in self.sizes]
+        tail = constant(mode, tails, width.bit_length())
+        size = self.wire("size", Mux(at_final, tail, Mux(reader.before(2), width - 1, width)))
         gives = buffer.read.value & Mux(at_spare, received.begins_frame & in_frame, giving)
         stage = self.send(
             self.o,

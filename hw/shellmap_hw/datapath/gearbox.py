@@ -4,21 +4,27 @@ On the side of the bytes, the first is lowest and `keep` has a bit for each. In 
 bit is highest. A frame's bits are followed by the end mark, a single 1, and then by zeros.
 
 For a family, `sizes` has a block's bits in each mode. A block lies in its field's low bits.
+
+In a modem, the first `padding` bits of each frame of bytes only make its header a whole beat, and
+are in no block.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.model.bits import width_of
-from shellmap_hw.lib.buffers import OutputBuffer
 from shellmap_hw.lib.core import Core, Timing
-from shellmap_hw.lib.logic import fit, shift
-from shellmap_hw.lib.modes import by_mode, choice, constant, mode_field, mode_of, passed_on
-from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.logic import any_of, carry_cost, fit
+from shellmap_hw.lib.modes import by_mode, constant, mode_field, mode_of, passed_on
+from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.shifting import lanes_from
 from shellmap_hw.lib.unit import Context
+
+from .keep import count_of_leading, has_hole, legal_keep, unbroken
 
 
 def _swap_bytes(word: Value) -> Value:
@@ -29,12 +35,6 @@ def _swap_bytes(word: Value) -> Value:
 def kept_bytes(data: Value, keep: Value) -> Value:
     """Return the data with zeros in each byte whose bit of `keep` is low."""
     return Cat(Mux(flag, data.word_select(k, 8), 0) for k, flag in enumerate(keep))
-
-
-def legal_keep(keep: Value, last: Value) -> Value:
-    """Return `keep` as it should be: all ones, or on a `last` beat, ones up to its first zero."""
-    unbroken = Cat(keep[: k + 1].all() for k in range(len(keep)))
-    return Mux(last, unbroken, (1 << len(keep)) - 1)
 
 
 def byte_fields(context: Context, width: int) -> dict[str, int]:
@@ -54,40 +54,52 @@ class EndMarker:
         has_mark: An earlier word of this frame had the mark.
         mode, earlier_mode: A family's mode for `word`, and for the word before it.
         zeros: If `word` has the mark, how many bits follow the mark in it.
+        latency: The clocks from a beat on the core's input until it is `word`.
     """
 
     def __init__(self, core: Core, *, flags_holes: bool) -> None:
         self._core = core
         i = core.i
+        # The logic on `keep` has a pipeline of its own, which moves whenever the input may.
+        front = Pipeline(core, core.context, i.ready)
+        given_keep = legal_keep(front, i) if flags_holes else Timed("given_keep", i.payload.keep)
+        lacking = front.step("follows_unkept", 0, lambda x: ~x[:-1][::-1], given_keep)
+        aligned, self.latency, _ = front.align(
+            1,
+            Timed("offered", i.valid, reset=True),
+            Timed("given_data", i.payload.data),
+            Timed("given_last", i.payload.last),
+            mode_of(i).named("given_mode"),
+            given_keep,
+            count_of_leading(front, "bytes_after_mark", lacking),
+            has_hole(front, i) if flags_holes else Timed("never", Const(0, 1)),
+        )
+        valid, data, self._last, self.mode, offered, after_mark, is_holed = aligned
+
         self._padding = register("padding", "All the frame's bytes are in, so zeros follow.")
         self.has_mark = register("has_mark", "An earlier word of this frame had the end mark.")
-        self.has_word = core.wire("has_word", self._padding | i.valid)
-
-        offered = i.payload.keep
+        self.has_word = core.wire("has_word", self._padding | valid)
         self._had_hole: Value | None = None
         self._has_hole: Value = Const(0, 1)
         if flags_holes:
-            offered = core.wire("legal_keep", legal_keep(i.payload.keep, i.payload.last))
             self._had_hole = register("had_hole", "An earlier beat had a hole in its keep.")
-            is_hole = ~self._padding & (offered != i.payload.keep)
-            self._has_hole = core.wire("has_hole", self._had_hole | is_hole)
+            self._has_hole = core.wire("has_hole", self._had_hole | ~self._padding & is_holed)
         keep = core.wire("keep", Mux(self._padding, 0, offered))
+        self._is_full = keep[-1]
 
         # The mark goes into the first byte that is not kept.
         first_unkept = ~keep & Cat(Const(1, 1), keep[:-1])
-        self._marks = core.wire("mark_lanes", Mux(self.has_mark, 0, first_unkept))
-        given = core.split("bytes", i.payload.data, len(keep))
+        marks = core.wire("mark_lanes", Mux(self.has_mark, 0, first_unkept))
+        given = core.split("bytes", data, len(keep))
         marked = [
             Mux(is_kept, byte, Cat(Const(0, 6), mark & self._has_hole, mark))
-            for is_kept, byte, mark in zip(keep, given, self._marks, strict=True)
+            for is_kept, byte, mark in zip(keep, given, marks, strict=True)
         ]
         self.word = core.wire("marked_word", _swap_bytes(Cat(marked)))
-        is_empty = (~is_kept & ~mark for is_kept, mark in zip(keep, self._marks, strict=True))
-        empty_bytes = core.wire("empty_bytes", sum(is_empty, Const(0, 1)))
+        empty_bytes = core.wire("empty_bytes", Mux(self._padding, len(keep) - 1, after_mark))
         # There are 8 zeros in each empty byte, and 7 in the mark's, or 6 if the mark is 11.
         self.zeros = Cat(~self._has_hole, Const(3, 2), empty_bytes)
 
-        self.mode = mode_of(i).value
         self.earlier_mode = self.mode
         if len(self.mode):
             self.earlier_mode = register("earlier_mode", "The latest word's mode.", len(self.mode))
@@ -100,15 +112,15 @@ class EndMarker:
         wants = core.wire("wants_word", wants)
         restarts = core.wire("restarts_frame", restarts)
         takes = core.wire("takes_word", wants & self.has_word)
-        m.d.comb += core.i.ready.eq(wants & ~self._padding)
+        m.d.comb += core.i.ready.eq(core.wire("ready", wants & ~self._padding))
         with m.If(restarts):
             m.d.sync += self._padding.eq(0)
             m.d.sync += self.has_mark.eq(0)
             if self._had_hole is not None:
                 m.d.sync += self._had_hole.eq(0)
         with m.Elif(takes):
-            m.d.sync += self._padding.eq(self._padding | core.i.payload.last)
-            m.d.sync += self.has_mark.eq(self.has_mark | self._marks.any())
+            m.d.sync += self._padding.eq(self._padding | self._last)
+            m.d.sync += self.has_mark.eq(self.has_mark | ~self._is_full)
             if self._had_hole is not None:
                 m.d.sync += self._had_hole.eq(self._has_hole)
             if len(self.mode):
@@ -121,7 +133,7 @@ class _NextBlock(NamedTuple):
     Attributes:
         has_room, fills: Whether that block needs another word, and whether one completes it.
         change: A word's bits less the block's.
-        size: The block's bits.
+        size: The block's bits, if it needs no word.
     """
 
     has_room: Value
@@ -141,8 +153,11 @@ class GearboxIn(Core):
         o: Out. `data` (the largest of `sizes`), `last` (1) and a family's `mode`.
     """
 
-    def __init__(self, context: Context, width: int, sizes: Sequence[int]) -> None:
+    def __init__(
+        self, context: Context, width: int, sizes: Sequence[int], padding: int = 0
+    ) -> None:
         self.width = width
+        self.padding = padding
         self.sizes = sizes
         self.bits = max(sizes)
         job = f"Packs {width}-bit words into blocks of {self.bits} bits, "
@@ -171,14 +186,35 @@ class GearboxIn(Core):
         following = self.wire("next_mode", Mux(is_empty, marker.mode, begun))
         self.m.d.sync += mode.eq(Mux(self.enable & (~is_empty | marker.has_word), following, mode))
 
-        size = self.wire("size", constant(begun, sizes))
-        has_room = self.wire("has_room", surplus < size) if min(sizes) < width else Const(1, 1)
+        # Only a block that begins in the latest word, after a whole one, can be whole too.
+        size = self.wire("size", constant(marker.earlier_mode, sizes))
+        has_room: Value = Const(1, 1)
+        if min(sizes) < width:
+            has_room = self.wire("has_room", ~gives | (surplus < size))
         beyond_a_word = constant(begun, [max(n - width, 0) for n in sizes], len(surplus))
         beyond_a_word = self.wire("size_beyond_a_word", beyond_a_word)
         fits_in_a_word = constant(marker.mode, [int(n <= width) for n in sizes], 1)
         fills = self.wire("fills", Mux(is_empty, fits_in_a_word, surplus >= beyond_a_word))
         change = self.wire("change", constant(following, [width - n for n in sizes], len(surplus)))
         return _NextBlock(has_room, fills, change, size)
+
+    def _past_padding(
+        self, mode: Value, takes: Value, ends: Value, fills: Value, surplus: Value
+    ) -> tuple[Value, Value]:
+        """Return whether a word completes a block, and the surplus that it leaves.
+
+        They are as given, except for a frame's first word, which has fewer bits.
+        """
+        bits = self.width - self.padding
+        opens = register("opens", "The next word is its frame's first.", init=1)
+        with self.m.If(self.enable):
+            self.m.d.sync += opens.eq(ends | opens & ~takes)
+        first_fills = constant(mode, [int(size <= bits) for size in self.sizes], 1)
+        left = [bits - size if size <= bits else bits for size in self.sizes]
+        return (
+            self.wire("word_fills", Mux(opens, first_fills, fills)),
+            self.wire("word_leaves", Mux(opens, constant(mode, left, len(surplus)), surplus)),
+        )
 
     def build(self) -> Timing:
         m = self.m
@@ -209,14 +245,18 @@ class GearboxIn(Core):
             has_room, fills, change, size = self._next_block(surplus)
         takes = self.wire("takes", has_room & marker.has_word)
         marker.step(self.enable & has_room & ~ends, self.enable & ends)
+        # Every sum and comparison starts from `surplus`, so that none has to wait for another.
+        with_word = Mux(fills, surplus + change, surplus + width)
+        if self.padding:
+            with_word = self.wire("with_whole_word", with_word)[: len(surplus)]
+            fills, with_word = self._past_padding(marker.mode, takes, ends, fills, with_word)
         with m.If(self.enable):
-            # Every sum and comparison starts from `surplus`, so that none has to wait for another.
             with m.If(ends):
                 m.d.sync += gives.eq(0)
                 m.d.sync += surplus.eq(0)
             with m.Elif(takes):
                 m.d.sync += gives.eq(fills)
-                m.d.sync += surplus.eq(Mux(fills, surplus + change, surplus + width))
+                m.d.sync += surplus.eq(with_word)
             with m.Else():
                 m.d.sync += gives.eq(~has_room)
                 m.d.sync += surplus.eq(Mux(has_room, surplus, surplus - size))
@@ -225,32 +265,40 @@ class GearboxIn(Core):
                 m.d.sync += zeros.eq(Mux(marker.has_mark, zeros + width, marker.zeros))
 
         amount = Timed("surplus", surplus[: width_of(width)], 0, 4)
-        block = shift(self.pipe, "block", Timed("buffer", buffer), amount, bits)
+        block = lanes_from(self.pipe, "block", Timed("buffer", buffer), amount, 1, bits)
         timed_mode = Timed("mode", mode)
         if len(mode):
             block = by_mode(self.pipe, "sized", timed_mode, self.sizes, lambda n, x: x[:n], block)
         valid = Timed("gives", gives, 0, 2, reset=True)
         last = Timed("ends_frame", ends, 0, 4)
-        return Timing(1 + self.send(self.o, valid, block, last, *passed_on(timed_mode)), 1)
+        stage = self.send(self.o, valid, block, last, *passed_on(timed_mode))
+        return Timing(marker.latency + 1 + stage, 1)
 
 
 class GearboxOut(Core):
-    """Unpacks blocks into frames of bytes, and drops each frame's end mark and padding.
+    """Unpacks blocks into frames of bytes, and drops each frame's end mark and the zeros after it.
 
-    A word leaves the top of a buffer once a bit follows it, which may be the end mark.
+    A shifter moves each block to its place in a buffer. A word leaves the top of that once a bit
+    follows it, which may be the end mark.
 
     Ports:
         i: In. `data` (the largest of `sizes`), `last` (1), `invalid` (1) and a family's `mode`. If
             the core is `sized`, `size` takes the place of `mode`. Only that many of the top bits of
-            `data` count then, and the others must be zeros.
+            `data` count then, and the others must be zeros. A frame's first block is never empty.
         o: Out. `data` (`width` bits), `last` (1), `invalid` (1, with `last`, for a damaged frame)
             and `keep` (1 for each byte).
     """
 
     def __init__(
-        self, context: Context, width: int, sizes: Sequence[int], sized: bool = False
+        self,
+        context: Context,
+        width: int,
+        sizes: Sequence[int],
+        padding: int = 0,
+        sized: bool = False,
     ) -> None:
         self.width = width
+        self.padding = padding
         self.sizes = sizes
         self.sized = sized
         self.bits = bits = max(sizes)
@@ -261,80 +309,134 @@ class GearboxOut(Core):
         words = {"data": width, **flags, "keep": width // 8}
         super().__init__(context, job, {"i": blocks}, {"o": words})
 
-    def _left_aligned(self) -> Any:
-        """Return a family's blocks a clock later, at the top of their field, with a `size`."""
+    def _left_aligned(self, front: Pipeline) -> tuple[Timed, Value]:
+        """Return the block on `i` at the top of its field, and its size."""
+        i = self.i
+        block = Timed("given_block", i.payload.data)
+        if self.sized:
+            return block, i.payload.size
+
+        def raised(size: int, data: Value) -> Value:
+            return Cat(Const(0, self.bits - size), data[:size])
+
+        mode = mode_of(i)
+        block = by_mode(front, "left_aligned", mode, self.sizes, raised, block)
+        return block, self.wire("block_size", constant(mode.value, self.sizes))
+
+    def _in_place(self, front: Pipeline, block: Timed, size: Value) -> tuple[Timed, Timed]:
+        """Return the block as it is to lie in the buffer, and how many words may then leave.
+
+        Its place follows from the sizes of the blocks before it, and so is known ahead of time.
+        """
         m = self.m
         i = self.i
-        bits = self.bits
-        mode = i.payload.mode
-        fields = {"data": bits, "last": 1, "invalid": 1, "size": bits.bit_length()}
-        buffer = self.place("raised", OutputBuffer(fields, back_pressure=True))
-        block = choice(mode, self.sizes, lambda n: Cat(Const(0, bits - n), i.payload.data[:n]))
-        block = self.wire("left_aligned", block)
-        size = self.wire("block_size", constant(mode, self.sizes))
-        m.d.comb += buffer.i.payload.eq(Cat(block, i.payload.last, i.payload.invalid, size))
-        m.d.comb += buffer.i.valid.eq(i.valid & buffer.i.ready)
-        m.d.comb += i.ready.eq(buffer.i.ready)
-        return buffer.o
+        place = register(
+            "latest_place",
+            "How many bits of its word come before the frame's latest bit.",
+            range(self.width),
+            init=max(self.padding - 1, 0),
+        )
+        accepts = self.wire("accepts", i.valid & i.ready)
+        has_bits: Value = Const(1, 1)
+        if not self.padding:
+            has_bits = register("has_bits", "The frame has begun, and so has a latest bit.")
+            m.d.sync += has_bits.eq(Mux(accepts, ~i.payload.last, has_bits))
+        most = (self.width - 1 + self.bits) // self.width
+        end_bits = len(place) + most.bit_length()
+        # Before a frame's first bit, the latest is number -1.
+        latest = self.wire("latest_bit", Mux(has_bits, place, (1 << end_bits) - 1))
+        end = self.wire("last_bit", fit(latest + size, end_bits))
+        with m.If(accepts):
+            m.d.sync += place.eq(Mux(i.payload.last, place.init, end))
+
+        def lowered(bits: int, value: Value, is_moved: Value) -> Value:
+            return Mux(is_moved, value, Cat(Const(0, bits), value))
+
+        block = front.step(
+            "after_latest", 0.75, partial(lowered, 1), block, Timed("has_bits", has_bits)
+        )
+        amount = Timed("latest_place", place)
+        for k in range(len(amount)):
+            block = front.step(f"placed{k}", 0.75, partial(lowered, 1 << k), block, amount[k])
+        return block, Timed("whole_words", end[len(place) :], 0, carry_cost(len(end)))
 
     def build(self) -> Timing:
         m = self.m
-        pipe = self.pipe
-        bits = self.bits
+        i = self.i
         width = self.width
-        has_modes = len(mode_of(self.i)) > 0
-        i = self._left_aligned() if has_modes else self.i
-        block = i.payload.data
-        size = i.payload.size if self.sized or has_modes else bits
-        buffer = register("buffer", "The bits that wait, with the oldest highest.", bits + width)
-        fill = register("fill", "How many bits wait in the buffer.", range(bits + width + 1))
+        # The shifter has a pipeline of its own, which moves whenever the input may.
+        front = Pipeline(self, self.context, i.ready)
+        block, size = self._left_aligned(front)
+        (valid, last, invalid, has_ones, placed, words), wait, _ = front.align(
+            1,
+            Timed("offered", i.valid, reset=True),
+            Timed("given_last", i.payload.last),
+            Timed("given_invalid", i.payload.invalid),
+            any_of(front, "has_ones", block),
+            *self._in_place(front, block, size),
+        )
+
+        buffer = register("buffer", "The bits that wait, with the oldest highest.", len(placed))
+        waiting = register(
+            "waiting", "How many words in the buffer have a bit after them.", len(words)
+        )
         draining = register("draining", "The frame's last block is in the buffer.")
         damaged = register("damaged", "The frame had an invalid block, or has no end mark.")
-
-        gives = self.wire("gives", draining | (fill > width))
-        ends = self.wire("ends_frame", draining & (buffer[: -width - 1] == 0))
-        fill_left = self.wire("fill_left", fit(Mux(gives, fill - width, fill), len(fill)))
+        gives = self.wire("gives", draining | waiting.any())
+        ends = self.wire("ends_frame", draining & ~buffer[: -width - 1].any())
         moved_up = Cat(Const(0, width), buffer)[: len(buffer)]
         buffer_left = self.wire("buffer_left", Mux(gives, moved_up, buffer))
-        m.d.comb += i.ready.eq(self.wire("ready", self.enable & ~draining & (fill_left <= width)))
-        takes = self.wire("takes", i.valid & i.ready)
-        placed = self.wire("placed", Cat(Const(0, width), block) >> fill_left[: width.bit_length()])
-        lacks_mark = self.wire("lacks_mark", i.payload.last & (block == 0))
+        has_room = self.wire("has_room", ~draining & ~waiting[1:].any())
+        takes = self.wire("takes", valid & has_room)
+        # Blocks that come at their own pace must not wait behind an empty stage of the shifter.
+        may_shift = has_room | ~valid if wait else has_room
+        m.d.comb += i.ready.eq(self.wire("ready", self.enable & may_shift))
+        arriving = self.wire("arriving", Mux(takes, placed, 0))
+        filled = self.wire("filled_buffer", buffer_left | arriving)
         with m.If(self.enable):
-            m.d.sync += buffer.eq(buffer_left)
-            m.d.sync += fill.eq(fill_left)
-            with m.If(ends):
-                m.d.sync += [each.eq(0) for each in (buffer, fill, draining, damaged)]
-            with m.If(takes):
-                m.d.sync += buffer.eq(buffer_left | placed)
-                m.d.sync += fill.eq(fill_left + size)
-                m.d.sync += draining.eq(i.payload.last)
-                m.d.sync += damaged.eq(damaged | i.payload.invalid | lacks_mark)
+            m.d.sync += buffer.eq(filled)
+            with m.If(ends):  # Only the end mark can be left in the buffer.
+                m.d.sync += [each.eq(0) for each in (buffer[-1], waiting, draining, damaged)]
+            with m.Elif(takes):
+                m.d.sync += waiting.eq(words)
+                m.d.sync += draining.eq(last)
+                m.d.sync += damaged.eq(damaged | invalid | last & ~has_ones)
+            with m.Elif(waiting.any()):
+                m.d.sync += waiting.eq(waiting - 1)
 
         fields = self._trimmed(
-            pipe.register(Timed("top", buffer[-width - 1 :])),
-            pipe.register(Timed("last", ends)),
-            pipe.register(Timed("damaged", damaged)),
+            Timed("top", buffer[-width - 1 :]), Timed("last", ends, 0, 4), Timed("damaged", damaged)
         )
         stage = self.send(self.o, Timed("gives", gives, reset=True), *fields)
-        return Timing(stage + (2 if has_modes else 1), 1)
+        return Timing(wait + 1 + stage, 1)
 
     def _trimmed(self, top: Timed, last: Timed, damaged: Timed) -> list[Timed]:
-        """Return the output's fields. `top` is a word, and below it the bit that follows it."""
+        """Return the output's fields. `top` is a word, and below it the bit that follows it.
+
+        A byte is data if a 1 comes after it. Until `keep`, the flags have the last byte lowest.
+        """
         pipe = self.pipe
-        first_bits = range(self.width, 0, -8)  # where each byte begins in `top`
+        starts = range(1, self.width, 8)  # where each byte has its lowest bit in `top`
 
-        def kept(top: Value, last: Value) -> Value:  # A byte is data if a 1 comes after it.
-            is_data = (~last | top[: at - 7].any() for at in first_bits)
-            return Cat(self.wire(f"keeps_byte{k}", flag) for k, flag in enumerate(is_data))
+        def low_ones(top: Value) -> Value:
+            each = (top[at : at + 7].any() for at in starts)
+            return Cat(self.wire(f"has_low_ones{k}", flag) for k, flag in enumerate(each))
 
-        def is_invalid(top: Value, keep: Value, last: Value, damaged: Value) -> Value:
-            stray_ones = Cat(~keep[k] & top[at - 7 : at].any() for k, at in enumerate(first_bits))
-            return last & (damaged | self.wire("mark_is_misplaced", stray_ones.any()))
+        def next_is_zero(top: Value, has_low_ones: Value) -> Value:
+            first_bits = self.wire("next_first_bit", Cat(top[at - 1] for at in starts))
+            return ~(first_bits | Cat(Const(0, 1), has_low_ones[:-1]))
 
-        keep = pipe.step("keep", 3, kept, top, last)
+        def kept(only_zeros: Value, last: Value) -> Value:
+            return self.wire("is_data", Mux(last, ~only_zeros, (1 << len(starts)) - 1))[::-1]
+
+        has_low_ones = pipe.step("has_low_ones", 1.5, low_ones, top)
+        before_zeros = pipe.step("next_is_zero", 0.5, next_is_zero, top, has_low_ones)
+        only_zeros = unbroken(pipe, "only_zeros_follow", before_zeros)
+        keep = pipe.step("keep", 0.5, kept, only_zeros, last)
         data = pipe.step(
             "data", 1, lambda x, flags: kept_bytes(_swap_bytes(x[1:]), flags), top, keep
         )
-        invalid = pipe.step("invalid", 2, is_invalid, top, keep, last, damaged)
+        stray_ones = pipe.step("stray_ones", 0.5, Value.__and__, only_zeros, has_low_ones)
+        misplaced = any_of(pipe, "mark_is_misplaced", stray_ones)
+        invalid = pipe.step("invalid", 1, lambda a, b, c: a & (b | c), last, damaged, misplaced)
         return [data, last, invalid, keep]

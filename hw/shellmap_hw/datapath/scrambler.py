@@ -9,12 +9,16 @@ from shellmap.link.encapsulation import WordPackets
 from shellmap.link.framing import WHITENING_BITS
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
+from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.modes import choice, constant, mode_field, mode_of
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context
 
 from .framer import closing_places
+
+#: Up to so many bits are scrambled run after run, which takes the fewest LUTs.
+_MOST_IN_RUNS = 4 * NEAR
 
 
 class Scrambler(Core):
@@ -61,6 +65,9 @@ class Scrambler(Core):
 
         Bits outside any `mask` are taken to be on the line already, and pass unchanged.
         """
+        is_wide = min(self.bits, self.context.architecture.gearbox) > _MOST_IN_RUNS
+        if is_wide and not self.undoes:
+            return self._by_doubling(word, line, mask)
         runs: list[Value] = []  # A run of NEAR bits depends only on the bits before it.
         for high in range(self.bits, 0, -NEAR):
             run = word[max(high - NEAR, 0) : high]
@@ -72,6 +79,26 @@ class Scrambler(Core):
             sent = run if self.undoes else result
             line = self.wire("line", Cat(sent, line)[:FAR])
         return Cat(runs), line
+
+    def _by_doubling(self, word: Value, line: Value, mask: Value | None) -> tuple[Value, Value]:
+        """Scramble as `_runs` does, in a depth of logic that grows with the word's logarithm.
+
+        To divide by the polynomial is to multiply by it, by its square, and so on. Squaring only
+        doubles its two delays.
+        """
+
+        def taps(bits: Value, near: int, far: int) -> Value:
+            return self.wire("taps", fit(bits[near:], self.bits) ^ fit(bits[far:], self.bits))
+
+        line_above = self.wire("line_above", Cat(Const(0, self.bits), line))
+        added = taps(line_above, NEAR, FAR)
+        if mask is not None:  # Outside the mask, the division takes off again what is added here.
+            added = self.wire("added", added & mask | taps(word, NEAR, FAR) & ~mask)
+        result = self.wire("dividend", word ^ added)
+        for doubling in range(((self.bits - 1) // NEAR).bit_length()):
+            more = taps(result, NEAR << doubling, FAR << doubling)
+            result = self.wire(f"divided{doubling}", result ^ more)
+        return result, self.wire("line", result[:FAR])
 
     def _in_mode(self, word: Value, line: Value, mode: Value) -> tuple[Value, Value]:
         """Do as `_runs`, for a word of the mode's size. The line's bits are put just above it."""
@@ -203,9 +230,9 @@ class CodewordScrambler(Scrambler):
         closing_parity: Value,
     ) -> Value:
         """Return `result`, with any flag taken from `word` and whitened by the parity beside it."""
-        opening = Cat(Const(0, len(word) - 1), opens)
-        closing = constant(mode, [1 << at for at in self.flag_places], len(result))
-        is_flag = self.wire("is_flag", Mux(closes, closing, opening))
-        parity = self.wire("flag_parity", Mux(closes, closing_parity, opening_parity))
-        flag = self.wire("whitened_flag", Mux(parity, ~word, word) & is_flag)
-        return result & ~is_flag | flag
+        places = constant(mode, [1 << at for at in self.flag_places], len(result))
+        is_flag = self.wire("is_closing_flag", Mux(closes, places, 0))
+        flag = self.wire("closing_flag", Mux(closing_parity, ~word, word) & is_flag)
+        closed = self.wire("closed", result & ~is_flag | flag)
+        top_bit = self.wire("opened", Mux(opens, word[-1] ^ opening_parity, closed[-1]))
+        return Cat(closed[:-1], top_bit)

@@ -33,9 +33,12 @@ def bytes_in(frame: Sequence[Beat], width: int) -> tuple[bytes, bool]:
     return data[: len(data) - size + count], bool(has_hole)
 
 
-def mode_at(frame: Sequence[Beat], width: int) -> Callable[[int], int]:
-    """Return what gives the mode at a bit of a frame. Its end mark has that of its last beat."""
-    return lambda bit: frame[min(bit // width, len(frame) - 1)].user
+def mode_at(frame: Sequence[Beat], width: int, padding: int = 0) -> Callable[[int], int]:
+    """Return what gives the mode at a bit of a frame. Its end mark has that of its last beat.
+
+    The bits are counted from the end of so many of `padding`.
+    """
+    return lambda bit: frame[min((padding + bit) // width, len(frame) - 1)].user
 
 
 def in_modes(frame: Sequence[Beat], modes: Sequence[int], random: Random) -> list[Beat]:

@@ -75,7 +75,7 @@ def test_the_signer_joins_its_inputs_without_a_path(tmp_path, flags):
     ("module", "old", "new"),
     [
         ("deshaper", r"if \(rst\) ends_s3 <= 1'b0;\s+else ", ""),
-        ("gearbox_out", r"\|top_s2\[7:1\]", "|{top_s2[7], top_s2[5:1]}"),
+        ("gearbox_out", r"ones0 = \|buffer\[46:40\]", "ones0 = |{buffer[46], buffer[44:40]}"),
     ],
     ids=["one stage keeps its block through a reset", "one place of a bad end mark is not seen"],
 )

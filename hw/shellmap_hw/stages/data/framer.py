@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shellmap.datapath.gearbox import after_zeros
 from shellmap.link import framing
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
@@ -24,17 +25,21 @@ from shellmap_hw.traffic.streams import Stream
 from .codewords import CodewordData, CodewordDataStage
 from .gearbox import unpacked
 
+#: Each of a codeword's flags is whitened by payload bits of its own.
+_LEAST_BITS = framing.FLAG_BITS * (1 + framing.WHITENING_BITS) + 1
+
 
 class FramerStage(CodewordDataStage):
     """It puts each packet of bytes into the data bits of codewords, between their flags."""
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
         super().__init__("framer", link, architecture, receives=False)
-        if min(self.sizes) <= 2 * self.width:
+        if min(self.sizes) < _LEAST_BITS:
             raise ShellmapError(
-                f"a codeword's {min(self.sizes)} data bits are too few for beats of {self.width}; "
-                "use a longer code or --interleaver, or --gearbox 8"
+                f"a codeword's {min(self.sizes)} data bits are too few for its two flags; "
+                "use a longer code or --interleaver"
             )
+        self.padding = 8 * link.header.padding(self.width)
         packets = Stream("s_axis", self.width, "packets", keep=True).with_mode(self.design)
         self.streams = packets, self.data_stream("m_axis")
 
@@ -42,7 +47,7 @@ class FramerStage(CodewordDataStage):
         return [self.framing_sentence()]
 
     def make_core(self, context: Context) -> Core:
-        return Framer(context, self.width, self.sizes)
+        return Framer(context, self.width, self.sizes, self.padding)
 
     @property
     def cadence(self) -> Cadence:
@@ -50,7 +55,8 @@ class FramerStage(CodewordDataStage):
 
     def _codewords(self, packet: Sequence[Beat]) -> list[CodewordData]:
         data, _ = bytes_in(packet, self.width)
-        mode = mode_at(packet, self.width)
+        data = data[self.padding // 8 :]
+        mode = mode_at(packet, self.width, self.padding)
         codewords = framing.to_codewords(data, lambda bit: entry_for(self.sizes, mode(bit)))
         return [CodewordData(bits, mode(first)) for first, bits in codewords.items()]
 
@@ -132,13 +138,15 @@ class PayloadGearboxStage(CodewordDataStage):
         super().__init__("gearbox_out", link, architecture, receives=True)
         packets = Stream("m_axis", self.width, "packets", user="it is damaged", keep=True)
         self.streams = _payload_stream("s_axis", self.width), packets
+        self.padding = 8 * link.header.padding(self.width)
 
     def make_core(self, context: Context) -> Core:
-        return GearboxOut(context, self.width, [self.width], sized=True)
+        return GearboxOut(context, self.width, [self.width], self.padding, sized=True)
 
     def _needs(self, beat: int) -> int:
         """A word waits for the bit after it, which may be the end mark."""
-        codewords, place = divmod((beat + 1) * self.width, self.words.bits - framing.FLAG_BITS)
+        bit = (beat + 1) * self.width - self.padding
+        codewords, place = divmod(bit, self.words.bits - framing.FLAG_BITS)
         return codewords * self.beats + (1 + place) // self.width
 
     def departure(self, arrival: Clock) -> Clock:
@@ -149,5 +157,6 @@ class PayloadGearboxStage(CodewordDataStage):
         for packet in frames_of(sent["s_axis"]):
             rows = to_bits([beat.data for beat in packet], self.width)
             pieces = [row[: beat.user >> 1] for row, beat in zip(rows, packet, strict=True)]
-            beats += unpacked(pieces, self.width, any(beat.user & 1 for beat in packet))
+            in_doubt = any(beat.user & 1 for beat in packet)
+            beats += unpacked(after_zeros(pieces, self.padding), self.width, in_doubt)
         return {"m_axis": beats}

@@ -14,6 +14,7 @@ from shellmap.model.family import bits_text
 from shellmap_hw.datapath.gearbox import GearboxIn, GearboxOut
 from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context
+from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus
 from shellmap_hw.stages.timing import Cadence, Clock, streaming
 from shellmap_hw.stages.toplevel import Toplevel
@@ -30,9 +31,17 @@ from shellmap_hw.traffic.bytes import (
 from shellmap_hw.traffic.modes import entry_for
 from shellmap_hw.traffic.streams import Stream, modes_sentence, whole_bytes
 
+from .byte_packets import DecapsulatorStage, EncapsulatorStage
+
 
 class GearboxStage(Toplevel):
-    """A gearbox between words of the architecture's `width`, and blocks of `sizes` bits by mode."""
+    """A gearbox between words of the architecture's `width`, and blocks of `sizes` bits by mode.
+
+    Attributes:
+        padding: The bits at the start of each frame that are in no block. Only packets have any.
+    """
+
+    padding = 0
 
     def __init__(
         self, name: str, link: Link, architecture: Architecture, sizes: Sequence[int]
@@ -46,6 +55,10 @@ class GearboxStage(Toplevel):
         self.width = architecture.gearbox
         self.sizes = sizes
         self.bits = max(sizes)
+
+    def join(self, stages: Sequence[Stage]) -> None:
+        if any(isinstance(stage, EncapsulatorStage | DecapsulatorStage) for stage in stages):
+            self.padding = 8 * self.link.header.padding(self.width)
 
     @property
     def slack(self) -> int:
@@ -77,7 +90,8 @@ class GearboxStage(Toplevel):
     def block_beats(self, frame: Sequence[Beat]) -> list[Beat]:
         """Return the blocks for a frame's beats of bytes, each with its mode as its tuser."""
         data, spoiled = bytes_in(frame, self.width)
-        mode = mode_at(frame, self.width)
+        data = data[self.padding // 8 :]
+        mode = mode_at(frame, self.width, self.padding)
         blocks = gearbox.to_varied_blocks(data, lambda at: entry_for(self.sizes, mode(at)), spoiled)
         beats = [Beat(to_words(bits[None])[0], False, mode(at)) for at, bits in blocks.items()]
         return [*beats[:-1], beats[-1]._replace(last=True)]
@@ -97,14 +111,14 @@ class GearboxInStage(GearboxStage):
         return [*super().packing(), *([mode] if self.design.mode_bits else []), HOLES]
 
     def make_core(self, context: Context) -> Core:
-        return GearboxIn(context, self.width, self.sizes)
+        return GearboxIn(context, self.width, self.sizes, self.padding)
 
     @property
     def cadence(self) -> Cadence:
         return _between(self.width, self.bits)
 
     def needs(self, beat: int) -> int:
-        return ((beat + 1) * self.bits - 1) // self.width
+        return (self.padding + (beat + 1) * self.bits - 1) // self.width
 
     def expected(self, sent: Traffic) -> Traffic:
         frames = frames_of(sent["s_axis"])
@@ -127,7 +141,7 @@ class GearboxOutStage(GearboxStage):
         self.pace = ("m_axis" if self.bits >= self.width else "s_axis", 1)
 
     def make_core(self, context: Context) -> Core:
-        return GearboxOut(context, self.width, self.sizes)
+        return GearboxOut(context, self.width, self.sizes, self.padding)
 
     @property
     def cadence(self) -> Cadence:
@@ -135,14 +149,15 @@ class GearboxOutStage(GearboxStage):
 
     def needs(self, beat: int) -> int:
         """A word also waits for the bit after it, which may be the end mark."""
-        return (beat + 1) * self.width // self.bits
+        return ((beat + 1) * self.width - self.padding) // self.bits
 
     def expected(self, sent: Traffic) -> Traffic:
         beats = []
         for frame in frames_of(sent["s_axis"]):
             rows = zip(to_bits([beat.data for beat in frame], self.bits), frame, strict=True)
             blocks = [row[-entry_for(self.sizes, beat.user >> 1) :] for row, beat in rows]
-            beats += unpacked(blocks, self.width, any(beat.user & 1 for beat in frame))
+            in_doubt = any(beat.user & 1 for beat in frame)
+            beats += unpacked(gearbox.after_zeros(blocks, self.padding), self.width, in_doubt)
         return {"m_axis": beats}
 
     def stimulus(self) -> "_OutStimulus":
@@ -178,7 +193,7 @@ class _Stimulus(Stimulus[GearboxStage]):
         return in_modes(byte_beats(frame, self.top.width), modes, random)
 
     def random_traffic(self, random: Random, count: int) -> Traffic:
-        size = 12 * (self.top.data_bits // 8 + 1)
+        size = max(12 * (self.top.data_bits // 8 + 1), 3 * self.top.width // 8)
         frames = [random.randbytes(random.randrange(size)) for _ in range(count // 6 + 1)]
         return self.traffic(frames, random)
 
