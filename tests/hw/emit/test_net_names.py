@@ -36,6 +36,11 @@ MODEMS = {
         lambda: family("amplitudes"),
         {**LDPC, "code": "648:5/6", "gearbox": 8, "decoder": False},
     ),
+    "a wide family": (lambda: family("amplitudes"), {"gearbox": 128}),
+    "a wide coded family": (
+        lambda: family("amplitudes"),
+        {**LDPC, "code": "648:5/6", "gearbox": 256, "decoder": False},
+    ),
     "a family's words": (lambda: family("ess"), {}),
     "sync": (lambda: family("amplitudes"), {"sync": True, "gearbox": 32, "symbols_per_clock": 3}),
     "any width": (

@@ -85,6 +85,12 @@ def with_our_decoder(number):
     return Hardware.of(small_tree(2, 2), symbols_per_clock=width, code=code, **options)
 
 
+def with_wide_beats(number):
+    """The header's beat has padding, which a gearbox drops, or a framer."""
+    options = [{}, {"code": "648:3/4", "llr_bits": 4}][number]
+    return Hardware.of(small_tree(4, 4), modem=True, adc_bits=8, gearbox=128, **options)
+
+
 def crossings(top, beats):
     """Send the beats without a pause, and return the clocks on which beats go in and come out."""
     core, clocks = top.core, {"s_axis": [], "m_axis": []}
@@ -117,6 +123,7 @@ CASES = [(random_modem, seed) for seed in (0, 1, 4, 2, 5, 6, 7, 9, 12, 28)]
 CASES += [(random_family_modem, seed) for seed in (0, 1)]
 CASES += [(with_a_remainder, number) for number in range(4)]
 CASES += [(with_our_decoder, number) for number in range(2)]
+CASES += [(with_wide_beats, number) for number in range(2)]
 
 
 @pytest.mark.parametrize(("make", "seed"), rtl.quick_and_slow(CASES, 3))

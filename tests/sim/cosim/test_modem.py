@@ -55,6 +55,7 @@ MODEMS = {
         made("svq", "amp4", symbols=4, bits=6),
         "--modem --gearbox 64 --dac-bits 8 --no-back-pressure --external-roms",
     ),
+    "wide beats": (lambda: small_tree(4, 4), "--modem --gearbox 128 --adc-bits 8"),
     "several blocks": (cosets, "--modem --symbols-per-clock 6 --no-back-pressure"),
     "a family": (lambda: family("amplitudes"), PLAIN.replace("gearbox 8", "gearbox 32")),
     "a family's words": (lambda: family("ess"), "--modem --adc-bits 8"),
@@ -177,15 +178,16 @@ def test_the_receiver_never_keeps_an_adc_waiting(small_bundle):
         assert verilog.refusals == 0
 
 
-def test_the_line_is_the_same_whatever_the_widths():
+@pytest.mark.parametrize("code", [{}, {"code": "648:5/6", "adc_bits": 8, "llr_bits": 6}])
+def test_the_line_is_the_same_whatever_the_widths(code):
     def line(width, gearbox):
-        soft = {"code": "648:5/6", "adc_bits": 8, "llr_bits": 6}
         widths = {"symbols_per_clock": width, "gearbox": gearbox}
-        tx = Hardware.of(small_tree(4, 4), modem=True, **widths, **soft).tops["tx"]
+        tx = Hardware.of(small_tree(4, 4), modem=True, **widths, **code).tops["tx"]
         sent = [beat for n in (0, 60, 130) for beat in byte_beats(bytes(range(n)), gearbox)]
         return Line(tx).samples(tx.expected({"s_axis": sent})["m_axis"]).ravel()
 
-    assert (line(1, 8) == line(4, 64)).all()
+    for gearbox in (64, 128, 256, 512):
+        assert line(4, gearbox).tolist() == line(1, 8).tolist()
 
 
 def test_the_report_has_the_whole_chain(cli):

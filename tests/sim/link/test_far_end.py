@@ -48,6 +48,7 @@ LINKS = {
     "turbo": (cosets, f"{CONVERTERS} --code turbo:1/2:32 --on-invalid keep", None, 19),
     "family": (lambda: family("ess"), f"{CONVERTERS} --gearbox 32 --on-invalid keep", 1, 24),
     "hexagonal": (off_the_grid, f"{CONVERTERS} --gearbox 64 --back-off-db 9", None, 19),
+    "wide beats": (cosets, f"{CONVERTERS} --gearbox 128", None, 25),
     "no converters": (cosets, "--gearbox 32", None, 25),
 }
 
