@@ -54,7 +54,7 @@ class Link:
     shaper and a deshaper. A width of 0 means that there is no such converter.
 
     Attributes:
-        words_per_beat: A modem's frame of words is whole beats, so their width shows on the line.
+        words_per_beat: Without codewords, a frame is whole beats, so their blocks show on the line.
     """
 
     design: Design
@@ -278,13 +278,13 @@ class Link:
 
     @cached_property
     def words(self) -> Words:
-        """How the bits of a codeword, or else of a block, fall into blocks and signs."""
+        """How the bits of a codeword, or else of a beat's blocks, fall into blocks and signs."""
         if self.code:
             return self.layout.words
         design = self.design
         signs = design.symbols if design.constellation.implied_signs else 0
         least = min(design.sizes(design.bits + signs))
-        blocks = -(-_UNCODED_BITS // least) if self.sync else 1
+        blocks = -(-_UNCODED_BITS // least) if self.sync else self.words_per_beat
         return Words(blocks, design.bits, design.symbols, blocks * signs)
 
     @property
@@ -341,8 +341,9 @@ class Link:
 
     def built_as(self, architecture: Architecture) -> Self:
         """Return the link with the `words_per_beat` that this architecture gives it."""
-        has_words = self.modem and self.framing == "words" and architecture.symbols_per_clock
-        count = architecture.blocks_per_beat(self.design) if has_words else 1
+        fills_beats = not self.has_codewords if self.modem else self.framing == "bytes"
+        is_known = fills_beats and architecture.symbols_per_clock
+        count = architecture.blocks_per_beat(self.design) if is_known else 1
         if count == self.words_per_beat:
             return self
         return dataclasses.replace(self, words_per_beat=count)
@@ -372,6 +373,8 @@ class Link:
                 line["end_marks"] = True
             if self.scrambler:
                 line["scrambler"] = {"order": self.scrambler_order, "restarts": self.resync}
+        if self.framing == "bytes" and self.words_per_beat > 1:
+            line["blocks_per_beat"] = self.words_per_beat
         if self.sync:
             line["mark_spacing"] = self.marks.spacing
         if self.polarisations == 2:

@@ -68,3 +68,10 @@ class ChainCore(Core):
             if not isinstance(source.ready, Const):
                 m.d.comb += source.ready.eq(sink.ready)
         return self._timing()
+
+
+def in_series(context: Context, cores: Mapping[str, Core]) -> Core:
+    """Return a chain of pipelines, each of which can move a beat on every clock."""
+    return ChainCore(
+        context, cores, lambda: Timing(sum(x.timing.latency for x in cores.values()), 1)
+    )

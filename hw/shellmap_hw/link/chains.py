@@ -49,7 +49,7 @@ _REGROUPING_CLOCKS = 8
 def chains_of(link: Link, architecture: Architecture) -> dict[str, list[Stage]]:
     """Return the stages of each of a modem's modules, by the module's name."""
     if link.has_codewords or link.design.constellation.implied_signs:
-        _check_whole_blocks(link, architecture)
+        _check_whole_blocks(link)
     if not link.has_codewords:
         return {"tx": _plain_tx(link, architecture), "rx": _plain_rx(link, architecture)}
     code = code_hardware(link, architecture)
@@ -74,8 +74,8 @@ def _plain_tx(link: Link, architecture: Architecture) -> list[Stage]:
     side = _word_side(shaper)
     stages: list[Stage] = []
     if link.framing == "bytes":
-        stages.append(EncapsulatorStage(link, architecture))
-        stages.append(GearboxInStage(link, architecture, side.packets.sizes))
+        stages.append(EncapsulatorStage(link, for_bytes(architecture)))
+        stages.append(GearboxInStage(link, architecture, side.packets.sizes, has_packets=True))
     else:
         stages.append(WordEncapsulatorStage(link, architecture, side))
     stages.append(PacketScramblerStage(link, architecture, side))
@@ -104,8 +104,8 @@ def _plain_rx(link: Link, architecture: Architecture) -> list[Stage]:
         stages.append(deshaper)
     stages.append(PacketScramblerStage(link, architecture, side))
     if link.framing == "bytes":
-        stages.append(GearboxOutStage(link, architecture, side.packets.sizes))
-        stages.append(DecapsulatorStage(link, architecture))
+        stages.append(GearboxOutStage(link, architecture, side.packets.sizes, has_packets=True))
+        stages.append(DecapsulatorStage(link, for_bytes(architecture)))
     else:
         stages.append(WordDecapsulatorStage(link, architecture, side))
     return stages
@@ -198,14 +198,14 @@ def _word_side(mapper: Mapper) -> WordSide:
     meaning = mapper.data_stream.meaning
     sentences = mapper.data_sentences()
     if words := signed_words(link):
-        packets = WordPackets(tuple(design.sizes(words.bits)))
+        packets = WordPackets(tuple(design.sizes(words.size(0))), words.blocks)
         meaning = "a block and its signs"
         bits = "n" if design.mode_bits else design.bits
-        sentences.append(f"Signs: bit {bits} + j of the data is 1 if coordinate j is negative.")
+        sentences.append(f"Signs: bit {bits} + j of a word is 1 if its coordinate j is negative.")
     return WordSide(packets, meaning, sentences, receives=not mapper.shapes)
 
 
-def _check_whole_blocks(link: Link, architecture: Architecture) -> None:
+def _check_whole_blocks(link: Link) -> None:
     """Refuse a shaper to whose blocks a modem cannot give signs or codewords."""
     design = link.design
     modem = f"a modem with {'a code' if link.code else 'sync' if link.sync else 'amplitudes'}"
@@ -213,9 +213,4 @@ def _check_whole_blocks(link: Link, architecture: Architecture) -> None:
         raise ShellmapError(
             f"{modem} needs whole blocks, which scheme {design.scheme} does not move; use "
             f"another scheme, or pam{2 * len(design.constellation.points)} without a code"
-        )
-    if architecture.blocks_per_beat(design) > 1 and not link.has_codewords:
-        raise ShellmapError(
-            f"{modem} takes at most one block per clock; give --symbols-per-clock "
-            f"{design.symbols} or less"
         )

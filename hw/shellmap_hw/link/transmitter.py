@@ -13,6 +13,7 @@ from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.model.bits import random_bits, to_words
 from shellmap_hw.stages.chain import output_of
+from shellmap_hw.stages.data.words import in_rows
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus, affordable
 from shellmap_hw.stages.toplevel import Toplevel
@@ -135,7 +136,7 @@ class TxStimulus(Stimulus[Transmitter]):
     def _word_bits(self) -> int:
         """The bits in a word of an uncoded link, with any signs."""
         words = signed_words(self.top.link)
-        return words.bits if words else self.design.bits
+        return words.size(0) if words else self.design.bits
 
     @cached_property
     def unit(self) -> float:
@@ -153,7 +154,7 @@ class TxStimulus(Stimulus[Transmitter]):
         if top.link.code:
             return range((2 * top.link.layout.bits + top.width) // 8 + 1)
         if top.width:
-            return range(self._word_bits + top.width // 4 + 1)
+            return range(top.blocks_per_beat * self._word_bits + top.width // 4 + 1)
         return range(1, 9 if self.design.fixed_length else 65)
 
     @cached_property
@@ -194,8 +195,11 @@ class TxStimulus(Stimulus[Transmitter]):
         return [(frame, bool(last.user)) for frame, last in ends]
 
     def _words(self, random: Random, length: int) -> list[Beat]:
-        if signed_words(self.top.link):
-            return marked(to_words(random_bits(random, length, self._word_bits)), [True])
+        if words := signed_words(self.top.link):
+            each = marked(
+                to_words(random_bits(random, length * words.blocks, self._word_bits)), [True]
+            )
+            return list(in_rows(self.top.inputs[0], each, words.blocks))
         return mapper_in(self.top.stages).random_frame(random, length)
 
     def frame_of_units(self, random: Random, units: float, modes: Sequence[int] = ()) -> list[Beat]:

@@ -30,7 +30,7 @@ def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architectur
     """
     if not asked.symbols_per_clock:
         widths = SCHEMES[link.design.scheme].widths(link.design)
-        step = _least_width(link)
+        step = _least_width(link) if link.has_codewords else 1
         choices = sorted({n + -n % step for n in widths if n <= widths[0]}, reverse=True)
         tried = (replace(asked, symbols_per_clock=each) for each in choices)
         suited = (each for each in tried if _is_allowed(link, each))
@@ -160,7 +160,7 @@ def _full_gearboxes(link: Link, architecture: Architecture) -> list[Architecture
     tried = [replace(architecture, gearbox=bits) for bits in choices]
     if not link.has_codewords:
         design = link.design
-        bits = architecture.blocks_per_beat(design) * link.words.bits
+        bits = architecture.blocks_per_beat(design) * link.words.size(0)
         return [x for x in tried if bits <= x.gearbox * x.beats_per_block(design)]
     full = [pacing for pacing in (Pacing(link, x) for x in tried) if pacing.keeps_up]
     return [pacing.architecture for pacing in sorted(full, key=_drawbacks)]

@@ -78,7 +78,6 @@ class Chain(Toplevel):
         self.is_regular = all(stage.is_regular for stage in stages)
         self.burst = max(stage.burst for stage in stages)
         for at, stage in enumerate(stages):
-            stage.join(stages)
             if not all(later.keeps_up for later in stages[at + 1 :]):
                 stage.let_stall()
 

@@ -73,9 +73,6 @@ class Stage(ABC):
         """Give its core the logic to stall, whatever the architecture says."""
         self.architecture = replace(self.architecture, back_pressure=True)
 
-    def join(self, stages: "Sequence[Stage]") -> None:  # noqa: B027
-        """Adapt to the stages of the chain that it is now one of."""
-
     @abstractmethod
     def make_core(self, context: Context) -> Core: ...
 

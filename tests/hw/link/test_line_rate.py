@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 from random import Random
 
+import numpy as np
 import pytest
 
 import rtl
@@ -18,6 +19,8 @@ from shellmap_cli.commands.build import write
 from shellmap_hw.bundle.contents import bare_bundle
 from shellmap_hw.link.build import Hardware
 from shellmap_hw.link.pacing import Pacing
+from shellmap_hw.traffic.beats import unpack_lanes
+from shellmap_hw.traffic.bytes import byte_beats
 from shellmap_sim.cosim import sync_runs
 from shellmap_sim.cosim.bulk import simulated
 from shellmap_sim.cosim.scoreboard import Mismatch
@@ -88,6 +91,37 @@ def test_each_end_equals_its_model_and_never_holds_up_the_line(name):
             sent = stimulus.random_traffic(random, 2)
             received = verilog.through(top, sent, pauses=1)
             assert top.fault_when_starved(sent, top.expected(sent), received) == ""
+
+
+@slow
+@icarus
+@pytest.mark.parametrize(
+    ("make", "flags"),
+    [
+        (lambda: family("amplitudes"), "--gearbox 32 --symbols-per-clock 12"),
+        (lambda: small_tree(4, 2), "--gearbox 32 --symbols-per-clock 6 --modem --dac-bits 8"),
+        (lambda: small_tree(4, 2), "--symbols-per-clock 4 --modem"),
+    ],
+)
+def test_gearboxes_and_plain_modems_take_several_blocks_per_clock(
+    tmp_path, few_vectors, make, flags
+):
+    folder = rtl.build(make(), tmp_path, *flags.split())
+    rtl.assert_lint_clean(folder)
+    rtl.assert_bench_passes(folder)
+
+
+def test_the_software_modem_fills_whole_beats_as_the_verilogs_model_does(tmp_path):
+    shellmap.save(small_tree(4, 2), tmp_path / "tree.json")
+    path = tmp_path / "up.toml"
+    path.write_text('design = "tree.json"\nsync = false\n[build]\nsymbols_per_clock = 6\n')
+    link, frames = shellmap.load_link(path), [b"abc", b"", b"defgh"]
+    tx = Hardware(link, Architecture(6), only_ends=True).modem["tx"]
+    sent = {"s_axis": [beat for frame in frames for beat in byte_beats(frame, tx.width)]}
+    words = np.concatenate([*link.transmitter().words(frames)])
+    assert np.array_equal(words, unpack_lanes(tx.expected(sent)["m_axis"], 6, 16).ravel())
+    assert [frame.data for frame in link.receive(link.send(frames))] == frames
+    assert link.fingerprint != shellmap.load_link(tmp_path / "tree.json", sync=False).fingerprint
 
 
 @slow

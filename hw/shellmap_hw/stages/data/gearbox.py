@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from random import Random
 
@@ -9,16 +10,17 @@ from shellmap.datapath import gearbox
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.model.bits import to_bits, to_words
-from shellmap.model.errors import ShellmapError
 from shellmap.model.family import bits_text
 from shellmap_hw.datapath.gearbox import GearboxIn, GearboxOut
+from shellmap_hw.datapath.slots import IntoSlots, OutOfSlots
+from shellmap_hw.lib.chain import in_series
 from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context
-from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus
 from shellmap_hw.stages.timing import Cadence, Clock, streaming
 from shellmap_hw.stages.toplevel import Toplevel
-from shellmap_hw.traffic.beats import Beat, Traffic, frames_of, marked
+from shellmap_hw.stages.widths import for_bytes
+from shellmap_hw.traffic.beats import Beat, Traffic, frames_of, joined, marked
 from shellmap_hw.traffic.bytes import (
     BYTES,
     HOLES,
@@ -31,34 +33,66 @@ from shellmap_hw.traffic.bytes import (
 from shellmap_hw.traffic.modes import entry_for
 from shellmap_hw.traffic.streams import Stream, modes_sentence, whole_bytes
 
-from .byte_packets import DecapsulatorStage, EncapsulatorStage
+from .words import in_rows, words_in
 
 
 class GearboxStage(Toplevel):
-    """A gearbox between words of the architecture's `width`, and blocks of `sizes` bits by mode.
+    """A gearbox between words of the architecture's `width`, and blocks of several sizes.
+
+    To the gearbox's own core, the blocks of one beat are a single longer block.
+
+    Args:
+        sizes: A block's bits in each mode.
+        has_packets: It is in a modem, and its frames are packets.
 
     Attributes:
+        sizes, bits: The bits of a beat's blocks in each mode, and in the widest.
         padding: The bits at the start of each frame that are in no block. Only packets have any.
     """
 
-    padding = 0
-
     def __init__(
-        self, name: str, link: Link, architecture: Architecture, sizes: Sequence[int]
+        self,
+        name: str,
+        link: Link,
+        architecture: Architecture,
+        sizes: Sequence[int],
+        has_packets: bool,
     ) -> None:
         super().__init__(name, link, architecture)
-        if self.blocks_per_beat > 1:
-            raise ShellmapError(
-                "--gearbox needs a shaper of at most one block per clock; give "
-                f"--symbols-per-clock {self.design.symbols} or less"
-            )
         self.width = architecture.gearbox
-        self.sizes = sizes
-        self.bits = max(sizes)
+        self.block_sizes = sizes
+        self.sizes = [self.blocks_per_beat * size for size in sizes]
+        self.bits = max(self.sizes)
+        self.padding = 8 * link.header.padding(self.width) if has_packets else 0
 
-    def join(self, stages: Sequence[Stage]) -> None:
-        if any(isinstance(stage, EncapsulatorStage | DecapsulatorStage) for stage in stages):
-            self.padding = 8 * self.link.header.padding(self.width)
+    def _blocks_stream(self, name: str, user: str = "") -> Stream:
+        count = self.blocks_per_beat
+        width = count * whole_bytes(max(self.block_sizes))
+        return Stream(name, width, "blocks", user=user, words=count).with_mode(self.design, count)
+
+    def _with_slots(self, context: Context, *, receives: bool) -> Core:
+        """Return the core. With several blocks, another beside it parts them or joins them."""
+        kind = GearboxOut if receives else GearboxIn
+        if self.blocks_per_beat == 1:
+            return kind(context, self.width, self.sizes, self.padding)
+        stalling = replace(self.architecture, back_pressure=True)
+        first, second = (Context(self.link, x) for x in (stalling, self.architecture))
+        own = second if receives else first
+        own.architecture = for_bytes(own.architecture)
+        gearbox = {"gearbox": kind(own, self.width, self.sizes, self.padding)}
+        if receives:
+            return in_series(context, {"joiner": OutOfSlots(first, self.block_sizes), **gearbox})
+        return in_series(context, {**gearbox, "cutter": IntoSlots(second, self.block_sizes)})
+
+    def in_slots(self, beats: Sequence[Beat], stream: Stream) -> Sequence[Beat]:
+        """Cut each beat's longer block into a slot for each of the design's."""
+        count = self.blocks_per_beat
+        words = []
+        for beat in beats:
+            size = entry_for(self.block_sizes, beat.user >> (1 if stream.user else 0))
+            starts = reversed(range(0, count * size, size))
+            words += [beat._replace(data=beat.data >> at & (1 << size) - 1) for at in starts]
+        return in_rows(stream, words, count) if count > 1 else beats
 
     @property
     def slack(self) -> int:
@@ -72,7 +106,7 @@ class GearboxStage(Toplevel):
         return [
             BYTES,
             "Blocks: as on the shaper's data side. A frame's bits are followed by a 1, and "
-            "zeros to the end of a block.",
+            f"zeros to the end of a {'beat' if self.blocks_per_beat > 1 else 'block'}.",
             "Latency is counted from the input that the first output has to wait for.",
             *modes_sentence(self.design, "has the size of mode 0"),
         ]
@@ -98,20 +132,27 @@ class GearboxStage(Toplevel):
 
 
 class GearboxInStage(GearboxStage):
-    def __init__(self, link: Link, architecture: Architecture, sizes: Sequence[int]) -> None:
-        super().__init__("gearbox_in", link, architecture, sizes)
-        self.title = f"frames of {self.width}-bit words to blocks of {bits_text(self.sizes)} bits"
-        blocks = Stream("m_axis", whole_bytes(self.bits), "blocks")
+    def __init__(
+        self,
+        link: Link,
+        architecture: Architecture,
+        sizes: Sequence[int],
+        has_packets: bool = False,
+    ) -> None:
+        super().__init__("gearbox_in", link, architecture, sizes, has_packets)
+        self.title = f"frames of {self.width}-bit words to blocks of {bits_text(sizes)} bits"
         words = Stream("s_axis", self.width, "bytes", keep=True)
-        self.streams = words.with_mode(self.design), blocks.with_mode(self.design)
+        self.streams = words.with_mode(self.design), self._blocks_stream("m_axis")
         self.pace = ("s_axis" if self.bits >= self.width else "m_axis", 1)
 
     def packing(self) -> list[str]:
         mode = "A block gets the mode of the beat in which it begins."
+        if self.blocks_per_beat > 1:
+            mode = "A beat's blocks all get the mode of the beat in which the first begins."
         return [*super().packing(), *([mode] if self.design.mode_bits else []), HOLES]
 
     def make_core(self, context: Context) -> Core:
-        return GearboxIn(context, self.width, self.sizes, self.padding)
+        return self._with_slots(context, receives=False)
 
     @property
     def cadence(self) -> Cadence:
@@ -122,26 +163,32 @@ class GearboxInStage(GearboxStage):
 
     def expected(self, sent: Traffic) -> Traffic:
         frames = frames_of(sent["s_axis"])
-        return {"m_axis": [beat for frame in frames for beat in self.block_beats(frame)]}
+        beats = [beat for frame in frames for beat in self.block_beats(frame)]
+        return {"m_axis": self.in_slots(beats, self.outputs[0])}
 
     def stimulus(self) -> "_InStimulus":
         return _InStimulus(self)
 
 
 class GearboxOutStage(GearboxStage):
-    def __init__(self, link: Link, architecture: Architecture, sizes: Sequence[int]) -> None:
-        super().__init__("gearbox_out", link, architecture, sizes)
-        self.title = f"blocks of {bits_text(self.sizes)} bits to frames of {self.width}-bit words"
+    def __init__(
+        self,
+        link: Link,
+        architecture: Architecture,
+        sizes: Sequence[int],
+        has_packets: bool = False,
+    ) -> None:
+        super().__init__("gearbox_out", link, architecture, sizes, has_packets)
+        self.title = f"blocks of {bits_text(sizes)} bits to frames of {self.width}-bit words"
         verdict = "with tlast: the frame had an invalid block, or no proper end mark"
-        blocks = Stream("s_axis", whole_bytes(self.bits), "blocks", user="the block is invalid")
         self.streams = (
-            blocks.with_mode(self.design),
+            self._blocks_stream("s_axis", user="the block is invalid"),
             Stream("m_axis", self.width, "bytes", user=verdict, keep=True),
         )
         self.pace = ("m_axis" if self.bits >= self.width else "s_axis", 1)
 
     def make_core(self, context: Context) -> Core:
-        return GearboxOut(context, self.width, self.sizes, self.padding)
+        return self._with_slots(context, receives=True)
 
     @property
     def cadence(self) -> Cadence:
@@ -153,10 +200,13 @@ class GearboxOutStage(GearboxStage):
 
     def expected(self, sent: Traffic) -> Traffic:
         beats = []
-        for frame in frames_of(sent["s_axis"]):
-            rows = zip(to_bits([beat.data for beat in frame], self.bits), frame, strict=True)
-            blocks = [row[-entry_for(self.sizes, beat.user >> 1) :] for row, beat in rows]
-            in_doubt = any(beat.user & 1 for beat in frame)
+        count = self.blocks_per_beat
+        for frame in frames_of(words_in(self.inputs[0], sent["s_axis"], count)):
+            rows = to_bits([word.data for word in frame], max(self.block_sizes))
+            sizes = [entry_for(self.block_sizes, word.user >> 1) for word in frame[::count]]
+            each = zip(rows.reshape(len(sizes), count, -1), sizes, strict=True)
+            blocks = [row[:, -size:].ravel() for row, size in each]
+            in_doubt = any(word.user & 1 for word in frame)
             beats += unpacked(gearbox.after_zeros(blocks, self.padding), self.width, in_doubt)
         return {"m_axis": beats}
 
@@ -236,10 +286,13 @@ class _OutStimulus(_Stimulus):
         for at in random.sample(range(len(beats)), len(beats) // 12):
             data, user = random.choice([(0, 1), (0, 0), (random.getrandbits(self.top.bits), 0)])
             beats[at] = Beat(data, beats[at].last, beats[at].user | user)
-        return {"s_axis": beats}
+        return self._offered(beats)
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
-        return {"s_axis": self._blocks(self.long_frame(random, count), random, steady=True)}
+        return self._offered(self._blocks(self.long_frame(random, count), random, steady=True))
+
+    def _offered(self, beats: Sequence[Beat]) -> Traffic:
+        return {"s_axis": self.top.in_slots(beats, self.top.inputs[0])}
 
     def _blocks(self, frame: bytes, random: Random, steady: bool = False) -> list[Beat]:
         blocks = self.top.block_beats(self._words(frame, random, steady))
@@ -247,8 +300,8 @@ class _OutStimulus(_Stimulus):
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
         """Add frames of zeros whose end mark is at each bit of a word, mostly inside a byte."""
-        beats = list(super().directed_traffic(name, random, period)["s_axis"])
+        beats = []
         bits = self.top.sizes[0]
         for zeros in [*range(self.top.width)] * 3:
             beats += marked([*[0] * (zeros // bits), 1 << bits - 1 - zeros % bits], [True])
-        return {"s_axis": beats}
+        return joined(super().directed_traffic(name, random, period), self._offered(beats))

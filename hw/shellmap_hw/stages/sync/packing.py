@@ -15,8 +15,8 @@ from shellmap_hw.datapath.sync.packer import Packer, fifo_words
 from shellmap_hw.datapath.sync.scrambler import KeyScrambler
 from shellmap_hw.datapath.sync.segments import LEAST_PACKET_BYTES, MODE_CLOCKS, PLANNER_CLOCKS
 from shellmap_hw.datapath.sync.unpacker import Gatherer, Segmenter
-from shellmap_hw.lib.chain import ChainCore
-from shellmap_hw.lib.core import Core, Timing
+from shellmap_hw.lib.chain import in_series
+from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context
 from shellmap_hw.stages.data.codewords import CodewordData, CodewordDataStage
 from shellmap_hw.stages.timing import Cadence, Clock
@@ -193,9 +193,7 @@ class UnpackerStage(_Packing):
             "segmenter": Segmenter(stalling, self.width, self.sizes),
             "gatherer": Gatherer(Context(self.link, self.architecture), self.width),
         }
-        return ChainCore(
-            context, cores, lambda: Timing(sum(x.timing.latency for x in cores.values()), 1)
-        )
+        return in_series(context, cores)
 
     def departure(self, arrival: Clock) -> Clock:
         def clock(beat: int) -> int:
