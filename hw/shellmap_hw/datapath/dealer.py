@@ -19,7 +19,7 @@ from shellmap_hw.lib.logic import fit, in_pairs, lookup, select
 from shellmap_hw.lib.modes import constant, mode_field, mode_of, padded, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import lanes_from, raised
+from shellmap_hw.lib.shifting import are_few, lanes_from, one_of, raised
 from shellmap_hw.lib.unit import Context
 
 from .pieces import BitPointer
@@ -168,7 +168,7 @@ class Dealer(Core):
 
         (piece, arrives, fills), stage, _ = self.pipe.align(
             1,
-            pointer.cut(moves, i.payload.data),
+            pointer.cut(moves, i.payload.data, {at for _, at in self.rows.cuts(self.width)}),
             Timed("valid", moves, reset=True),
             Timed("fills", schedule.ends_row),
         )
@@ -276,13 +276,28 @@ class Collector(Core):
         unused = self.wire(
             "masked_bits", fit(Mux(steps, schedule.unused, width), width.bit_length())
         )
-        ones = Timed("ones", Const(-1, width).as_unsigned())
-        mask = lanes_from(
-            pipe, "mask", ones, Timed("masked_bits", unused, 0, pipe.budget), 1, width
-        )
-        piece = pipe.step("piece", 1, Value.__and__, self._piece(schedule), mask)
+        masked = Timed("masked_bits", unused, 0, pipe.budget)
         amount = Timed("bits_after", pointer.bits_after, 0, pipe.budget)
-        low, high = raised(pipe, "placed", piece, amount, 2 * width).split(2)
+        piece = self._piece(schedule)
+
+        def in_place(size: int, place: int, bits: Value) -> Value:
+            return fit(Cat(Const(0, place), bits[:size]), 2 * width)
+
+        if are_few(len(cuts := sorted(self.rows.cuts(width))), width):
+            choices = {
+                (width - size) * width + place: pipe.step(
+                    "if_placed", 0, partial(in_place, size, place), pipe.register(piece)
+                )
+                for size, place in cuts
+            }
+            placed = one_of(pipe, "placed", pipe.join("cut", amount, masked), choices)
+        else:
+            mask = lanes_from(
+                pipe, "mask", Timed("ones", Const(-1, width).as_unsigned()), masked, 1, width
+            )
+            own = pipe.step("piece", 1, Value.__and__, piece, mask)
+            placed = raised(pipe, "placed", own, amount, 2 * width)
+        low, high = placed.split(2)
         return [low.named("placed_low"), high.named("placed_high")]
 
     def _is_invalid(self, schedule: _Schedule) -> Value:

@@ -14,11 +14,11 @@ from shellmap_hw.lib.logic import fit, select, zero_if
 from shellmap_hw.lib.modes import constant, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import rotated
+from shellmap_hw.lib.shifting import lanes_below, rotated
 from shellmap_hw.lib.unit import Context
 
 from .gearbox import byte_fields, kept_bytes
-from .keep import count_of_leading, has_hole, leading_ones, legal_keep
+from .keep import count_of_leading, has_hole, legal_keep
 
 
 def crc_places(packets: WordPackets, mode_bits: int) -> list[int]:
@@ -212,7 +212,7 @@ class ByteEncapsulator(_Encapsulator):
             return word | self.wire("placed_crc", kept_bytes(in_every_lane, is_crc))
 
         left = pipe.at(left, crc.stage)
-        in_packet = leading_ones(pipe, "in_packet", left, lanes + CRC_BYTES)
+        in_packet = lanes_below(pipe, "in_packet", left, lanes + CRC_BYTES)
         turned = rotated(pipe, "turned_crc", crc, left[: width_of(CRC_BYTES)], 8)
         data = pipe.step("data", 1.5, merged, word, turned, in_packet)
         return data, in_packet[:lanes].named("keep")

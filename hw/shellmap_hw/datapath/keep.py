@@ -56,16 +56,3 @@ def count_of_leading(pipe: Pipeline, name: str, flags: Timed, more: int = 0) -> 
         return Cat(pipe.unit.wire(f"{name}_bit{k}", bit) for k, bit in bits)
 
     return pipe.step(name, _levels(len(flags)), counted, flags)
-
-
-def leading_ones(pipe: Pipeline, name: str, count: Timed, width: int) -> Timed:
-    """Return `width` flags, of which the lowest `count` are set."""
-
-    def decoded(number: Value) -> Value:
-        flags: Value = number[0]
-        for k in range(1, len(number)):
-            lower = pipe.unit.wire(f"{name}_by_{k}_bits", flags)
-            flags = Mux(number[k], Cat(Const(-1, 1 << k), lower), lower)[:width]
-        return flags
-
-    return pipe.step(name, _levels(len(count)), decoded, count)

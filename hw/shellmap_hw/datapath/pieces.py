@@ -3,6 +3,8 @@
 A piece is at most a word, and lies in the low bits of one. Its `unused` high bits mean nothing.
 """
 
+from collections.abc import Collection
+
 from amaranth.hdl import Cat, Mux, Value
 
 from shellmap.model.bits import width_of
@@ -10,7 +12,7 @@ from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import lanes_from
+from shellmap_hw.lib.shifting import are_few, lanes_from, one_of
 
 
 class BitPointer:
@@ -42,14 +44,20 @@ class BitPointer:
         with m.If(moves):
             m.d.sync += self.bits_left.eq(Mux(restarts, 0, self.bits_after))
 
-    def cut(self, moves: Value, word: Value) -> Timed:
-        """Take `word` if the piece needs it, and return the piece."""
+    def cut(self, moves: Value, word: Value, places: Collection[int] = ()) -> Timed:
+        """Take `word` if the piece needs it, and return the piece.
+
+        `places` may list every value of `bits_after` that a piece with any bits can have.
+        """
         m = self._core.m
         window = register(
             "two_words", "The latest two words, with the later lowest.", 2 * self._width
         )
         with m.If(moves & self.needs_word):
             m.d.sync += window.eq(Cat(word, window))
-        amount = Timed("bits_after", self.bits_after)
+        amount = Timed("bits_after", self.bits_after, 0, 3)
         words = Timed("two_words", window, 1)
+        if places and are_few(len(places), self._width):
+            choices = {at: words[at : at + self._width] for at in sorted(places)}
+            return one_of(self._core.pipe, "piece", amount, choices)
         return lanes_from(self._core.pipe, "piece", words, amount, 1, self._width)

@@ -9,7 +9,7 @@ from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import lanes_from
+from shellmap_hw.lib.shifting import are_few, lanes_from, one_of
 from shellmap_hw.lib.unit import Context
 
 
@@ -36,6 +36,12 @@ class Grouping(NamedTuple):
         """The lanes that the last beat out gets, if the beats that came in cannot fill it."""
         lanes = self.beats_in * self.taken - (self.beats_out - 1) * self.given
         return lanes if lanes < self.given else 0
+
+    def places(self) -> set[int]:
+        """Return where each beat out but a tail begins in a regrouper's window."""
+        unit = math.gcd(self.taken, self.given)
+        ends = range(self.given, self.beats_in * self.taken + 1, self.given)[: self.beats_out]
+        return {(end - 1) % self.taken // unit for end in ends}
 
     def needs(self, beat: int) -> int:
         """Return the number of the beat going in that completes this beat coming out."""
@@ -126,7 +132,12 @@ class Regrouper(Core):
         with self.m.If(takes):
             self.m.d.sync += window.eq(Cat(window[taken * bits :], lanes))
         latest = Timed("window", window, 1)
-        beat = lanes_from(pipe, "picked", latest, start, unit * bits, given * bits)
+        places = sorted(grouping.places())
+        if are_few(len(places), taken // unit):
+            choices = {at: latest[at * unit * bits :][: given * bits] for at in places}
+            beat = one_of(pipe, "picked", start, choices)
+        else:
+            beat = lanes_from(pipe, "picked", latest, start, unit * bits, given * bits)
         fields = {lanes_key: beat, **self._passed_on(takes)}
         if grouping.tail:  # It leaves a clock after the run's end, as the window was then.
             ends = Timed("is_tail", pipe.register(ends).value)

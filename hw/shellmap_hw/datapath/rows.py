@@ -94,5 +94,16 @@ class Rows:
         groups = itertools.groupby(range(self.count), self._sizes)
         return [Run(next(rows), sizes) for sizes, rows in groups]
 
+    def cuts(self, width: int) -> set[tuple[int, int]]:
+        """Return each size that a piece can have, with the bits that follow it in its last beat."""
+        found = set()
+        for mode in range(len(self.design.modes)):
+            place = 0
+            for run in map(self.run_of, range(self.count)):
+                whole, rest = divmod(run.bits[mode], width)
+                place += rest
+                found |= {(size, -place % width) for size in (rest, width if whole else 0) if size}
+        return found
+
     def run_of(self, row: int) -> Run:
         return next(run for run in reversed(self.runs) if run.first <= row)

@@ -1,5 +1,6 @@
 """Moving the equal lanes of a word by a number that is known only at run time."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -7,11 +8,12 @@ from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.model.bits import width_of
 
-from .logic import fit
+from .logic import fit, in_pairs
 from .pipeline import Pipeline, Timed
 from .registers import register
 
 _MUX_COST = 0.75
+_LEAST_FOR_FEW = 16
 
 
 def rotated(pipe: Pipeline, name: str, word: Timed, amount: Timed, lane_bits: int) -> Timed:
@@ -51,10 +53,36 @@ def raised(pipe: Pipeline, name: str, word: Timed, amount: Timed, width: int) ->
     return pipe.step(name, 0, lambda value: fit(value, width), word)
 
 
-def lanes_below(pipe: Pipeline, name: str, number: Timed, lanes: int) -> Timed:
-    """Return a bit for each lane, which is set if the lane's number is less than `number`."""
-    ones = Timed("ones", Const(-1, lanes).as_unsigned())
-    return pipe.step(name, 0, Value.__invert__, raised(pipe, f"not_{name}", ones, number, lanes))
+def lanes_below(pipe: Pipeline, name: str, count: Timed, lanes: int) -> Timed:
+    """Return a bit for each lane, of which the lowest `count` are set."""
+
+    def decoded(number: Value) -> Value:
+        flags: Value = number[0]
+        for k in range(1, len(number)):
+            lower = pipe.unit.wire(f"{name}_by_{k}_bits", flags)
+            flags = Mux(number[k], Cat(Const(-1, 1 << k), lower), lower)[:lanes]
+        return fit(flags, lanes)
+
+    if not len(count):
+        return Timed(name, Const(0, lanes))
+    return pipe.step(name, -(-width_of(len(count) + 1) // 2), decoded, count)
+
+
+def are_few(amounts: int, possible: int) -> bool:
+    """Return whether `one_of` so many amounts is smaller than a shifter for all `possible`."""
+    return amounts <= width_of(possible) + 1 and possible >= _LEAST_FOR_FEW
+
+
+def one_of(pipe: Pipeline, name: str, key: Timed, choices: Mapping[int, Timed]) -> Timed:
+    """Return the choice that has this key, or zeros if none has."""
+    keys = [*choices]
+    flags = pipe.step(f"{name}_flags", 2, lambda x: Cat(x == each for each in keys), key)
+
+    def chosen(flags: Value, *values: Value) -> Value:
+        pairs = zip(flags, values, strict=True)
+        return in_pairs([value & flag.replicate(len(value)) for flag, value in pairs], Value.__or__)
+
+    return pipe.step(name, 2, chosen, pipe.register(flags), *choices.values())
 
 
 def by_lane(mask: Value, chosen: Value, other: Value) -> Value:

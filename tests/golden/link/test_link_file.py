@@ -105,7 +105,7 @@ def test_a_saved_link_is_the_same_and_notices_an_edit(link_of):
         (CODED + "dac_bit = 12", "unknown key 'dac_bit'; did you mean 'dac_bits'"),
         (CODED + "symbols_per_clock = 2", r"symbols_per_clock belongs under \[build\]"),
         (CODED + "[build]\ndac_bits = 8", r"dac_bits belongs above \[build\]"),
-        (CODED + "[build]\ngearbox = 16", "gearbox must be 8, 32 or 64, not 16"),
+        (CODED + "[build]\ngearbox = 16", "gearbox must be 8, 32, 64, 128, 256 or 512, not 16"),
         (CODED + "dac_bits = 1", "dac_bits must be 2 to 16"),
         (CODED + "llr_positive = 2", "llr_positive must be 0 or 1"),
         (CODED + "adc_bits = 0", "cannot be 0"),
