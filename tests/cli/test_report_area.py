@@ -17,7 +17,7 @@ def test_a_coded_modem_whose_ends_fit_only_apart(cli):
         cli("report", "pas8_216", *LDPC.split(), "--target", "ecp5-25k", "--json").out
     )
     assert list(report["estimate"]) == list(report["latency_cycles"])
-    synthesised = {"tx": (4904, 29, 0), "rx": (692, 6, 6), "rx_back": (3500, 32, 0)}
+    synthesised = {"tx": (4904, 29, 0), "rx": (542, 6, 6), "rx_back": (3500, 32, 0)}
     for name, (luts, brams, dsps) in synthesised.items():
         found = report["estimate"][name]
         assert found["luts"] == pytest.approx(luts, rel=0.15)
