@@ -285,12 +285,9 @@ class Collector(Core):
 
         if are_few(len(cuts := sorted(self.rows.cuts(width))), width):
             choices = {
-                (width - size) * width + place: pipe.step(
-                    "if_placed", 0, partial(in_place, size, place), pipe.register(piece)
-                )
-                for size, place in cuts
+                (width - size) * width + at: partial(in_place, size, at) for size, at in cuts
             }
-            placed = one_of(pipe, "placed", pipe.join("cut", amount, masked), choices)
+            placed = one_of(pipe, "placed", piece, pipe.join("cut", amount, masked), choices)
         else:
             mask = lanes_from(
                 pipe, "mask", Timed("ones", Const(-1, width).as_unsigned()), masked, 1, width

@@ -12,7 +12,7 @@ from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import are_few, lanes_from, one_of
+from shellmap_hw.lib.shifting import picked
 
 
 class BitPointer:
@@ -57,7 +57,4 @@ class BitPointer:
             m.d.sync += window.eq(Cat(word, window))
         amount = Timed("bits_after", self.bits_after, 0, 3)
         words = Timed("two_words", window, 1)
-        if places and are_few(len(places), self._width):
-            choices = {at: words[at : at + self._width] for at in sorted(places)}
-            return one_of(self._core.pipe, "piece", amount, choices)
-        return lanes_from(self._core.pipe, "piece", words, amount, 1, self._width)
+        return picked(self._core.pipe, "piece", words, amount, 1, self._width, places)

@@ -9,7 +9,7 @@ from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
-from shellmap_hw.lib.shifting import are_few, lanes_from, one_of
+from shellmap_hw.lib.shifting import picked
 from shellmap_hw.lib.unit import Context
 
 
@@ -132,12 +132,7 @@ class Regrouper(Core):
         with self.m.If(takes):
             self.m.d.sync += window.eq(Cat(window[taken * bits :], lanes))
         latest = Timed("window", window, 1)
-        places = sorted(grouping.places())
-        if are_few(len(places), taken // unit):
-            choices = {at: latest[at * unit * bits :][: given * bits] for at in places}
-            beat = one_of(pipe, "picked", start, choices)
-        else:
-            beat = lanes_from(pipe, "picked", latest, start, unit * bits, given * bits)
+        beat = picked(pipe, "picked", latest, start, unit * bits, given * bits, grouping.places())
         fields = {lanes_key: beat, **self._passed_on(takes)}
         if grouping.tail:  # It leaves a clock after the run's end, as the window was then.
             ends = Timed("is_tail", pipe.register(ends).value)

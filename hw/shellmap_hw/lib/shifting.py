@@ -1,7 +1,8 @@
 """Moving the equal lanes of a word by a number that is known only at run time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value
@@ -73,16 +74,38 @@ def are_few(amounts: int, possible: int) -> bool:
     return amounts <= width_of(possible) + 1 and possible >= _LEAST_FOR_FEW
 
 
-def one_of(pipe: Pipeline, name: str, key: Timed, choices: Mapping[int, Timed]) -> Timed:
-    """Return the choice that has this key, or zeros if none has."""
-    keys = [*choices]
-    flags = pipe.step(f"{name}_flags", 2, lambda x: Cat(x == each for each in keys), key)
+def one_of(
+    pipe: Pipeline,
+    name: str,
+    word: Timed,
+    key: Timed,
+    choices: Mapping[int, Callable[[Value], Value]],
+) -> Timed:
+    """Return the word as wired by the choice that has this key, or zeros if none has."""
+    flags = pipe.step(f"{name}_flags", 2, lambda x: Cat(x == each for each in choices), key)
 
-    def chosen(flags: Value, *values: Value) -> Value:
+    def chosen(flags: Value, word: Value) -> Value:
+        values = (pipe.unit.wire(f"{name}_if", wired(word)) for wired in choices.values())
         pairs = zip(flags, values, strict=True)
         return in_pairs([value & flag.replicate(len(value)) for flag, value in pairs], Value.__or__)
 
-    return pipe.step(name, 2, chosen, pipe.register(flags), *choices.values())
+    return pipe.step(name, 2, chosen, pipe.register(flags), word)
+
+
+def picked(
+    pipe: Pipeline,
+    name: str,
+    word: Timed,
+    first: Timed,
+    lane_bits: int,
+    width: int,
+    places: Collection[int],
+) -> Timed:
+    """Do as `lanes_from`, where `places` may list all the values of `first` that matter."""
+    if not (places and are_few(len(places), 1 << len(first))):
+        return lanes_from(pipe, name, word, first, lane_bits, width)
+    parts = {at: itemgetter(slice(at * lane_bits, at * lane_bits + width)) for at in sorted(places)}
+    return one_of(pipe, name, word, first, parts)
 
 
 def by_lane(mask: Value, chosen: Value, other: Value) -> Value:

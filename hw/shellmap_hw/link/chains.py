@@ -44,6 +44,8 @@ from .pacing import PACKED_BEATS, Pacing
 
 #: Coordinates take at most so many clocks from the shaper to the encoder, beside a smoother's.
 _REGROUPING_CLOCKS = 8
+#: A framer gets a head start of so many clocks on a dealer that hurries.
+_FRAMING_CLOCKS = 4
 
 
 def chains_of(link: Link, architecture: Architecture) -> dict[str, list[Stage]]:
@@ -121,10 +123,10 @@ def _codeword_tx(pacing: Pacing) -> list[Stage]:
         assert pacing.pace
         stages.append(PackerStage(link, narrow, pacing.pace))
         stages.append(KeyScramblerStage(link, narrow, undoes=False))
-        stages.append(SmootherStage("smoother", stages[-1], PACKED_BEATS, delay=PACKED_BEATS))
     else:
         stages.append(FramerStage(link, narrow))
         stages.append(CodewordScramblerStage(link, narrow, undoes=False))
+    stages += _smoother(pacing, stages[-1], delay=PACKED_BEATS if link.sync else _FRAMING_CLOCKS)
     stages.append(DealerStage(shaper, pacing.dealing))
     if link.words.signs:
         wait = SMOOTHED_BEATS + _REGROUPING_CLOCKS if pacing.is_smoothed else 0
@@ -146,13 +148,20 @@ def _codeword_rx_back(pacing: Pacing) -> list[Stage]:
     stages.append(CollectorStage(deshaper, pacing.dealing, code.data_places))
     if link.sync:
         stages.append(KeyScramblerStage(link, narrow, undoes=True))
-        stages.append(SmootherStage("smoother", stages[-1], PACKED_BEATS))
+        stages += _smoother(pacing, stages[-1])
         stages.append(UnpackerStage(link, narrow))
     else:
         stages.append(CodewordScramblerStage(link, narrow, undoes=True))
+        stages += _smoother(pacing, stages[-1])
         stages.append(DeframerStage(link, narrow))
         stages.append(PayloadGearboxStage(link, narrow))
     return [*stages, DecapsulatorStage(link, narrow)]
+
+
+def _smoother(pacing: Pacing, before: Stage, delay: int = 0) -> list[Stage]:
+    """Return any smoother for a codeword's data. A calm dealer has time for a framer's pauses."""
+    is_needed = pacing.link.sync or pacing.dealing.hurries
+    return [SmootherStage("smoother", before, PACKED_BEATS, delay)] if is_needed else []
 
 
 def _onto_the_line(before: Stage, line: Architecture) -> list[Stage]:

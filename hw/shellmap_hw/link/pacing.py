@@ -64,10 +64,10 @@ class Pacing:
 
     @cached_property
     def dealing(self) -> Dealing:
-        calm = Dealing(self.rows, hurries=False)
-        return (
-            calm if self.rows.slots == 1 and self._deals_in_time(calm) else Dealing(self.rows, True)
-        )
+        """The dealer hurries only where it must, and where that is enough."""
+        calm, hurried = (Dealing(self.rows, hurries) for hurries in (False, True))
+        helps = self._deals_in_time(hurried) and not self._deals_in_time(calm)
+        return hurried if helps or self.rows.slots > 1 else calm
 
     @cached_property
     def pace(self) -> Pace | None:

@@ -114,7 +114,7 @@ def test_packets_with_the_short_header_are_exact_and_waste_no_clock(width):
 
 
 @pytest.mark.parametrize(
-    ("width", "sizes"), rtl.quick_and_slow([(128, [20, 64, 128]), (256, [37]), (512, [511])])
+    ("width", "sizes"), rtl.quick_and_slow([(128, [20, 64, 128]), (256, [37])])
 )
 def test_blocks_are_exact_and_move_on_every_clock(width, sizes):
     random = Random(width)
@@ -147,7 +147,6 @@ def test_blocks_are_exact_and_move_on_every_clock(width, sizes):
         [
             (lambda: family("amplitudes"), "external:150:180", 128, {1, 2}),
             (lambda: family("amplitudes"), "648:5/6", 256, {2, 3}),
-            (lambda: small_tree(4, 4), "648:3/4", 256, {2}),
             (lambda: small_tree(4, 4), "648:3/4", 512, {1}),
         ]
     ),

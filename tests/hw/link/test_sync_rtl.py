@@ -72,8 +72,7 @@ def test_the_line_stages_equal_their_models(bits, lanes, keys):
     line = synchroniser.stimulus().random_traffic(random, 1)
     assert len(synchroniser.expected(line)["m_axis"]) == 2 * marks.data // lanes
     words = (random.getrandbits(8 * lanes) for _ in range(4 * marks.data // lanes))
-    each = marks.data // lanes
-    data = {"s_axis": [Beat(x, user=at // each % modes) for at, x in enumerate(words)]}
+    data = {"s_axis": [Beat(x, user=x % modes) for x in words]}
     with bare_bundle(hardware) as bundle, simulated(bundle, "icarus") as verilog:
         rtl.assert_lint_clean(bundle.folder)
         assert verilog.through(synchroniser, line, pauses=5) == synchroniser.expected(line)

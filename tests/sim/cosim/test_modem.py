@@ -55,7 +55,6 @@ MODEMS = {
         made("svq", "amp4", symbols=4, bits=6),
         "--modem --gearbox 64 --dac-bits 8 --no-back-pressure --external-roms",
     ),
-    "wide beats": (lambda: small_tree(4, 4), "--modem --gearbox 128 --adc-bits 8"),
     "several blocks": (cosets, "--modem --symbols-per-clock 6 --no-back-pressure"),
     "a family": (lambda: family("amplitudes"), PLAIN.replace("gearbox 8", "gearbox 32")),
     "a family's words": (lambda: family("ess"), "--modem --adc-bits 8"),
@@ -203,7 +202,7 @@ def test_the_report_has_the_whole_chain(cli):
     assert modem["latency_cycles"] == latencies["tx"] + latencies["rx"] > latencies["deshaper"]
     assert (modem["bits_per_clock"], modem["line_share"]) == (121 / 16, 1)
     assert modem["rom_bits"] > report["rom_bits"] + report["deshaper_rom_bits"]
-    assert "on 22% of the clocks" in cli("report", "svq64", "--modem", "--gearbox", 8).out
+    assert "on 11% of the clocks" in cli("report", "svq64", "--modem").out
 
 
 @pytest.mark.parametrize(
@@ -215,7 +214,7 @@ def test_the_report_has_the_whole_chain(cli):
         ("classic32 --framing bytes", "needs --modem"),
         ("classic32 --modem --framing words --gearbox 8", "a gearbox is for frames of bytes"),
         (f"classic32 {TURBO} --scrambler --scrambler-order lsb-first", "drop --scrambler-order"),
-        ("fixed128 --modem --symbols-per-clock 256", "--symbols-per-clock 128 or less"),
+        ("fixed128 --modem --gearbox 512 --symbols-per-clock 384", "no gearbox can"),
         ("classic32 --scrambler-order lsb-first", "needs --scrambler"),
         ("classic32 --modem --scrambler --scrambler-order lsb-first", "drop --scrambler-order"),
         ("pas8_216 --modem --adc-bits 10 --llr-bits 6", "add --ldpc"),

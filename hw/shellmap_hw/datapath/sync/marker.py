@@ -30,8 +30,8 @@ class Marker(Core):
     the highest of its lanes wait for the next beat.
 
     Ports:
-        i: In. `points` (a signed lane for each coordinate) and a family's `mode`, which is the same
-            throughout a superframe.
+        i: In. `points` (a signed lane for each coordinate) and a family's `mode`. A header has
+            that of its superframe's first beat.
         o: Out. `points` (an address of the `table` in each lane).
     """
 

@@ -12,6 +12,7 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.data import ArrayLayout
 
 from shellmap.link.pas import PasLayout
+from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import fit, select, zero_if
@@ -19,10 +20,14 @@ from shellmap_hw.lib.modes import mode_field, mode_of, passed_on
 from shellmap_hw.lib.pingpong import PingPongBuffer
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.shifting import picked
 from shellmap_hw.lib.transposing import across_planes, plane_by_plane, reordered
 from shellmap_hw.lib.unit import Context
 
 from .encoder_base import LabelCore, label_fields
+
+#: Among up to so many places, a plain multiplexer picks a beat.
+_MOST_SELECTED = 8
 
 
 def _end_field(context: Context) -> dict[str, int]:
@@ -161,8 +166,15 @@ class BitSorter(Core):
         with m.If(i.valid & i.ready):
             m.d.sync += previous.eq(i.payload.data)
         both = self.pipe.register(Timed("two_beats", Cat(previous, Mux(takes, i.payload.data, 0))))
-        choices = [both[at : at + count] for at in range(width, 0, -unit)]
-        return select(self.pipe, "bits", choices, Timed("units_left", left))
+        units_left = Timed("units_left", left)
+        if units_in <= _MOST_SELECTED:
+            choices = [both[at : at + count] for at in range(width, 0, -unit)]
+            return select(self.pipe, "bits", choices, units_left)
+        # The units that are left lie at the top of the previous beat.
+        places = {units_in - -number * units_out % units_in for number in range(counter.count)}
+        bits = units_in.bit_length()
+        first = self.pipe.step("first_unit", 2, lambda x: fit(units_in - x, bits), units_left)
+        return picked(self.pipe, "bits", both, first, unit, count, places)
 
 
 class ToEncoder(LabelCore):
@@ -228,6 +240,7 @@ class ToEncoder(LabelCore):
         while len(bits) * (len(history) - 1) < self.width - unit:
             history.insert(0, Timed("older_bits", pipe.register(history[0]).value, bits.stage))
         window = pipe.join("window", *history)
-        ends = range(len(window) - len(bits) + unit, len(window) + 1, unit)
-        choices = [window[end - self.width : end] for end in ends]
-        return select(pipe, "beat", choices, Timed("units_lacking", lacking)), is_full
+        start = len(window) - len(bits) + unit - self.width
+        places = {(number * units_out - 1) % units_in for number in range(1, counter.count + 1)}
+        units = Timed("units_lacking", lacking[: width_of(units_in)])
+        return picked(pipe, "beat", window[start:], units, unit, self.width, places), is_full

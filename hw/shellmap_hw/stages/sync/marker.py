@@ -57,10 +57,12 @@ class MarkerStage(Stage):
         each = marks.data // self.lanes
         parts: list[Any] = [np.empty(0, np.int32)]
         for at in range(0, len(beats), each):
-            mode = beats[at].user % (1 << marks.mode_bits)
-            data = unpack_lanes(beats[at : at + each], self.lanes, self.lane_bits).ravel()
-            parts.append(table.header_flag + 2 * table.is_larger + marks.signs(mode))
-            parts.append((data >> table.own.kept.start) % (1 << size) | mode << size)
+            group = beats[at : at + each]
+            modes = np.array([beat.user for beat in group]) % (1 << marks.mode_bits)
+            data = unpack_lanes(group, self.lanes, self.lane_bits)
+            parts.append(table.header_flag + 2 * table.is_larger + marks.signs(modes[0]))
+            addresses = (data >> table.own.kept.start) % (1 << size) | modes[:, None] << size
+            parts.append(addresses.ravel())
         line = np.concatenate(parts)
         whole = line[: len(line) // self.lanes * self.lanes]
         return {"m_axis": list(map(Beat, pack_lanes(whole, self.lanes, table.lane_bits)))}
