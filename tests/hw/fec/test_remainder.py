@@ -54,13 +54,12 @@ def test_the_transmitter_sends_what_the_layout_does():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("coordinates", "width"), [(650, 2), (651, 1)])
-def test_a_links_default_width_divides_the_codeword_and_fills_the_line(coordinates, width):
-    link = shellmap.load_link("pas8_216", code=f"external:1620:{3 * coordinates}")
+@pytest.mark.parametrize(("coordinates", "sync", "width"), [(651, False, 1), (651, True, 2)])
+def test_a_links_default_width_divides_the_codeword_unless_it_has_sync(coordinates, sync, width):
+    link = shellmap.load_link("pas8_216", code=f"external:1620:{3 * coordinates}", sync=sync)
     hardware = Hardware(link, only_ends=True)
     assert hardware.architecture.symbols_per_clock == width
-    periods = [hardware.modem[name].core.timing.period for name in ("tx", "rx_back")]
-    assert periods == [coordinates // width] * 2
+    assert [hardware.modem[name].line_share for name in ("tx", "rx_back")] == [1, 1]
 
 
 @pytest.mark.parametrize(
