@@ -40,6 +40,8 @@ def link_line(report: Mapping[str, Any]) -> str:
         parts.append(f"frames of {link['framing']}{' with sync' if link.get('sync') else ''}")
     elif "no_hardware" not in report:
         parts.append("separate modules")
+    if link.get("polarisations") == 2:
+        parts.append(f"two polarisations with a spread of {link['spread']}")
     parts += [f"{bits}-bit {name}" for name, bits in widths.items() if bits]
     return f"link fingerprint {report['link_fingerprint']} ({', '.join(parts)})"
 
@@ -114,6 +116,10 @@ def modem_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         f"{modem['bits_per_clock']:.4g} bit",
         f"per clock in long frames; {busy}",
     )
+    widths = modem["widths"]
+    if widths["shaper"] != report["symbols_per_clock"]:
+        inside = f"codewords move {widths['codewords']}, and the shaper {widths['shaper']}"
+        yield "line width", f"{report['symbols_per_clock']} symbols", f"per clock; {inside}"
     yield "modem ROM", f"{modem['rom_bits']} bits", f"{shares('rom_bits')}; one copy of each table"
 
 
@@ -142,8 +148,11 @@ def _core_rows(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     cycles = report["cycles_per_block"]
     remark = ", ".join(f"{name} {n}" for name, n in latency.items() if name != "shaper")
     yield "latency", f"{latency['shaper']} clocks", remark
-    beat = "beat" if report["blocks_per_beat"] > 1 else "block"
-    remark = f"deshaper {cycles['deshaper']}; symbols per beat: {report['symbols_per_clock']}"
+    width = report["symbols_per_clock"]
+    if "modem" in report:
+        width = report["modem"]["widths"]["shaper"]
+    beat = "beat" if width > report["symbols_per_block"] else "block"
+    remark = f"deshaper {cycles['deshaper']}; symbols per beat: {width}"
     yield f"clocks per {beat}", str(cycles["shaper"]), remark
     yield from area_rows(report)
 

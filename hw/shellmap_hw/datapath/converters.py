@@ -48,9 +48,8 @@ class ScalerTable:
         roms = []
         for axis in range(1 if self.points.q_scale == 1 else 2):
             words = np.concatenate([each.words(values, axis) for each in self.scalers])
-            words = np.pad(
-                words % (1 << self.bits), (0, (len(values) << self.mode_bits) - len(words))
-            )
+            unused = (len(values) << self.mode_bits) - len(words)
+            words = np.pad(words % (1 << self.bits), (0, unused))
             roms.append(Rom(f"words{axis}", self.bits, tuple(words.tolist()), layout))
         return roms
 

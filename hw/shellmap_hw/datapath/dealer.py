@@ -202,9 +202,8 @@ class Dealer(Core):
             key = schedule.key()
             places = (schedule.by_key(f"place{k}", key, partial(_bits_after, k)) for k in slots)
             each = (lanes_from(pipe, "slot", words, place, 1, size) for place in places)
-            words = pipe.join(
-                "words", *(pipe.step("word", 0, partial(fit, width=size), x) for x in each)
-            )
+            widened = (pipe.step("word", 0, partial(fit, width=size), word) for word in each)
+            words = pipe.join("words", *widened)
         modes = pipe.join("modes", *[Timed("mode", schedule.mode)] * len(slots))
         return self.send(self.o, is_full, words, Timed("closes", schedule.ends), *passed_on(modes))
 
@@ -273,10 +272,8 @@ class Collector(Core):
         """Return the piece's bits that begin a new beat, and those that go into the one before."""
         pipe = self.pipe
         width = self.width
-        unused = self.wire(
-            "masked_bits", fit(Mux(steps, schedule.unused, width), width.bit_length())
-        )
-        masked = Timed("masked_bits", unused, 0, pipe.budget)
+        unused = fit(Mux(steps, schedule.unused, width), width.bit_length())
+        masked = Timed("masked_bits", self.wire("masked_bits", unused), 0, pipe.budget)
         amount = Timed("bits_after", pointer.bits_after, 0, pipe.budget)
         piece = self._piece(schedule)
 
@@ -289,9 +286,8 @@ class Collector(Core):
             }
             placed = one_of(pipe, "placed", piece, pipe.join("cut", amount, masked), choices)
         else:
-            mask = lanes_from(
-                pipe, "mask", Timed("ones", Const(-1, width).as_unsigned()), masked, 1, width
-            )
+            ones = Timed("ones", Const(-1, width).as_unsigned())
+            mask = lanes_from(pipe, "mask", ones, masked, 1, width)
             own = pipe.step("piece", 1, Value.__and__, piece, mask)
             placed = raised(pipe, "placed", own, amount, 2 * width)
         low, high = placed.split(2)
@@ -303,20 +299,17 @@ class Collector(Core):
         filled = (self.rows.words.count - 1) % self.rows.slots + 1
         if filled == self.rows.slots:
             return self.wire("has_invalid", given.any())
-        in_all_rows = given[:filled].any()
-        return self.wire(
-            "has_invalid", in_all_rows | given.any() & schedule.ends_row & ~schedule.ends
-        )
+        ends_full_row = self.wire("ends_full_row", schedule.ends_row & ~schedule.ends)
+        return self.wire("has_invalid", given[:filled].any() | given.any() & ends_full_row)
 
     def build(self) -> Timing:
         m = self.m
         i = self.i
         steps = Signal(name="steps")
         schedule = _Schedule(self, self.rows, self.width, steps, self.hurries)
-        m.d.comb += steps.eq(self.enable & i.valid & schedule.is_ready)
-        m.d.comb += i.ready.eq(
-            self.wire("ready", self.enable & schedule.ends_row & schedule.is_ready)
-        )
+        may_step = self.wire("may_step", self.enable & schedule.is_ready)
+        m.d.comb += steps.eq(may_step & i.valid)
+        m.d.comb += i.ready.eq(self.wire("ready", may_step & schedule.ends_row))
         pointer = BitPointer(self, self.width, schedule.unused)
         pointer.advance(steps, schedule.ends)
 

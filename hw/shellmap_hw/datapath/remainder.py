@@ -159,9 +159,8 @@ class RemainderInserter(_Join):
         mode = mode_of(source).value[: design.mode_bits]
         if not self.depth:
             return source, word, mode
-        fifo = self.place(
-            "waiting", Fifo({"data": len(word), "last": 1, "mode": len(mode)}, self.depth)
-        )
+        fields = {"data": len(word), "last": 1, "mode": len(mode)}
+        fifo = self.place("waiting", Fifo(fields, self.depth))
         self.m.d.comb += fifo.i.payload.eq(Cat(word, source.payload.last, mode))
         self.m.d.comb += fifo.i.valid.eq(source.valid)
         self.m.d.comb += source.ready.eq(fifo.i.ready)
@@ -275,7 +274,6 @@ class RemainderGatherer(_Join):
         word = choice(mode, self.number_bits, lambda bits: resized(numbers, words.remainder, bits))
         data = self._in_slot("data", self.wire("word", word))
         row = Cat(data, Const(1, 1), self._in_slot("invalid", Const(0, 1)))
-        m.d.comb += is_wanted.eq(
-            self._joined(Share.of(self.rows, has_words=True), valid, row, mode)
-        )
+        share = Share.of(self.rows, has_words=True)
+        m.d.comb += is_wanted.eq(self._joined(share, valid, row, mode))
         return Timing(0, 1)

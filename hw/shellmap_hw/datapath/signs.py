@@ -185,9 +185,8 @@ class SignMerger(Core):
         signs = {"data": context.lanes} | ({"last": 1} if cuts else {})
         inputs = {"i": _fields(context, rows.words.block_bits, "invalid"), "signs": signs}
         job = "Holds each block's signs until its data comes out of the deshaper."
-        super().__init__(
-            context, job, inputs, {"o": _fields(context, rows.words.size(0), "invalid")}
-        )
+        o = _fields(context, rows.words.size(0), "invalid")
+        super().__init__(context, job, inputs, {"o": o})
 
     def _gather(self, fifo: Fifo) -> None:
         """Gather the beats of `signs`, and put each block's into the FIFO."""
@@ -239,10 +238,9 @@ class SignMerger(Core):
         m.d.comb += fifo.o.ready.eq(o.ready & i.valid)
 
         signs = self.wire("row_signs", fifo.o.payload.data)
-        each = zip(
-            self.split("blocks", i.payload.data, slots), mode_of(i).split(slots), strict=True
-        )
-        words = Cat(self._word(k, block, mode.value, signs) for k, (block, mode) in enumerate(each))
+        blocks = self.split("blocks", i.payload.data, slots)
+        modes = mode_of(i).split(slots)
+        words = Cat(self._word(k, blocks[k], modes[k].value, signs) for k in range(slots))
         fields = {key: i.payload[key] for key in o.payload.shape().members} | {"data": words}
         m.d.comb += o.payload.eq(Cat(fields.values()))
         m.d.comb += o.valid.eq(i.valid & fifo.o.valid)

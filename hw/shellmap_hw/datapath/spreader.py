@@ -76,6 +76,5 @@ class Spreader(Core):
         last = BeatCounter(self, "codeword", buffer.reader.advance, codeword).is_last
         _, _, *others = i.payload.shape().members
         carried = (buffer.carried(Timed(key, i.payload[key])) for key in others)
-        return Timing(
-            beats + self.send(self.o, buffer.read, beat, Timed("last", last), *carried), beats
-        )
+        stage = self.send(self.o, buffer.read, beat, Timed("last", last), *carried)
+        return Timing(beats + stage, beats)

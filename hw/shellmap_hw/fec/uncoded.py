@@ -25,9 +25,8 @@ class UncodedHardware(CodeHardware):
     def _lane(self) -> tuple[Shape, int]:
         """The shape of a lane of signed coordinates, and how many of its bits they need."""
         points = self.link.design.constellation
-        return signed(points.lane_bits), min(
-            int(abs(points.array).max()).bit_length() + 1, points.lane_bits
-        )
+        bits = int(abs(points.array).max()).bit_length() + 1
+        return signed(points.lane_bits), min(bits, points.lane_bits)
 
     def sending(self) -> list[Stage]:
         link = self.link

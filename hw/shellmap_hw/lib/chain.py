@@ -72,6 +72,8 @@ class ChainCore(Core):
 
 def in_series(context: Context, cores: Mapping[str, Core]) -> Core:
     """Return a chain of pipelines, each of which can move a beat on every clock."""
-    return ChainCore(
-        context, cores, lambda: Timing(sum(x.timing.latency for x in cores.values()), 1)
-    )
+
+    def timing() -> Timing:
+        return Timing(sum(core.timing.latency for core in cores.values()), 1)
+
+    return ChainCore(context, cores, timing)

@@ -62,10 +62,8 @@ def delayed(pipe: Pipeline, word: Timed, stage: int) -> Timed:
     name = word.name
     bits = width_of(clocks)
     ram = Ram(pipe, f"delayed_{name}", len(word), 1 << bits)
-    tail = register(
-        f"{name}_tail", "The address that the delay line writes.", bits, init=clocks - 2
-    )
-    head = register(f"{name}_head", "The address that it reads.", bits)
+    tail = register(f"{name}_tail", "The address that is written.", bits, init=clocks - 2)
+    head = register(f"{name}_head", "The address that is read.", bits)
     unit.m.d.sync += [each.eq(each + pipe.enable) for each in (tail, head)]
     ram.write(Write(Timed(name, word.value), Timed("tail", tail), Timed("always", Const(1, 1))))
     return Timed(name, ram.read(Timed("head", head)).value, stage)

@@ -111,9 +111,8 @@ class Hardware:
 
     @cached_property
     def architecture(self) -> Architecture:
-        widths = fitted(
-            self.link, self.asked, fills_the_line=self.only_ends or bool(self.link.sync)
-        )
+        fills_the_line = self.only_ends or bool(self.link.sync)
+        widths = fitted(self.link, self.asked, fills_the_line)
         return with_decoder(self.link, widths, by_default=self.only_ends)
 
     def with_full_line(self) -> Self:
@@ -209,12 +208,21 @@ class Hardware:
         each = (stage.figures(mode) for stage in self.stages.values())
         return {key: value for figures in each for key, value in figures.items()}
 
+    def _inner_widths(self) -> dict[str, int]:
+        """Return the bits in a beat of bytes, and the symbols per clock inside a modem."""
+        return {
+            "gearbox": self.architecture.gearbox,
+            "codewords": for_codewords(self.link, self.architecture).symbols_per_clock,
+            "shaper": for_blocks(self.link, self.architecture).symbols_per_clock,
+        }
+
     def _modem_figures(self) -> dict[str, Any]:
         each = {name: end.summary() for name, end in self.modem.items()}
         return {
             "latency_cycles": sum(figures["latency_cycles"] for figures in each.values()),
             "bits_per_clock": min(figures["bits_per_clock"] for figures in each.values()),
             "line_share": min(end.line_share for end in self.modem.values()),
+            "widths": self._inner_widths(),
             "rom_bits": sum(figures["rom_bits"] for figures in each.values()),
             "modules": each,
         }

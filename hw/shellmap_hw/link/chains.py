@@ -172,9 +172,8 @@ def _onto_the_line(before: Stage, line: Architecture) -> list[Stage]:
     marker = MarkerStage(link, for_codewords(link, line))
     stages: list[Stage] = [marker]
     if link.spreading:
-        stages.insert(
-            0, SpreaderStage(before, marker.table.own.points.coordinate_bits, undoes=False)
-        )
+        bits = marker.table.own.points.coordinate_bits
+        stages.insert(0, SpreaderStage(before, bits, undoes=False))
     if marker.architecture != line:
         stages.append(LineRegrouperStage(marker, line, marker.table.address_bits, receives=False))
     return [*stages, LineScalerStage(link, line)]

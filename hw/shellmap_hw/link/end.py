@@ -25,7 +25,7 @@ class End(Chain):
     Attributes:
         code: The hardware of its code, if it has codewords.
         width: The bits in a beat of bytes, or 0 if frames are of the shaper's own words.
-        line_beats: The beats that a unit takes on the line, without any part of one.
+        line_beats: The beats that a unit takes on the line, counting a part of one as 1.
         line_bits: The user's bits in each of those beats, in a long frame.
     """
 
@@ -37,13 +37,12 @@ class End(Chain):
         super().__init__(name, link, architecture, stages)
         design = self.design
         self.width = architecture.gearbox
-        self.latency_is_bound = bool(link.sync) or any(
-            isinstance(x, SmootherStage) for x in self.leaves
-        )
+        is_smoothed = any(isinstance(stage, SmootherStage) for stage in self.leaves)
+        self.latency_is_bound = bool(link.sync) or is_smoothed
         if link.has_codewords:
             self.unit_name = "codeword"
             self.code = code_hardware(link, architecture)
-            self.line_beats = link.coordinates // self.lanes
+            self.line_beats = -(-link.coordinates // self.lanes)
             self.line_bits: float = link.payload_rate(design.widest_mode) * self.lanes
         else:
             mapper = mapper_in(stages)

@@ -68,10 +68,8 @@ class SyncTransmitter(Transmitter):
         held_beats = PACKED_BEATS + self.packer.core.timing.latency - self.packer.core.waking_clocks
         held_beats += _PIPELINE_BEATS
         planned = _PLANNED_SEGMENTS * min(8 * self.packer.idle_bytes / min(sizes), 1)
-        rows = self._pacing.rows
-        return (
-            1 + held_beats / -(-min(sizes) // self.width) + planned + _HELD_ROWS / rows.with_blocks
-        )
+        packed = held_beats / -(-min(sizes) // self.width)
+        return 1 + planned + packed + _HELD_ROWS / self._pacing.rows.with_blocks
 
     @property
     def drain_beats(self) -> int:

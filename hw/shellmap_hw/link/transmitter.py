@@ -196,9 +196,8 @@ class TxStimulus(Stimulus[Transmitter]):
 
     def _words(self, random: Random, length: int) -> list[Beat]:
         if words := signed_words(self.top.link):
-            each = marked(
-                to_words(random_bits(random, length * words.blocks, self._word_bits)), [True]
-            )
+            bits = random_bits(random, length * words.blocks, self._word_bits)
+            each = marked(to_words(bits), [True])
             return list(in_rows(self.top.inputs[0], each, words.blocks))
         return mapper_in(self.top.stages).random_frame(random, length)
 

@@ -103,13 +103,11 @@ class Levels:
         signs = self._expected_signs()
         in_mark = header.flags(pipe, "in_mark", marks.fields < 0, beat.place)
         words = MarkWords(beat.valid, beat.begins, beat.words, signs, in_mark)
-        self._words = words = (
-            in_turns(pipe, words, beat.ends) if len(signs) >= marks.length else words
-        )
-        lanes = len(words.words)
-        each = zip(
-            words.words, words.is_negative.split(lanes), words.in_mark.split(lanes), strict=True
-        )
+        if len(beat.words) >= marks.length:
+            words = in_turns(pipe, words, beat.ends)
+        self._words = words
+        flags = (each.split(len(words.words)) for each in (words.is_negative, words.in_mark))
+        each = zip(words.words, *flags, strict=True)
         sizes = [pipe.step("size", 3, _size, *lane) for lane in each]
         total = self._mark_sum(sizes)
         self.level = Timed("level", self._level, self._follow_level(total))

@@ -103,14 +103,13 @@ class Marker(Core):
 
         own = self.table.own
         given = Cat(lane[own.kept] for lane in self.split("lanes", i.payload.points, lanes))
+        group_bits = self.group * own.coordinate_bits
         timed_offset = Timed("offset", offset)
         timed_takes = Timed("takes", takes)
         valid = Timed("valid", moves, reset=True)
         (new, is_new, has_beat, has_data, mode), stage, depth = pipe.align(
             1,
-            rotated(
-                pipe, "moved", Timed("given", given), timed_offset, self.group * own.coordinate_bits
-            ),
+            rotated(pipe, "moved", Timed("given", given), timed_offset, group_bits),
             pipe.step("is_new", 1, new_lanes, timed_offset, timed_takes),
             valid,
             timed_takes,
@@ -126,14 +125,12 @@ class Marker(Core):
             return Cat(Cat(lane, mode) for lane in self.split(name, word, lanes))
 
         def addresses(data: Value, in_header: Value, signs: Value, is_larger: Value) -> Value:
-            lanes_of = zip(
-                self.split("data", data, lanes), in_header, signs, is_larger, strict=True
-            )
             size = self.table.address_bits - 1
-            return Cat(
-                Cat(Mux(flag, Cat(*header), fit(lane, size)), flag)
-                for lane, flag, *header in lanes_of
-            )
+            result = []
+            for k, lane in enumerate(self.split("data", data, lanes)):
+                own_bits = Mux(in_header[k], Cat(signs[k], is_larger[k]), fit(lane, size))
+                result.append(Cat(own_bits, in_header[k]))
+            return Cat(result)
 
         merged = by_lane(is_new, with_mode("new", new, mode), with_mode("old", held, held_mode))
         data = Timed("data", self.wire("data", merged), stage, depth + 1)

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from shellmap.link.encapsulation import CRC_BYTES
-from shellmap.link.packing import COUNT_BITS, COUNT_STEP, GOES_ON, SEGMENT_BYTES, Pace
+from shellmap.link.packing import COUNT_BITS, COUNT_STEP, GOES_ON, IDLE, SEGMENT_BYTES, Pace
 from shellmap.model.bits import width_of
 from shellmap_hw.datapath.gearbox import byte_fields
 from shellmap_hw.lib.buffers import DeepFifo, Fifo
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import count_of_ones, fit
-from shellmap_hw.lib.modes import constant, mode_field, mode_of, passed_on
+from shellmap_hw.lib.modes import constant, known, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.ram import Ram, Write
 from shellmap_hw.lib.registers import register
@@ -104,9 +104,7 @@ class Packer(Core):
         pipe = Pipeline(self, self.context, Const(1, 1))  # A stall of `o` does not hold this up.
         takes = Timed("takes", self.wire("takes", i.valid & i.ready), 0, pipe.budget, reset=True)
         size = count_of_ones(pipe, "kept_bytes", Timed("keep", i.payload.keep))
-        mode = pipe.step(
-            "known_mode", 1, lambda x: fit(Mux(x < len(self.sizes), x, 0), len(x)), mode_of(i)
-        )
+        mode, _ = known(pipe, mode_of(i))
         (arrives, closes, kept, given_mode), _, _ = pipe.align(
             pipe.budget, takes, Timed("last", i.payload.last), size, mode
         )
@@ -125,7 +123,7 @@ class Packer(Core):
         ends = self.place("ends", Fifo({"address": len(written)}, most_packets))
         m.d.comb += ends.i.valid.eq(arrives & closes)
         m.d.comb += ends.i.payload.eq(self.wire("packet_end", fit(written + kept, len(written))))
-        known = self.wire("end_of_known", Mux(ends.o.valid, ends.o.payload.address, written))
+        end = self.wire("end_of_known", Mux(ends.o.valid, ends.o.payload.address, written))
 
         def mode_at(address: Value) -> Value:
             narrowest = self.sizes.index(min(self.sizes))
@@ -140,15 +138,14 @@ class Packer(Core):
             stored = ram.read(Timed("next_slot", word[: width_of(slots)]))
             return pipe.step("next_mode", 1, Mux, is_there, stored, Timed("latest", latest)).value
 
-        return words.o, Waiting(ends.o, known, mode_at)
+        return words.o, Waiting(ends.o, end, mode_at)
 
     def _last_beat(self, plan: Planner, loads: Value, gives: Value) -> Value:
         """Return whether the beat that is being filled is its codeword's last."""
         m = self.m
         others = [(bits - 1) // self.width for bits in self.sizes]
-        left = register(
-            "beats_left", "The codeword's beats after this one.", range(max(others) + 1)
-        )
+        holds = "The codeword's beats after this one."
+        left = register("beats_left", holds, range(max(others) + 1))
         is_last = register("is_last_beat", "There are none.")
         with m.If(self.wire("opens_codeword", loads & plan.opens)):
             m.d.sync += left.eq(constant(plan.mode, others))
@@ -166,9 +163,7 @@ class Packer(Core):
         is_busy = register("is_busy", "A segment is under way.")
         holds = "A packet begins. Its first clock is a pause, and its second reads its number."
         pauses = register("pauses", holds, 2 if lane_bits else 0)
-        holds = (
-            "The lane after the heading, counted from lane 0 of this beat, or 0 once it is past."
-        )
+        holds = "The lane after the heading in this beat, or 0 once that is past."
         start = register("start", holds, range(max(lanes, 2) + 1))
         holds = "The lane of the segment's last byte, counted from lane 0 of this beat."
         final = register("final_byte", holds, range(SEGMENT_BYTES + lanes + 1))
@@ -195,15 +190,14 @@ class Packer(Core):
             m.d.sync += has_data.eq(has_data & ~ends_here)
             m.d.sync += opens.eq(0)
         heading_lane = self.wire("heading_lane", Mux(plan.opens, 1, fit(final + 1, lane_bits)))
+        other_heading = Mux(plan.is_data, GOES_ON, IDLE)
         with m.If(loads):
             m.d.sync += pauses.eq(Cat(Const(0, 1), plan.begins_packet))
             m.d.sync += start.eq(heading_lane + 1)
             m.d.sync += final.eq(heading_lane + plan.length)
             m.d.sync += has_data.eq(plan.is_data)
             m.d.sync += closes.eq(plan.closes)
-            m.d.sync += heading.eq(
-                Mux(plan.ends_packet, plan.length, Mux(plan.is_data, GOES_ON, 0))
-            )
+            m.d.sync += heading.eq(Mux(plan.ends_packet, plan.length, other_heading))
             m.d.sync += opens.eq(plan.opens)
             m.d.sync += count.eq(Mux(plan.opens, count + COUNT_STEP, count))
             m.d.sync += first_byte.eq(Cat(count, plan.was_inside ^ count.xor()))
@@ -237,16 +231,13 @@ class Packer(Core):
         left = register("bytes_left", "The latest word's bytes that are unread.", width_of(lanes))
         with m.If(self.enable):
             m.d.sync += left.eq(Mux(skips, 1, Mux(runs, left - count, left)))
-        needs_word = Timed(
-            "needs_word", skips | runs & (count > left), stage, pipe.budget, reset=True
-        )
+        runs_out = self.wire("runs_out", runs & (count > left))
+        needs_word = Timed("needs_word", skips | runs_out, stage, pipe.budget, reset=True)
         timed_left = Timed("bytes_left", left, stage)
         (reads, mask), stage, _ = pipe.align(
             1, needs_word, lanes_below(pipe, "is_old", timed_left, lanes)
         )
-        held = register(
-            "latest_word", "The latest word that was read.", self.width, reset_less=True
-        )
+        held = register("latest_word", "The word that was read last.", self.width, reset_less=True)
         given = self.wire("next_word", words.payload.data)
         m.d.comb += words.ready.eq(self.wire("reads", self.enable & reads))
         with m.If(words.ready):

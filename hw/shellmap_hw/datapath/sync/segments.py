@@ -115,9 +115,7 @@ class Planner:
             return Const(0, 1)
         core = self._core
         bits = max(2 * spacing, SEGMENT_BYTES + 2).bit_length() + 1
-        debt = register(
-            "debt", "The bytes that short packets owe the line, if it is above 0.", bits
-        )
+        debt = register("debt", "The bytes that short packets owe, if it is above 0.", bits)
         is_new = register("is_new", "The segment was decided a clock ago.")
         owed = core.wire("owed", Mux(debt[-1], 0, debt))
         change = core.wire("debt_change", Mux(self.begins_packet, spacing - 1, -1) - self.length)

@@ -141,9 +141,8 @@ class Segmenter(Core):
 
         holds = "The lane of the next heading, counted from lane 0 of this beat."
         place = register("place", holds, len(each[0]) - 3, init=1)
-        goes_on = register(
-            "goes_on", "This step is for a segment from an earlier beat.", init=lanes == 1
-        )
+        holds = "This step is for a segment from an earlier beat."
+        goes_on = register("goes_on", holds, init=lanes == 1)
         holds = "Whether that segment has data, and above that whether it ends a packet."
         kind = register("kind", holds, 2)
         is_new = register("is_new", "This is the beat's first step.", init=1)
@@ -210,9 +209,8 @@ class Gatherer(Core):
         rests = register("rests", "A packet ended on the latest clock.")
         cuts = self.wire("cuts_packet", given.restarts & is_inside)
         m.d.comb += i.ready.eq(self.wire("ready", self.enable & ~rests & ~cuts))
-        has_piece = self.wire(
-            "has_piece", self.enable & i.valid & ~rests & (cuts | given.size.any())
-        )
+        has_bytes = self.wire("has_bytes", cuts | given.size.any())
+        has_piece = self.wire("has_piece", self.enable & i.valid & ~rests & has_bytes)
         closes = self.wire("closes", cuts | given.last)
         with m.If(self.enable):
             m.d.sync += is_inside.eq(Mux(has_piece, ~closes, is_inside))

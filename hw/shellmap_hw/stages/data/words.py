@@ -41,9 +41,8 @@ def in_rows(stream: Stream, words: Sequence[Beat], count: int) -> Sequence[Beat]
     user_bits = stream.fields["user"] // slots
     beats = []
     for group in groups_of(words, count, resync=False):
-        for row in groups_of(
-            [*group, *[Beat(0, user=group[-1].user)] * (-count % slots)], slots, resync=False
-        ):
+        spare = [Beat(0, user=group[-1].user)] * (-count % slots)
+        for row in groups_of([*group, *spare], slots, resync=False):
             data = sum(word.data << slot * size for slot, word in enumerate(row))
             user = sum(word.user << slot * user_bits for slot, word in enumerate(row))
             beats.append(Beat(data, any(word.last for word in row), user))

@@ -85,7 +85,8 @@ class SynchroniserStage(Toplevel):
             f"{first}The line may begin anywhere, and be turned by any number of quarter turns. A "
             f"coordinate should have an RMS of {HEADROOM * self.adc.rms_steps:.4g} steps, and may "
             "be 3 dB above that or 9 dB below. The scale that is given next is that after the "
-            f"gain has been corrected. The last {self._ahead} beats wait until more come.",
+            f"gain has been corrected. About {self._ahead * self.lanes} coordinates always wait "
+            "until more come.",
             _STATUS_BITS,
         ]
 
