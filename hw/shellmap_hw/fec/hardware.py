@@ -20,7 +20,8 @@ class CodeHardware(ABC):
 
     Attributes:
         data_places: If only some of a block's bits are data, their places from the highest.
-        architecture, blocks: That of the stages that work on codewords, and that of the shaper.
+        line, architecture, blocks: The architecture at the line's width, at that of the stages that
+            work on codewords, and at the shaper's.
         least_clocks: The clocks that its encoder takes over a block, however wide the line is.
     """
 
@@ -29,6 +30,7 @@ class CodeHardware(ABC):
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
         self.link = link
+        self.line = architecture
         self.architecture = for_codewords(link, architecture)
         self.blocks = for_blocks(link, architecture)
 

@@ -14,6 +14,7 @@ import shellmap
 from codes import small_tree
 from families import family
 from shellmap.link.architecture import Architecture
+from shellmap.link.link import Link
 from shellmap.link.packing import Pace
 from shellmap_cli.commands.build import write
 from shellmap_hw.bundle.contents import bare_bundle
@@ -185,6 +186,14 @@ def test_what_cannot_be_built(cli, keys, flags, message):
     assert re.search(message, error.strip())
 
 
+def test_the_decoders_pace_is_in_beats_of_the_line():
+    link = Link.described(small_tree(4, 6), {"sync": True, "code": "648:5/6"})
+    architecture = Architecture(5, decoder_lanes=9, iterations=2)
+    figures = Hardware(link, architecture, only_ends=True).tops["decoder"].figures(0)["decoder"]
+    assert figures["line_share"] == pytest.approx(216 / 5 / figures["clocks_per_codeword"])
+
+
+@slow
 def test_a_narrow_gearbox_narrows_the_line_unless_an_older_bundle_has_it(cli, few_vectors):
     shellmap.save(small_tree(4, 4), "tree.json")
     flags = "tree.json", "--modem", "--gearbox", 8

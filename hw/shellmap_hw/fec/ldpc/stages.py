@@ -52,7 +52,7 @@ class LdpcHardware(CodeHardware):
         return plan.lanes, plan.core.iterations
 
     def decoders(self) -> list[Toplevel]:
-        return [DecoderStage(self.link, self.architecture)] if self.architecture.decoder else []
+        return [DecoderStage(self.link, self.line)] if self.architecture.decoder else []
 
     def sending(self) -> list[Stage]:
         return [TransmitterStage(self.link, self.architecture, scales=False)]
@@ -62,7 +62,7 @@ class LdpcHardware(CodeHardware):
         if architecture.decoder:
             return [
                 DemapperStage(link, architecture),
-                DecoderStage(link, architecture, in_line=True),
+                DecoderStage(link, self.line, in_line=True),
             ]
         return [DemapperStage(link, architecture), ToDecoderStage(link, architecture)]
 

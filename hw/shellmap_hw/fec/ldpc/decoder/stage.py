@@ -16,6 +16,7 @@ from shellmap.model.bits import Ints, random_bits
 from shellmap_hw.lib.unit import Context
 from shellmap_hw.stages.stimulus import affordable
 from shellmap_hw.stages.timing import Cadence, Clocks, in_rounds
+from shellmap_hw.stages.widths import for_codewords
 from shellmap_hw.traffic.beats import (
     Beat,
     Traffic,
@@ -52,15 +53,16 @@ class DecoderStage(CodewordStage):
     period_is_bound = True
     stops_early = True
 
-    def __init__(self, link: Link, architecture: Architecture, in_line: bool = False) -> None:
-        super().__init__("decoder", link, architecture)
+    def __init__(self, link: Link, line: Architecture, in_line: bool = False) -> None:
+        super().__init__("decoder", link, for_codewords(link, line))
+        self._line_beats = link.coordinates / line.lanes(link.design)
         self.in_line = in_line
         layout = self.layout
         planes = tuple(map(layout.planes.index, range(self.planes))) if in_line else (0,)
         llrs = self.lanes * self.planes
         formats = link.llr_bits, link.llr_positive, self.design.mode_bits
         ports = Ports(llrs, self.width, *formats, planes)
-        size = architecture.decoder_lanes, architecture.iterations
+        size = line.decoder_lanes, line.iterations
         self.sizes = sizes_for(layout.code, *size, ports)
         self.title = f"the decoder of {layout.code.title}, from LLRs to data bits"
         self.pace = ("m_axis", self.message_beats)
@@ -82,7 +84,7 @@ class DecoderStage(CodewordStage):
 
     @cached_property
     def _figures(self) -> dict[str, Any]:
-        return decoder_figures(self.core)
+        return decoder_figures(self.core, self._line_beats)
 
     def notes(self) -> list[str]:
         plan = self.sizes.plan
