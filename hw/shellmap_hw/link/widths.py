@@ -160,8 +160,9 @@ def _full_gearboxes(link: Link, architecture: Architecture) -> list[Architecture
     tried = [replace(architecture, gearbox=bits) for bits in choices]
     if not link.has_codewords:
         design = link.design
-        bits = architecture.blocks_per_beat(design) * link.words.size(0)
-        return [x for x in tried if bits <= x.gearbox * x.beats_per_block(design)]
+        # For a prefix code, this is the mean.
+        bits = design.bits_per_symbol + design.constellation.implied_bits
+        return [each for each in tried if round(bits * each.symbols_per_clock, 9) <= each.gearbox]
     full = [pacing for pacing in (Pacing(link, x) for x in tried) if pacing.keeps_up]
     return [pacing.architecture for pacing in sorted(full, key=_drawbacks)]
 

@@ -138,7 +138,7 @@ def test_with_sync_both_directions_are_exact(tmp_path, few_vectors):
             samples + rng.normal(0, line.rms / 10 ** (snr_db / 20), len(ours)), 3
         )
         slip = link.marks.period + 300
-        arriving = rx.synchroniser.trimmed(line.sampled(np.delete(samples, [slip, slip + 1])))
+        arriving = rx.trimmed(line.sampled(np.delete(samples, [slip, slip + 1])))
         beats = verilog.through(rx, {"s_axis": arriving})["m_axis"]
 
     expected = [Frame(bytes_in(x, tx.width)[0], bool(x[-1].user)) for x in frames_of(beats)]

@@ -118,7 +118,8 @@ class Planner:
         debt = register("debt", "The bytes that short packets owe, if it is above 0.", bits)
         is_new = register("is_new", "The segment was decided a clock ago.")
         owed = core.wire("owed", Mux(debt[-1], 0, debt))
-        change = core.wire("debt_change", Mux(self.begins_packet, spacing - 1, -1) - self.length)
+        charge = core.wire("charge", Mux(self.begins_packet, spacing - 1, -1))
+        change = core.wire("debt_change", charge - self.length)
         core.m.d.sync += is_new.eq(self._decides)
         core.m.d.sync += debt.eq(Mux(is_new, owed + change, debt))
         return core.wire("must_rest", (debt.as_signed() > spacing) & ~self._is_inside)
@@ -159,7 +160,8 @@ class Planner:
 
         read = self._read
         top_lane = self._lanes - 1
-        next_packet = core.wire("next_packet", waiting.ends.payload.address + top_lane | top_lane)
+        next_word = core.wire("in_next_word", waiting.ends.payload.address + top_lane)
+        next_packet = core.wire("next_packet", next_word | top_lane)
         m.d.comb += waiting.ends.ready.eq(core.wire("frees_end", self._decides & fits))
         with m.If(self._decides):
             m.d.sync += self.length.eq(chosen("length", lambda x: x))
