@@ -83,7 +83,7 @@ def decoder_figures(code, lanes, iterations, target, seeds):
     for other in hardware.stages.keys() - {"decoder"}:  # Then they need not be written.
         hardware.tops.pop(other, None)
     with bare_bundle(hardware) as bundle:
-        return synthesise(bundle, top, target, seeds), top.data_bits / top.core.timing.period
+        return synthesise(bundle, top.name, target, seeds), top.data_bits / top.core.timing.period
 
 
 def speed_line(code, lanes, iterations, target, wanted):

@@ -129,12 +129,12 @@ def test_the_flows_digest_follows_its_files(tmp_path, monkeypatch, name):
 def quick_synth(monkeypatch):
     """`synth` without Yosys, which stores a result as the flow does."""
 
-    def synthesise(bundle, top, target, *_):
+    def synthesise(bundle, name, target, *_):
         kept = bundle.folder / "synth" / target
-        sources = stamps.digests(bundle.folder, bundle.sources(top))
-        stamps.begin(kept / top.name, sources)
-        (kept / f"{top.name}.yosys.log").write_text("log")
-        (kept / f"{top.module}.v").write_text("netlist")
+        sources = stamps.digests(bundle.folder, bundle.sources(bundle.joined(name)[0]))
+        stamps.begin(kept / name, sources)
+        (kept / f"{name}.yosys.log").write_text("log")
+        (kept / f"{bundle.design.name}_{name}.v").write_text("netlist")
         counts = dict.fromkeys(("luts", "ffs", "brams", "dsps"), 1)
         return counts | {"fmax_mhz": None, "sources": sources}
 

@@ -25,7 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_seed(parser, "of the placer", low=1, high=2**31 - 1)
     text = "route with this many seeds from S on, and give the median (default: 1)"
     arguments.add_whole(parser, "--runs", text, high=99, default=1)
-    add("--only", metavar="MODULE", help="shaper, deshaper, tx, rx or any other (default: all)")
+    text = "shaper, tx or any other, or several on one device, as in rx+rx_back (default: each)"
+    add("--only", metavar="MODULE", help=text)
     add("--no-route", dest="route", action="store_false", help="area only, which is quicker")
     text = "leave the block RAMs of several blocks per clock to the placer; the clock then drops"
     add("--no-floorplan", dest="floorplan", action="store_false", help=text)
@@ -33,11 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _runs(bundle: Bundle, target: str, names: list[str]) -> dict[str, list[str]]:
     """Return the files that each named module's run may write, by the stem of its result."""
-    runs = {}
-    for name in names:
-        stem = f"{stamps.SYNTH}/{target}/{name}"
-        runs[stem] = stamps.files_of_synthesis(stem, bundle.verilog(bundle.top(name)).name)
-    return runs
+    stems = (f"{stamps.SYNTH}/{target}/{name}" for name in names)
+    return {stem: stamps.files_of_synthesis(stem, bundle.design.name) for stem in stems}
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,14 +43,16 @@ def run(args: argparse.Namespace) -> int:
     result: dict[str, Any] = {"target": args.target, "seed": args.seed, "runs": args.runs}
     result |= {"tools": tool_versions(args.target), "flow": flow_digest(args.target)}
     seeds = range(args.seed, args.seed + args.runs) if args.route else ()
-    names = [args.only] if args.only else list(bundle.tops)
+    names = list(bundle.tops)
+    if args.only:
+        names = [stamps.JOIN.join(top.name for top in bundle.joined(args.only))]
     runs = _runs(bundle, args.target, names)
     check_reports(bundle)
     drop_stale_results(bundle)
     with stamps.recording(bundle.folder, runs), ThreadPoolExecutor(cores()) as pool:
         say(f"synthesising {bundle.design.name} for {args.target} ({FIRST_RUN})")
         how = args.target, seeds, args.floorplan
-        jobs = [pool.submit(synthesise, bundle, bundle.top(name), *how) for name in names]
+        jobs = [pool.submit(synthesise, bundle, name, *how) for name in names]
     failures = []
     for name, job in zip(names, jobs, strict=True):
         if not (error := job.exception()):

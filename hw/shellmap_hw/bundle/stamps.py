@@ -24,10 +24,12 @@ STAMP = ".sha256"
 # The folders of results.
 VERIFY = "verify"
 SYNTH = "synth"
+#: It stands between the names of modules that are synthesised together.
+JOIN = "+"
 
 _CHECKS = ("verilator", "icarus", "formal")
 _SOURCE = re.compile(r"^([0-9a-f]*)  (.+)$", re.MULTILINE)
-_WRITTEN = re.compile(r"^# wrote ([0-9a-f]+)  ([\w.-]+)$", re.MULTILINE)
+_WRITTEN = re.compile(r"^# wrote ([0-9a-f]+)  ([\w.+-]+)$", re.MULTILINE)
 
 
 def digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
@@ -51,10 +53,10 @@ def files_of_check(stem: str, *, junit: bool = True, waves: bool = True) -> list
     return [stem + suffix for suffix in suffixes]
 
 
-def files_of_synthesis(stem: str, verilog: str) -> list[str]:
+def files_of_synthesis(stem: str, prefix: str) -> list[str]:
     """Return the files that `synth` may write for a module. Its netlist is named as its Verilog."""
     logs = [stem + suffix for suffix in (".yosys.log", ".nextpnr.log", ".floorplan.txt")]
-    return [*logs, Path(stem).with_name(verilog).as_posix()]
+    return [*logs, Path(stem).with_name(f"{prefix}_{Path(stem).name}.v").as_posix()]
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,9 @@ def _files_of_unfinished(stem: str, sources: Iterable[str]) -> list[str]:
     name = Path(stem).name
     if place.as_posix() == VERIFY and name in _CHECKS and "bundle.json" in sources:
         return files_of_check(stem)
-    verilog = [source for source in sources if re.fullmatch(rf"\w+_{re.escape(name)}\.v", source)]
-    return files_of_synthesis(stem, verilog[0]) if place.name in DEVICES and verilog else []
+    verilog = re.compile(rf"(\w+)_{re.escape(name.partition(JOIN)[0])}\.v")
+    prefixes = [found[1] for source in sources if (found := verilog.fullmatch(source))]
+    return files_of_synthesis(stem, prefixes[0]) if place.name in DEVICES and prefixes else []
 
 
 def _read(folder: Path, stem: str) -> _Stamp | None:

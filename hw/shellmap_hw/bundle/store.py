@@ -115,6 +115,10 @@ class Bundle:
             raise unknown("module", name, self.tops)
         return self.tops[name]
 
+    def joined(self, names: str) -> list[Toplevel]:
+        """Return the modules that have these names, which are joined as in rx+rx_back."""
+        return [self.top(name) for name in dict.fromkeys(names.split(stamps.JOIN))]
+
     def verilog(self, top: Toplevel) -> Path:
         return self.folder / f"{top.module}.v"
 

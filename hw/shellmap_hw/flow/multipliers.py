@@ -60,12 +60,16 @@ def _product(cell: Mapping[str, Any]) -> Product:
     return Product(len(a), len(b), (len(a) - a.count("0")) * (len(b) - b.count("0")))
 
 
-def listed(folder: Path, module: str) -> dict[str, Product]:
-    """Return a module's products by their names, once the steps of `LISTING` have run."""
-    cells = json.loads((folder / "products.json").read_text())["modules"][module]["cells"]
-    return {name: _product(cell) for name, cell in cells.items()}
+def listed(folder: Path) -> dict[str, Product]:
+    """Return the products by the patterns that select them, once `LISTING` has run."""
+    modules = json.loads((folder / "products.json").read_text())["modules"]
+    return {
+        f"{module}/c:{name}": _product(cell)
+        for module, contents in modules.items()
+        for name, cell in contents["cells"].items()
+    }
 
 
-def into_logic(names: Sequence[str]) -> list[str]:
+def into_logic(patterns: Sequence[str]) -> list[str]:
     """Return the Yosys steps that turn these products into adders, after those of `LISTING`."""
-    return [f"alumacc {' '.join(f'c:{name}' for name in names)}", "maccmap", "opt_clean"]
+    return [f"alumacc {' '.join(patterns)}", "maccmap", "opt_clean"]

@@ -4,6 +4,7 @@ import hashlib
 import json
 import statistics
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,18 @@ from shellmap.io.files import write_text
 from shellmap.model.devices import DEVICES
 from shellmap_hw.bundle import stamps
 from shellmap_hw.bundle.store import Bundle
-from shellmap_hw.emit.render import constraints, render
+from shellmap_hw.emit.render import constraints
 from shellmap_hw.stages.toplevel import Toplevel
 
 from . import multipliers, tools
 from .floorplan import pin_block_rams
+from .harness import HARNESS, PIECE_BITS, port_bits, reading_script
 from .route import DoesNotFit, check_size, route
 from .targets import TARGETS, Family
 
-_HARNESS = "shellmap_harness"
 _FLOW_FILES = (
     "synth.py",
+    "harness.py",
     "multipliers.py",
     "route.py",
     "timing.py",
@@ -31,8 +33,6 @@ _FLOW_FILES = (
     "tools.py",
 )
 _HARNESS_FILE = "../emit/templates/harness.v.jinja"
-#: The bits in one piece of the harness's shift registers. A lean harness has one piece of each.
-_PIECE_BITS = 64
 
 
 def tool_versions(target: str) -> dict[str, str]:
@@ -51,51 +51,33 @@ def flow_digest(target: str) -> str:
     return hashlib.sha256(json.dumps(flow).encode()).hexdigest()[:16]
 
 
-def _port_bits(top: Toplevel) -> int:
-    return sum(port.width for port in top.ports)
-
-
-def _reading_script(top: Toplevel, folder: Path, lean: bool = False) -> list[str]:
-    """Write a module's harness to `folder`, and return the steps that read the two.
-
-    The harness feeds every input from a register and takes every output to one, so those paths are
-    timed. The module is kept apart until it is mapped, so nothing outside can simplify it. In a
-    `lean` harness, the inputs share a few registers, and most outputs go nowhere.
-    """
-    sizes = {"piece": _PIECE_BITS, "most": _PIECE_BITS if lean else _port_bits(top)}
-    harness = render("harness.v", name=_HARNESS, core=top.module, ports=top.ports, **sizes)
-    (folder / "harness.v").write_text(harness)
-    return [
-        f"read_verilog {top.module}.v harness.v",
-        f"setattr -mod -set keep_hierarchy 1 {top.module}",
-    ]
-
-
 def _map(
-    top: Toplevel, target: str, folder: Path, reading: list[str], writing: Sequence[str] = ()
+    tops: Sequence[Toplevel], target: str, folder: Path, lean: bool, writing: Sequence[str] = ()
 ) -> dict[str, int]:
-    """Map a module to the device's cells, run the `writing` steps, and return its counts.
+    """Map modules to the device's cells, run the `writing` steps, and return their counts.
 
-    If it takes more multiplier blocks than the device has, it is mapped again with some products
-    in logic. The log is left in `folder` as synth.log.
+    If they take more multiplier blocks than the device has, they are mapped again with some
+    products in logic. The log is left in `folder` as synth.log.
     """
     family = TARGETS[target].family
     blocks = DEVICES[target].dsps
-    synthesis = f"{family.synthesis} -top {_HARNESS}"
+    modules = [top.module for top in tops]
+    reading = reading_script(tops, folder, lean)
+    synthesis = f"{family.synthesis} -top {HARNESS}"
     # The last step changes no cell, but takes long to name those of a long block.
     last_step = "" if writing else "check"
     counting = ["tee -q -o cells.json stat -json", *writing]
     tools.yosys([*reading, f"{synthesis} -run :{last_step}", *counting], folder, "synth")
-    counts = _count(family, top, folder)
+    counts = _count(family, modules, folder)
     if counts["dsps"] <= blocks:
         return counts | {"products_in_logic": 0}
     listing = [*reading, f"{synthesis} -run :coarse", "proc", "flatten", *multipliers.LISTING]
     tools.yosys(listing, folder, "synth")
-    products = multipliers.listed(folder, top.module)
+    products = multipliers.listed(folder)
     left = multipliers.left_over(products, blocks, family.multiplier_bits)
     mapping = [*multipliers.into_logic(left), f"{synthesis} -run coarse:{last_step}"]
     tools.yosys([*listing, *mapping, *counting], folder, "synth")
-    return _count(family, top, folder) | {"products_in_logic": len(left)}
+    return _count(family, modules, folder) | {"products_in_logic": len(left)}
 
 
 def count_cells(bundle: Bundle, top: Toplevel, target: str) -> dict[str, int]:
@@ -103,62 +85,64 @@ def count_cells(bundle: Bundle, top: Toplevel, target: str) -> dict[str, int]:
     with tools.workspace(bundle) as (folder, _):
         kept = Path(tempfile.gettempdir(), f"{folder.name}.yosys.log")
         with tools.keeping(folder / "synth.log", kept, only_on_failure=True):
-            return _map(top, target, folder, _reading_script(top, folder))
+            return _map([top], target, folder, lean=False)
 
 
 def synthesise(
-    bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int], floorplan: bool = True
+    bundle: Bundle, name: str, target: str, seeds: Sequence[int], floorplan: bool = True
 ) -> dict[str, Any]:
-    """Synthesise one module, route it once for each seed, and return its figures.
+    """Synthesise the named module, route it once for each seed, and return its figures.
 
-    The netlist and the logs go to the bundle's `synth` folder. With `floorplan`, a module of
+    A name such as rx+rx_back puts several modules on one device. Their counts are then added up,
+    and the bit rate is that of the slowest.
+
+    The netlist and the logs go to the bundle's `synth` folder. With `floorplan`, a lone module of
     several blocks to a beat has its block RAMs pinned, if the device's sites are known.
     """
     try:
-        return _measure(bundle, top, target, seeds, floorplan, lean=False)
+        return _measure(bundle, name, target, seeds, floorplan, lean=False)
     except DoesNotFit as error:
-        if not error.may_fit_without(_port_bits(top) - 2 * _PIECE_BITS):
+        if not error.may_fit_without(port_bits(bundle.joined(name)) - 2 * PIECE_BITS):
             raise
-    return _measure(bundle, top, target, seeds, floorplan, lean=True)
+    return _measure(bundle, name, target, seeds, floorplan, lean=True)
 
 
 def _measure(
-    bundle: Bundle, top: Toplevel, target: str, seeds: Sequence[int], floorplan: bool, lean: bool
+    bundle: Bundle, name: str, target: str, seeds: Sequence[int], floorplan: bool, lean: bool
 ) -> dict[str, Any]:
     device = TARGETS[target]
-    core = top.module
-    family = device.family
+    tops = bundle.joined(name)
     kept = bundle.folder / stamps.SYNTH / target
-    sources = stamps.digests(bundle.folder, bundle.sources(top))
-    stamps.begin(kept / top.name, sources)
-    seeds = seeds if family.router else ()
+    sources = stamps.digests(bundle.folder, (x for top in tops for x in bundle.sources(top)))
+    stamps.begin(kept / name, sources)
+    seeds = seeds if device.family.router else ()
     pins = ""
     with tools.workspace(bundle) as (folder, _):
         writing = [
             "setundef -zero -params",  # unused words of a block RAM are 0, as in the bitstream
-            f"select {core}",
+            f"select {' '.join(top.module for top in tops)}",
             "write_verilog -noattr -selected netlist.v",
             "select -clear",
             "setattr -mod -unset keep_hierarchy",
             "flatten -noscopeinfo",
-            f"hierarchy -top {_HARNESS} -purge_lib",
+            f"hierarchy -top {HARNESS} -purge_lib",
             "write_json netlist.json",
         ]
-        with tools.keeping(folder / "synth.log", kept / f"{top.name}.yosys.log"):
-            counts = _map(top, target, folder, _reading_script(top, folder, lean), writing)
-        write_text(kept / f"{core}.v", (folder / "netlist.v").read_text())
-        misfit = f"the {top.name} does not fit {target}"
+        with tools.keeping(folder / "synth.log", kept / f"{name}.yosys.log"):
+            counts = _map(tops, target, folder, lean, writing)
+        write_text(kept / f"{bundle.design.name}_{name}.v", (folder / "netlist.v").read_text())
+        misfit = f"the {name} does not fit {target}"
         if seeds:
             check_size(counts, DEVICES[target], misfit)
-        cores = top.core.side_by_side
+        cores = tops[0].core.side_by_side if len(tops) == 1 else 1
         if floorplan and seeds and device.ram_sites and cores > 1:
-            share = (max(counts["luts"], counts["ffs"]) + _port_bits(top)) / DEVICES[target].luts
-            if pins := pin_block_rams(folder / "netlist.json", _HARNESS, device, cores, share):
-                write_text(kept / f"{top.name}.floorplan.txt", pins)
-        log = kept / f"{top.name}.nextpnr.log"
+            share = (max(counts["luts"], counts["ffs"]) + port_bits(tops)) / DEVICES[target].luts
+            if pins := pin_block_rams(folder / "netlist.json", HARNESS, device, cores, share):
+                write_text(kept / f"{name}.floorplan.txt", pins)
+        log = kept / f"{name}.nextpnr.log"
         runs = [route(device, folder, seed, log, misfit) for seed in seeds]
     fmax = statistics.median_low(runs) if runs else None
-    bits_per_clock = top.data_bits / bundle.timing(top)[1]
+    bits_per_clock = min(top.data_bits / bundle.timing(top)[1] for top in tops)
     return counts | {
         "fmax_mhz": fmax and round(fmax, 1),
         "fmax_runs_mhz": [round(each, 1) for each in runs],
@@ -169,10 +153,12 @@ def _measure(
     }
 
 
-def _count(family: Family, top: Toplevel, folder: Path) -> dict[str, Any]:
-    """Return the resources of the module's own cells, which Yosys has listed in cells.json."""
-    modules = json.loads((folder / "cells.json").read_text())["modules"]
-    cells = modules[f"\\{top.module}"]["num_cells_by_type"]
+def _count(family: Family, modules: Sequence[str], folder: Path) -> dict[str, Any]:
+    """Return the resources of the modules' own cells, which Yosys has listed in cells.json."""
+    listed = json.loads((folder / "cells.json").read_text())["modules"]
+    cells: Counter[str] = Counter()
+    for module in modules:
+        cells.update(listed[f"\\{module}"]["num_cells_by_type"])
     kinds = {"luts": family.luts, "ffs": family.ffs, "brams": family.brams, "dsps": family.dsps}
     return {
         key: sum(n * weights[x] for cell, n in cells.items() for x in weights if cell.startswith(x))

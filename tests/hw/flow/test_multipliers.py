@@ -32,7 +32,7 @@ def test_the_products_that_save_the_most_logic_keep_their_blocks():
 def test_a_listed_products_zeros_cost_no_logic(tmp_path):
     cells = {"first": {"connections": {"A": [2, "0", 3], "B": ["1", 4, "0", "0", 5]}}}
     (tmp_path / "products.json").write_text(json.dumps({"modules": {"top": {"cells": cells}}}))
-    assert listed(tmp_path, "top") == {"first": Product(3, 5, 6)}
+    assert listed(tmp_path) == {"top/c:first": Product(3, 5, 6)}
 
 
 def synthesised(cli, folder, module, *flags, target=UP5K):

@@ -44,6 +44,21 @@ def test_a_routed_result_and_its_netlist_against_the_model(cli, small):
 
 
 @pytest.mark.slow
+def test_modules_on_one_device_are_counted_and_routed_together(cli, small):
+    synth = "synth", small, "--target", "ice40-hx8k", "--json"
+    apart = json.loads(cli(*synth, "--no-route").out)
+    both = json.loads(cli(*synth, "--only", "shaper+deshaper").out)["shaper+deshaper"]
+    for key in ("ffs", "brams"):
+        assert both[key] == apart["shaper"][key] + apart["deshaper"][key]
+    assert set(both["sources"]) == {"link_shaper.v", "link_deshaper.v"}
+    log = (small / "synth/ice40-hx8k/shaper+deshaper.nextpnr.log").read_text()
+    assert int(re.search(r"ICESTORM_RAM: +(\d+)/", log)[1]) == both["brams"]
+    assert "deshper" in cli(*synth, "--only", "shaper+deshper", status=2).err
+    cli("build", small / "source.json", "-o", small, "--pipeline", "deep")
+    assert not list(small.glob("synth/*/*"))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "routed"),
     [("ecp5-12k", True), ("ecp5-25k", True), ("ecp5-45k", True), ("xc7", False)],
