@@ -26,8 +26,8 @@ from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context
 
+from .byte_lanes import kept_bytes
 from .encapsulator import crc_places
-from .gearbox import kept_bytes
 
 _MOST_IN_REGISTERS = 4  # A longer delay is a memory.
 

@@ -17,7 +17,7 @@ from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.shifting import lanes_below, rotated
 from shellmap_hw.lib.unit import Context
 
-from .gearbox import byte_fields, kept_bytes
+from .byte_lanes import byte_fields, kept_bytes
 from .keep import count_of_leading, has_hole, legal_keep
 
 

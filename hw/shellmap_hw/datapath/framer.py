@@ -21,7 +21,8 @@ from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context
 
-from .gearbox import EndMarker, byte_fields
+from .byte_lanes import byte_fields
+from .end_marker import EndMarker
 from .pieces import BitPointer
 
 

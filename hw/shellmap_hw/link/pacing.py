@@ -9,6 +9,7 @@ from functools import cached_property
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.link.packing import Pace
+from shellmap.link.transfer import FRAME_BYTES
 from shellmap_hw.datapath.rows import Rows
 from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.stages.data.dealing import Dealing
@@ -20,8 +21,6 @@ _MOST_LATE_CLOCKS = 12
 #: The smoother beside the packer holds so many beats. It may then fall so many clocks behind.
 PACKED_BEATS = 16
 _MOST_PACKER_LAG = 4
-#: Frames of so many bytes count as long, and must get the line's whole rate.
-LONG_FRAME_BYTES = 1500
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class Pacing:
         budgets = ((time + _MOST_PACKER_LAG) * bits / size for time, size in so_far)
         spare = min(sum(self._times), *budgets) - packing_clocks(self.link, width)
         owed = packet_clocks(width) * (bits // 8)
-        if spare * LONG_FRAME_BYTES < owed:
+        if spare * FRAME_BYTES < owed:  # Frames of the usual length must get the whole rate.
             return None
         return Pace(math.ceil(owed / spare) if owed else 0, idle_segments(width))
 

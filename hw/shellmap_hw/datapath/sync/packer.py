@@ -8,7 +8,7 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 from shellmap.link.encapsulation import CRC_BYTES
 from shellmap.link.packing import COUNT_BITS, COUNT_STEP, GOES_ON, IDLE, SEGMENT_BYTES, Pace
 from shellmap.model.bits import width_of
-from shellmap_hw.datapath.gearbox import byte_fields
+from shellmap_hw.datapath.byte_lanes import byte_fields, swap_bytes
 from shellmap_hw.lib.buffers import DeepFifo, Fifo
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
@@ -30,11 +30,6 @@ _SPARE_CLOCKS = 24
 
 def fifo_words(width: int) -> int:
     return 1 << width_of(2 * (8 * SEGMENT_BYTES // width + 2) + _SPARE_WORDS)
-
-
-def first_byte_highest(word: Value) -> Value:
-    """Reverse the order of a word's bytes."""
-    return Cat(word[at : at + 8] for at in reversed(range(0, len(word), 8)))
 
 
 class _Piece(NamedTuple):
@@ -277,6 +272,6 @@ class Packer(Core):
         plan = Planner(self, waiting, self.sizes, self.lanes, self.pace, is_awake, loads)
         piece = self._pieces(plan, loads)
         beat = self._beat(piece, self._data(piece, words))
-        data = self.pipe.step("data", 0, first_byte_highest, beat)
+        data = self.pipe.step("data", 0, swap_bytes, beat)
         stage = self.send(self.o, piece.gives, data, piece.last, *passed_on(piece.mode))
         return Timing(self.waking_clocks + stage, 1)

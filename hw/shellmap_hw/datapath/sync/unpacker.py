@@ -7,6 +7,7 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from shellmap.link.packing import COUNT_BITS, IDLE, IDLE_BYTES, SEGMENT_BYTES
 from shellmap.model.bits import width_of
+from shellmap_hw.datapath.byte_lanes import swap_bytes
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit, select
 from shellmap_hw.lib.modes import constant, mode_field, mode_of
@@ -14,8 +15,6 @@ from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.shifting import Piece, gathered
 from shellmap_hw.lib.unit import Context
-
-from .packer import first_byte_highest
 
 
 def _piece_fields(width: int) -> dict[str, int]:
@@ -69,7 +68,7 @@ class Segmenter(Core):
         m = self.m
         i = self.i
         lanes = self.lanes
-        word = self.wire("word", first_byte_highest(i.payload.data))
+        word = self.wire("word", swap_bytes(i.payload.data))
         opens = register("opens", "The next beat is a codeword's first.", init=1)
         holds = "The count of the latest codeword, below a flag that there has been one."
         latest = register("latest_count", holds, COUNT_BITS + 1)

@@ -12,7 +12,7 @@ from shellmap.link.link import Link
 from shellmap.model.bits import Bits, to_bits, to_words
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.datapath.framer import Deframer, Framer
-from shellmap_hw.datapath.gearbox import GearboxOut
+from shellmap_hw.datapath.gearbox_out import GearboxOut
 from shellmap_hw.datapath.scrambler import CodewordScrambler
 from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context

@@ -11,7 +11,8 @@ from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.model.bits import to_bits, to_words
 from shellmap.model.family import bits_text
-from shellmap_hw.datapath.gearbox import GearboxIn, GearboxOut
+from shellmap_hw.datapath.gearbox_in import GearboxIn
+from shellmap_hw.datapath.gearbox_out import GearboxOut
 from shellmap_hw.datapath.slots import IntoSlots, OutOfSlots
 from shellmap_hw.lib.chain import in_series
 from shellmap_hw.lib.core import Core
