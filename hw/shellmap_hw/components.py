@@ -7,7 +7,8 @@ from amaranth.lib import stream, wiring
 
 from shellmap.fec.ldpc.code import LdpcCode
 from shellmap.link.architecture import Architecture
-from shellmap.link.link import LLR_BITS, Link
+from shellmap.link.link import Link
+from shellmap.link.settings import LLR_BITS
 from shellmap.model.design import Design, Direction, check_design
 from shellmap.model.errors import ShellmapError, unknown
 from shellmap.model.fields import as_integer

@@ -8,8 +8,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from shellmap.link.link import SNRS_DB, Link
+from shellmap.link.link import Link
 from shellmap.link.receiver import GAINS, Receiver
+from shellmap.link.settings import SNRS_DB
 from shellmap.link.transfer import Account
 
 from .. import samples, stdio

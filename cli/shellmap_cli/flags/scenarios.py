@@ -16,7 +16,8 @@ from shellmap.io.files import read_text
 from shellmap.io.loading import is_link
 from shellmap.io.pointfile import constellation_from
 from shellmap.link.file import read_link_file
-from shellmap.link.link import ADC_BITS, LLR_BITS, NO_CODE, Link
+from shellmap.link.link import Link
+from shellmap.link.settings import ADC_BITS, LLR_BITS, NO_CODE
 from shellmap.model.constellation import Constellation, constellation
 from shellmap.model.settings import flag_for
 from shellmap.schemes.tree.uniform import uniform_design

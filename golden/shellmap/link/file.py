@@ -21,8 +21,9 @@ from shellmap.model.settings import checked_keys, settings_of
 from shellmap.model.spec import MeasureArea
 
 from .architecture import Architecture
-from .link import NO_CODE, Link, modem_defaults
+from .link import Link
 from .modem import Modem
+from .settings import NO_CODE, modem_defaults
 
 #: The newest version of the format that this release reads. A file that names none has version 1.
 FORMAT_VERSION = 1

@@ -16,7 +16,8 @@ from shellmap.model.errors import ShellmapError, brief, unknown
 from .architecture import GEARBOXES
 from .codecs import Codec, codec_for
 from .encapsulation import LOST, Frame, decapsulate
-from .link import SNRS_DB, Link
+from .link import Link
+from .settings import SNRS_DB
 
 GAINS = (1e-30, 1e30)
 

@@ -9,7 +9,8 @@ from typing import Any, Self
 from shellmap.datapath.demapper import Levels
 from shellmap.datapath.misreading import Converters
 from shellmap.link.architecture import Architecture
-from shellmap.link.link import LLR_BITS, Link
+from shellmap.link.link import Link
+from shellmap.link.settings import LLR_BITS
 from shellmap.model.design import DIRECTIONS, Design
 from shellmap.model.errors import ShellmapError
 from shellmap.model.settings import flags_for, settings_of
