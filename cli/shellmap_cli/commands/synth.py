@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = "shaper, tx or any other, or several on one device, as in rx+rx_back (default: each)"
     add("--only", metavar="MODULE", help=text)
     add("--no-route", dest="route", action="store_false", help="area only, which is quicker")
-    text = "leave the block RAMs of several blocks per clock to the placer; the clock then drops"
+    text = "leave a large module's block RAMs and reset to the placer; the clock then drops"
     add("--no-floorplan", dest="floorplan", action="store_false", help=text)
 
 

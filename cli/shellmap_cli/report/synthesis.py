@@ -30,7 +30,7 @@ def synthesis_tools(result: Mapping[str, Any]) -> str:
     if routed and result["runs"] > 1:
         how += f" to {result['seed'] + result['runs'] - 1}, median"
     remarks = {
-        "floorplan": "block RAMs pinned",
+        "floorplan": "a few cells pinned",
         "lean_harness": "a lean harness",
         "products_in_logic": "too few multipliers, so some products in logic",
     }

@@ -17,7 +17,7 @@ from shellmap_hw.emit.render import constraints
 from shellmap_hw.stages.toplevel import Toplevel
 
 from . import multipliers, tools
-from .floorplan import pin_block_rams
+from .floorplan import pin_cells
 from .harness import HARNESS, PIECE_BITS, port_bits, reading_script
 from .route import DoesNotFit, check_size, route
 from .targets import TARGETS, Family
@@ -96,8 +96,8 @@ def synthesise(
     A name such as rx+rx_back puts several modules on one device. Their counts are then added up,
     and the bit rate is that of the slowest.
 
-    The netlist and the logs go to the bundle's `synth` folder. With `floorplan`, a lone module of
-    several blocks to a beat has its block RAMs pinned, if the device's sites are known.
+    The netlist and the logs go to the bundle's `synth` folder. With `floorplan`, a few cells of a
+    large design are pinned, if the device's sites are known.
     """
     try:
         return _measure(bundle, name, target, seeds, floorplan, lean=False)
@@ -135,9 +135,9 @@ def _measure(
         if seeds:
             check_size(counts, DEVICES[target], misfit)
         cores = tops[0].core.side_by_side if len(tops) == 1 else 1
-        if floorplan and seeds and device.ram_sites and cores > 1:
+        if floorplan and seeds and device.ram_sites:
             share = (max(counts["luts"], counts["ffs"]) + port_bits(tops)) / DEVICES[target].luts
-            if pins := pin_block_rams(folder / "netlist.json", HARNESS, device, cores, share):
+            if pins := pin_cells(folder / "netlist.json", HARNESS, device, cores, share):
                 write_text(kept / f"{name}.floorplan.txt", pins)
         log = kept / f"{name}.nextpnr.log"
         runs = [route(device, folder, seed, log, misfit) for seed in seeds]

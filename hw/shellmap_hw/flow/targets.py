@@ -66,12 +66,20 @@ class Target:
 
     Attributes:
         ram_sites: nextpnr's names for its block RAMs, in an order in which each is beside the last.
+        middle: The column and the row of a tile of logic in the middle of it.
     """
 
     family: Family
     constraints: str
     router_flags: tuple[str, ...] = ()
     ram_sites: tuple[str, ...] = ()
+    middle: tuple[int, int] = (0, 0)
+
+    @property
+    def middle_sites(self) -> list[str]:
+        """nextpnr's names for a few flip-flops of an ECP5's middle tile."""
+        x, y = self.middle
+        return [f"X{x}/Y{y}/SLICE{letter}.FF0" for letter in "ABCD"]
 
 
 def _ecp5_sites(rows: tuple[int, ...], groups: tuple[int, ...]) -> tuple[str, ...]:
@@ -87,10 +95,10 @@ _SITES_45K = _ecp5_sites((10, 34, 58), (*range(4, 32, 9), *range(42, 79, 9)))
 _SITES_25K = _ecp5_sites((25, 37), (*range(4, 23, 9), *range(33, 61, 9)))
 
 TARGETS = {
-    "ecp5-85k": Target(ECP5, "ecp5-85k.lpf", ("--85k", *_ECP5_FLAGS), _SITES_85K),
-    "ecp5-45k": Target(ECP5, "ecp5-45k.lpf", ("--45k", *_ECP5_FLAGS), _SITES_45K),
-    "ecp5-25k": Target(ECP5, "ecp5-25k.lpf", ("--25k", *_ECP5_FLAGS), _SITES_25K),
-    "ecp5-12k": Target(ECP5, "ecp5-12k.lpf", ("--12k", *_ECP5_FLAGS), _SITES_25K),
+    "ecp5-85k": Target(ECP5, "ecp5-85k.lpf", ("--85k", *_ECP5_FLAGS), _SITES_85K, (63, 48)),
+    "ecp5-45k": Target(ECP5, "ecp5-45k.lpf", ("--45k", *_ECP5_FLAGS), _SITES_45K, (45, 36)),
+    "ecp5-25k": Target(ECP5, "ecp5-25k.lpf", ("--25k", *_ECP5_FLAGS), _SITES_25K, (36, 26)),
+    "ecp5-12k": Target(ECP5, "ecp5-12k.lpf", ("--12k", *_ECP5_FLAGS), _SITES_25K, (36, 26)),
     "ice40-hx8k": Target(ICE40, "ice40-hx8k.pcf", ("--hx8k", "--package", "ct256")),
     "ice40-up5k": Target(ICE40_ULTRAPLUS, "ice40-up5k.pcf", ("--up5k", "--package", "sg48")),
     "xc7": Target(XC7, "xc7.xdc"),

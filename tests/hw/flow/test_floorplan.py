@@ -9,7 +9,7 @@ import shellmap
 from shellmap.model.devices import DEVICES
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.flow import tools
-from shellmap_hw.flow.floorplan import pin_block_rams, plan
+from shellmap_hw.flow.floorplan import pin_cells, plan
 from shellmap_hw.flow.route import route
 from shellmap_hw.flow.targets import TARGETS
 
@@ -60,11 +60,35 @@ def test_nextpnr_takes_every_site_and_no_other(target, tmp_path):
     device, netlist, log = TARGETS[target], tmp_path / "netlist.json", tmp_path / "kept.log"
     (tmp_path / "chain.v").write_text(CHAIN % DEVICES[target].brams)
     tools.yosys(["read_verilog -sv chain.v", "synth_ecp5 -json netlist.json"], tmp_path, "chain")
-    assert tuple(pin_block_rams(netlist, "chain", device, 4, 0).split()[1::2]) == device.ram_sites
+    assert tuple(pin_cells(netlist, "chain", device, 4, 0).split()[1::2]) == device.ram_sites
     assert route(device, tmp_path, 1, log, "") > 100
     netlist.write_text(netlist.read_text().replace('"X4/', '"X5/'))
     with pytest.raises(ShellmapError, match=r"nextpnr failed: .*X5/"):
         route(device, tmp_path, 1, log, "")
+
+
+RESETS = """
+module inner (input aclk, input aresetn, input i, output reg o);
+  always @(posedge aclk) o <= aresetn & (i ^ o);
+endmodule
+module resets (input aclk, input serial_in, output serial_out);
+  reg [2:0] source;
+  wire between;
+  always @(posedge aclk) source <= {source, serial_in};
+  inner first (aclk, source[1], source[0], between), second (aclk, source[2], between, serial_out);
+endmodule
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["ecp5-85k", "ecp5-45k", "ecp5-25k"])
+def test_only_a_large_design_has_its_resets_in_the_middle(target, tmp_path):
+    device, netlist = TARGETS[target], tmp_path / "netlist.json"
+    (tmp_path / "resets.v").write_text(RESETS)
+    tools.yosys(["read_verilog resets.v", "synth_ecp5 -json netlist.json"], tmp_path, "resets")
+    assert not pin_cells(netlist, "resets", device, 1, 0.2)
+    assert pin_cells(netlist, "resets", device, 1, 0.3).split()[1::2] == device.middle_sites[:2]
+    assert route(device, tmp_path, 1, tmp_path / "kept.log", "") > 100
 
 
 @pytest.mark.slow
@@ -74,7 +98,7 @@ def test_synth_pins_the_rams_of_several_blocks_unless_told_not_to(cli, tmp_path)
     )
     folder = rtl.build(design, tmp_path, "--rom-style", "block", "--symbols-per-clock", 4)
     synth = ["synth", folder, "--target", "ecp5-25k", "--only", "shaper"]
-    assert "block RAMs pinned for the shaper" in cli(*synth).out
+    assert "a few cells pinned for the shaper" in cli(*synth).out
     pins = folder / "synth/ecp5-25k/shaper.floorplan.txt"
     assert tuple(pins.read_text().split()[1::2]) == TARGETS["ecp5-25k"].ram_sites[:4]
     free = json.loads(cli(*synth, "--no-floorplan", "--json").out)["shaper"]
