@@ -6,7 +6,8 @@ the one before. The encoder adds up the differences between neighbouring blocks 
 and undoes them as the parity goes out.
 
 Its sums rotate by a beat's lanes on every beat. A lane of one block column therefore always meets
-the same bits of the sums, and the matrix becomes fixed wiring, with no shifter.
+the same bits of the sums, and the matrix becomes fixed wiring, with no shifter. For wide beats, the
+number of those wires decides whether the encoder can be routed.
 """
 
 import math
@@ -14,7 +15,7 @@ import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
 
-from amaranth.hdl import Cat, Const, Value
+from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.fec.ldpc.wifi import WifiCode
 from shellmap.link.pas import PasLayout
@@ -23,11 +24,14 @@ from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import fit
 from shellmap_hw.lib.modes import mode_of, passed_on
 from shellmap_hw.lib.pingpong import PingPongBuffer
-from shellmap_hw.lib.pipeline import Timed
+from shellmap_hw.lib.pipeline import NOTHING, Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context
 
 from .encoder_base import EncoderCore, either
+
+#: A beat is wide if its lanes are more than this share of a block.
+_WIDE_SHARE = 3 / 4
 
 
 class WifiEncoder(EncoderCore):
@@ -37,6 +41,8 @@ class WifiEncoder(EncoderCore):
         assert isinstance(layout.code, WifiCode) and layout.code.blocks
         self.code = layout.code
         self.blocks = layout.code.blocks
+        self.shifts = [{x.column: x.shift for x in row} for row in self.blocks.rows]
+        self.data_columns = self.code.message_bits // self.blocks.size
         super().__init__(context, layout)
 
     def build(self) -> Timing:
@@ -56,8 +62,11 @@ class WifiEncoder(EncoderCore):
         widths = len(given_mode), 1, len(signs), lanes * bits
         mode, last, held_signs, held_labels = held.fields(widths)
 
-        columns = self._columns([*self.label_planes(), signs], buffer.writer)
-        parity = self._parity(self._differences(columns), buffer)
+        given = [*self.label_planes(), signs]
+        planes = [pipe.register(Timed(f"plane{k}", plane)) for k, plane in enumerate(given)]
+        is_wide = lanes > _WIDE_SHARE * self.blocks.size
+        rows = (self._rows_by_beat if is_wide else self._rows_by_column)(planes, buffer.writer)
+        parity = self._parity(self._differences(rows), buffer)
         if layout.data_signs:
             is_data = Timed("is_data", buffer.reader.lanes_before(layout.data_signs, lanes))
             parity = pipe.step("signs", 1, either, is_data, held_signs, parity)
@@ -66,57 +75,77 @@ class WifiEncoder(EncoderCore):
         stage = self.send(self.o_signs, buffer.read, pipe.at(parity, stage))
         return Timing(beats + stage, beats)
 
-    def _columns(self, planes: Sequence[Value], counter: BeatCounter) -> list[Timed]:
-        """Return what the beat has for each block column of the data, with zeros in other lanes."""
+    def _data_shifts(self, row: int) -> list[tuple[int, int]]:
+        """Return the column and the shift of each of a block row's blocks of data."""
+        return [(at, shift) for at, shift in self.shifts[row].items() if at < self.data_columns]
+
+    def _rows_by_column(self, planes: Sequence[Timed], counter: BeatCounter) -> list[Timed]:
+        """Return the beat's share of each L[i], by first sorting its lanes into block columns."""
         pipe = self.pipe
         size = self.blocks.size
+        # A plane is cut into segments of `size` coordinates, and each segment is a block column.
         per_plane = self.layout.coordinates // size
         edges = [counter.lanes_before(k * size, self.lanes) for k in range(per_plane + 1)]
         inside = [
             pipe.register(Timed(f"in_segment{k}", edges[k + 1] & ~edges[k]))
             for k in range(per_plane)
         ]
-        bits = [pipe.register(Timed(f"plane{k}", plane)) for k, plane in enumerate(planes)]
-
-        def folded(plane: Value, mask: Value) -> Value:
-            """Lanes that are `size` apart meet the same bits, but never share a column."""
-            pieces = (slice(at, at + size) for at in range(0, self.lanes, size))
-            width = min(size, self.lanes)
-            return reduce(operator.or_, (fit(plane[x] & mask[x], width) for x in pieces))
-
-        # A plane is cut into segments of `size` coordinates, and each segment is a block column.
-        cost = _depth(2 * -(-self.lanes // size))
         columns = []
-        for column in range(self.code.message_bits // size):
+        for column in range(self.data_columns):
             plane, segment = divmod(column, per_plane)
-            columns.append(pipe.step(f"column{column}", cost, folded, bits[plane], inside[segment]))
-        return columns
+            masked = pipe.step(f"column{column}", 1, operator.and_, planes[plane], inside[segment])
+            columns.append(masked)
+        return [
+            self._sum(f"row{i}", [(columns[at], shift) for at, shift in self._data_shifts(i)])
+            for i in range(len(self.shifts))
+        ]
 
-    def _sum(self, name: str, terms: Sequence[tuple[Timed, int]]) -> Timed:
-        """Add up blocks, each of which is multiplied by an identity matrix with its own shift."""
+    def _rows_by_beat(self, planes: Sequence[Timed], counter: BeatCounter) -> list[Timed]:
+        """Do as `_rows_by_column`, by working out the shares for every beat and picking one.
+
+        The long wires then all start at the planes, and not at a copy of them for each column.
+        """
+        pipe = self.pipe
         size = self.blocks.size
+        lanes = self.lanes
+        choices: list[list[tuple[Timed, int]]] = [[] for _ in self.shifts]
+        for beat in range(counter.count):
+            is_now = counter.before(beat + 1) & ~counter.before(beat)
+            is_beat = pipe.register(Timed(f"is_beat{beat}", is_now))
+            for i, row in enumerate(choices):
+                terms = []
+                for column, shift in self._data_shifts(i):
+                    plane, coordinate = divmod(column * size, self.layout.coordinates)
+                    start = coordinate - beat * lanes
+                    if inside := range(max(start, 0), min(start + size, lanes)):
+                        bits = planes[plane][inside.start : inside.stop]
+                        terms.append((bits, (shift - inside.start) % size))
+                if terms:
+                    row.append((self._sum(f"row{i}_beat{beat}", terms, is_beat), 0))
+        return [self._sum(f"row{i}", row) for i, row in enumerate(choices)]
 
+    def _sum(self, name: str, terms: Sequence[tuple[Timed, int]], when: Timed = NOTHING) -> Timed:
+        """Add up blocks, each of which is multiplied by an identity matrix with its own shift.
+
+        The sum is zeros on the clocks when any flag `when` is low.
+        """
+        size = self.blocks.size
         places = [{(at - shift) % size for at in range(len(x))} for x, shift in terms]
 
-        def total(*values: Value) -> Value:
+        def total(flag: Value, *values: Value) -> Value:
             pairs = zip(values, terms, strict=True)
             rotated = [fit(value, size).rotate_right(shift) for value, (_, shift) in pairs]
             # Terms that share no bit lie side by side, as one operand in the Verilog.
             operands = (_xor(rotated[k] for k in group) for group in _disjoint_groups(places))
-            return _xor(operands)
+            return Mux(flag, _xor(operands), 0) if len(flag) else _xor(operands)
 
         # Narrow terms seldom meet in one bit, so the logic is as deep as the busiest bit needs.
         meetings = max(sum(at in bits for bits in places) for at in range(size))
-        return self.pipe.step(name, _depth(meetings), total, *(x for x, _ in terms))
+        cost = _depth(meetings + len(when))
+        return self.pipe.step(name, cost, total, when, *(x for x, _ in terms))
 
-    def _differences(self, columns: Sequence[Timed]) -> list[Timed]:
+    def _differences(self, rows: Sequence[Timed]) -> list[Timed]:
         """Return the beat's share of P[0], and of each P[i + 1] + P[i]."""
-        shifts = [{x.column: x.shift for x in row} for row in self.blocks.rows]
-        first_parity = len(columns)
-        rows = [
-            self._sum(f"row{i}", [(columns[at], s) for at, s in row.items() if at < first_parity])
-            for i, row in enumerate(shifts)
-        ]
         first = self._sum("share0", [(row, 0) for row in rows])
         shares = [first]
         for i, row in enumerate(rows[:-1]):
@@ -125,8 +154,8 @@ class WifiEncoder(EncoderCore):
             terms = [(row, 0)]
             if i == 0:
                 terms.append((first, 0))
-            if first_parity in shifts[i]:
-                terms.append((first, shifts[i][first_parity]))
+            if self.data_columns in self.shifts[i]:
+                terms.append((first, self.shifts[i][self.data_columns]))
             shares.append(self._sum(f"share{i + 1}", terms) if len(terms) > 1 else row)
         return shares
 
