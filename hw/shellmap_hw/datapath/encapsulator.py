@@ -32,10 +32,9 @@ class _Offer(NamedTuple):
     """The beat of a frame that a `_Schedule` is to take next, if it is `valid`.
 
     Attributes:
-        data: It has zeros where it has no meaning.
         left: The lanes that it uses, and those of a trailer.
         spills: Whether those are more than a beat has.
-        has_bytes, is_holed: For a beat of bytes, whether it has any, and a hole in its `keep`.
+        keep, is_holed: For a beat of bytes, its legal `keep`, and whether the given one had a hole.
     """
 
     valid: Value
@@ -44,7 +43,7 @@ class _Offer(NamedTuple):
     mode: Value
     left: Value
     spills: Value = Const(1, 1)
-    has_bytes: Value = Const(1, 1)
+    keep: Value = Const(1, 1)
     is_holed: Value = Const(0, 1)
 
 
@@ -57,8 +56,7 @@ class _Schedule:
     Attributes:
         takes, moves: Whether a beat comes in on this clock, and whether one goes out.
         header: Counts the header's beats, and then stays at its last value until the packet ends.
-        data, mode, ends_frame: The beat that is held, if `has_beat` is high. Its data is zeros once
-            it has gone out.
+        mode, ends_frame: Those of the beat that is held, if `has_beat` is high.
         left: The lanes from the start of this beat to the end of the trailer, if the frame ends
             with the beat that is held.
         in_header: Whether this beat is part of the header.
@@ -69,15 +67,9 @@ class _Schedule:
     def __init__(
         self, core: Core, offer: _Offer, *, lanes: int, header_beats: int, trailer: int
     ) -> None:
-        m = core.m
+        self._m = m = core.m
         i = core.i
         self.has_beat = register("has_beat", "A beat of the input is held.")
-        self.data = register(
-            "held_data",
-            "The held beat, or zeros once it has gone out.",
-            len(offer.data),
-            reset_less=True,
-        )
         self.mode = register("held_mode", "The held beat's mode.", len(mode_of(i)), reset_less=True)
         self.ends_frame = register("ends_frame", "The held beat is its frame's last.", init=1)
         self.left = register(
@@ -100,22 +92,31 @@ class _Schedule:
         ready = core.wire("ready", core.enable & (~self.has_beat | past_header & is_spent))
         m.d.comb += i.ready.eq(ready)
         self.takes = core.wire("takes", i.ready & offer.valid)
-        gives_body = core.wire("gives_body", self.moves & past_header)
+        self._gives_body = core.wire("gives_body", self.moves & past_header)
 
         with m.If(i.ready):
             m.d.sync += self.has_beat.eq(offer.valid)
         with m.If(self.takes):
-            m.d.sync += self.data.eq(offer.data)
             m.d.sync += self.mode.eq(offer.mode)
             m.d.sync += self.ends_frame.eq(offer.last)
             m.d.sync += self.left.eq(offer.left)
             m.d.sync += is_spent.eq(~offer.last | ~offer.spills)
             m.d.sync += self.in_trailer.eq(0)
-        with m.Elif(gives_body):
-            m.d.sync += self.data.eq(0)
+        with m.Elif(self._gives_body):
             m.d.sync += self.left.eq(self.left - lanes)
             m.d.sync += is_spent.eq(self.left <= 2 * lanes)
             m.d.sync += self.in_trailer.eq(1)
+
+    def until_given(self, name: str, value: Value) -> Value:
+        """Return what `value` was as the held beat came, or zeros once that has gone out."""
+        m = self._m
+        holds = f"The held beat's {name}, or zeros once it has gone out."
+        held = register(f"held_{name}", holds, len(value), reset_less=True)
+        with m.If(self.takes):
+            m.d.sync += held.eq(value)
+        with m.Elif(self._gives_body):
+            m.d.sync += held.eq(0)
+        return held
 
 
 class _Encapsulator(Core):
@@ -170,8 +171,14 @@ class ByteEncapsulator(_Encapsulator):
             has_hole(front, i),
         )
         spills = kept[-CRC_BYTES] if self.lanes >= CRC_BYTES else Const(1, 1)
-        data = kept_bytes(data, kept)
-        return _Offer(valid, data, last, mode, left, spills, kept[0], is_holed), stage
+        return _Offer(valid, data, last, mode, left, spills, kept, is_holed), stage
+
+    def _body(self, schedule: _Schedule, offer: _Offer) -> Value:
+        """Return the held beat's bytes that are still to go out, and zeros in its other lanes."""
+        data = register("held_data", "The held beat's data.", self.width, reset_less=True)
+        with self.m.If(self.i.ready):
+            self.m.d.sync += data.eq(offer.data)
+        return self.wire("body", kept_bytes(data, schedule.until_given("keep", offer.keep)))
 
     def _crc(self, schedule: _Schedule, offer: _Offer, word: Timed, left: Timed) -> Timed:
         """Return the CRC of the packet's words, of which the last has `left` lanes with the CRC."""
@@ -182,7 +189,7 @@ class ByteEncapsulator(_Encapsulator):
         has_bytes = register("has_bytes", "The held beat has at least one byte.", reset_less=True)
         with m.If(schedule.takes):
             m.d.sync += had_hole.eq(offer.is_holed | had_hole & ~schedule.ends_frame)
-            m.d.sync += has_bytes.eq(offer.has_bytes)
+            m.d.sync += has_bytes.eq(offer.keep[0])
 
         is_covered = schedule.has_beat & (schedule.in_header | has_bytes & ~schedule.in_trailer)
         first = Timed("opens", schedule.header.before(1))
@@ -229,9 +236,8 @@ class ByteEncapsulator(_Encapsulator):
 
         in_preamble = schedule.header.before(header_beats - 1)
         header = self.wire("header", zero_if(in_preamble, Cat(Const(0, self.width - 8), number)))
-        word = Timed(
-            "word", self.wire("word", Mux(schedule.in_header, header, schedule.data)), 0, 2
-        )
+        body = self._body(schedule, offer)
+        word = Timed("word", self.wire("word", Mux(schedule.in_header, header, body)), 0, 2)
         lanes_to_end = Mux(schedule.in_header, lanes + CRC_BYTES, schedule.left)
         left = Timed("lanes_to_end", self.wire("lanes_to_end", lanes_to_end), 0, 1)
         crc = self._crc(schedule, offer, word, left)
@@ -275,14 +281,14 @@ class WordEncapsulator(_Encapsulator):
         last = self.wire("given_last", i.payload.last & beat.is_last)
         return Mux(beat.before(1), first_word, data), last
 
-    def _crc(self, schedule: _Schedule) -> Timed:
+    def _crc(self, schedule: _Schedule, held: Value) -> Timed:
         """Return the CRC register, which covers the frame's words and their modes."""
         opens = register("opens", "This beat begins the frame, and so restarts the CRC.", init=1)
         with self.m.If(schedule.moves):
             self.m.d.sync += opens.eq(schedule.in_header)
         is_covered = schedule.has_beat & ~schedule.in_header & ~schedule.in_trailer
         counts = Timed("is_covered", self.wire("is_covered", is_covered), 0, 1)
-        covered = Timed("covered", self.wire("covered", Cat(schedule.data, schedule.mode)))
+        covered = Timed("covered", self.wire("covered", Cat(held, schedule.mode)))
         places = crc_places(self.packets, len(schedule.mode))
         return running_crc(self.pipe, covered, places, Timed("opens", opens), counts)
 
@@ -298,11 +304,12 @@ class WordEncapsulator(_Encapsulator):
             header_beats=packets.header_beats,
             trailer=packets.trailer_beats,
         )
+        held = schedule.until_given("data", data)
 
         # Each of the trailer's last beats has a piece of the CRC. Piece number 0 is all zeros.
         size = packets.count * packets.piece_bits
         width = packets.crc_beats * size
-        crc = pipe.step("final_crc", 0, lambda x: fit(~x, width), self._crc(schedule))
+        crc = pipe.step("final_crc", 0, lambda x: fit(~x, width), self._crc(schedule, held))
         pieces = [Timed("nothing", Const(0, size)), *crc.split(packets.crc_beats)]
         number = Mux(schedule.left <= packets.crc_beats, schedule.left, 0)
         number = self.wire("piece_number", number)
@@ -312,5 +319,5 @@ class WordEncapsulator(_Encapsulator):
             parts = self.split("parts", piece, packets.count)
             return words | Cat(fit(part, packets.bits) for part in parts)
 
-        words = Timed("words", zero_if(schedule.in_header, schedule.data), 0, 1)
+        words = Timed("words", zero_if(schedule.in_header, held), 0, 1)
         return Timing(self._give(schedule, pipe.step("data", 1, merged, words, piece)), 1)
