@@ -176,8 +176,10 @@ def gathered(pipe: Pipeline, piece: Piece) -> Gathered:
     )
     held = register("open_beat", "The beat that is being filled.", len(new))
     merged = unit.wire("merged", by_lane(is_old, held, new))
-    with m.If(unit.wire("gathers", pipe.enable & takes)):
-        m.d.sync += held.eq(Mux(was_full, new, merged))
+    gathers = unit.wire("gathers", pipe.enable & takes)
+    loads = unit.wire("loads_lane", Mux(gathers, ~is_old | was_full.replicate(lanes), 0))
+    pairs = zip(unit.split("new", new, lanes), unit.split("held", held, lanes), strict=True)
+    m.d.sync += held.eq(Cat(Mux(loads[k], *pair) for k, pair in enumerate(pairs)))
     keep = lanes_below(pipe, "keep", size, lanes)
     beat = Timed("merged", merged, later, depth + 1)
     data = pipe.step("beat", 1, lambda mask, x: by_lane(mask, x, x & 0), keep, beat)
