@@ -10,7 +10,7 @@ from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.pingpong import PingPongBuffer
 from shellmap_hw.lib.pipeline import Timed
-from shellmap_hw.lib.transposing import across_planes, plane_by_plane, reordered
+from shellmap_hw.lib.transposing import one_after_another, side_by_side
 from shellmap_hw.lib.unit import Context
 
 
@@ -62,16 +62,12 @@ class Spreader(Core):
         i = self.i
         pipe = self.pipe
         lanes = self.context.lanes
-        count = self.spreading.abreast
         beats = self.spreading.span // lanes
         self.m.d.comb += i.ready.eq(self.enable)
         buffer = PingPongBuffer(self, self.wire("takes", i.valid & self.enable), beats)
         given = [lane[: self.bits] for lane in self.split("lanes", i.payload.points, lanes)]
-        if self.undoes:
-            sides = across_planes(pipe, buffer.writer, count), plane_by_plane(buffer.reader, count)
-        else:
-            sides = plane_by_plane(buffer.writer, count), across_planes(pipe, buffer.reader, count)
-        beat = self._beat(reordered(pipe, buffer, self._words(given), *sides))
+        reorder = one_after_another if self.undoes else side_by_side
+        beat = self._beat(reorder(pipe, buffer, self._words(given)))
         codeword = self.context.link.coordinates // lanes
         last = BeatCounter(self, "codeword", buffer.reader.advance, codeword).is_last
         _, _, *others = i.payload.shape().members

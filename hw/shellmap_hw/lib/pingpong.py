@@ -10,6 +10,7 @@ from .core import Core
 from .counters import BeatCounter
 from .logic import fit
 from .pipeline import Timed
+from .ram import Write
 from .registers import register
 
 #: Halves of up to so many words are rounded up to a power of two. Longer ones span several block
@@ -33,6 +34,7 @@ class PingPongBuffer:
     Attributes:
         writer, reader: The beat counters of the two sides.
         written, read: Whether each side has a beat, at the start of the pipeline.
+        half: The half that is being written.
         is_free: Whether the reader can start on another codeword on the next clock.
     """
 
@@ -61,7 +63,7 @@ class PingPongBuffer:
         self.read = Timed("reading", reading, reset=True)
         self._core = core
         self._swaps = swaps
-        self._half = Timed("write_half", half)
+        self.half = Timed("write_half", half)
 
     def carried(self, x: Timed, first: int = 0) -> Timed:
         """Return, for the codeword that is being read, what `x` was as beat `first` was written."""
@@ -91,12 +93,15 @@ class PingPongBuffer:
 
     def through(self, name: str, word: Timed, write_at: Timed, read_at: Timed) -> Timed:
         """Add a memory, write `word` to it, and return the word of the codeword before."""
+        return self.memory(name, Write(word, write_at, self.written), self.half, read_at)
+
+    def memory(self, name: str, given: Write, into: Timed, read_at: Timed) -> Timed:
+        """Do as `through`, for words that are written on clocks of their own, `into` a half."""
         core = self._core
         m = core.m
         # Both ports must be at one stage, so that the reader stays behind the last write.
-        signals = word, write_at, read_at, self.written, self._half
-        aligned, stage, _ = core.pipe.align(core.pipe.budget, *signals)
-        data, write_address, read_address, writes, half = aligned
+        aligned, stage, _ = core.pipe.align(core.pipe.budget, *given, into, read_at, self.half)
+        data, write_address, writes, write_half, read_address, half = aligned
 
         count = self.writer.count
         address_bits = width_of(count)
@@ -108,10 +113,10 @@ class PingPongBuffer:
 
         # The two ports are never in the same half, so Yosys need add no logic for a collision.
         depth = 2 * count if is_tight else 2 << address_bits
-        memory = Memory(shape=len(word), depth=depth, init=[], attrs={"no_rw_check": 1})
+        memory = Memory(shape=len(data), depth=depth, init=[], attrs={"no_rw_check": 1})
         m.submodules[name] = memory
         write = memory.write_port()
-        m.d.comb += write.addr.eq(in_half(write_address, half))
+        m.d.comb += write.addr.eq(in_half(write_address, write_half))
         m.d.comb += write.data.eq(data)
         m.d.comb += write.en.eq(writes & core.enable)
         read = memory.read_port()

@@ -3,21 +3,24 @@
 In one order, beat t has word t of each plane. In the other, a beat has neighbouring words, and
 plane follows plane. Both move as many words as there are planes, so there is a memory for each
 plane. The words are spread over them such that those of any beat, in either order, are all in
-different memories.
+different memories. That takes a multiplexer on each side of each memory, unless the planes take
+turns at the memories.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from amaranth.hdl import Const, Value
+from amaranth.hdl import Cat, Const, Mux, Value
 
 from shellmap.model.bits import width_of
 
 from .counters import BeatCounter
-from .logic import fit, lookup, select
+from .logic import any_of, fit, lookup, select
 from .pingpong import PingPongBuffer
 from .pipeline import Pipeline, Timed
+from .ram import Write
 
 
 class Side(NamedTuple):
@@ -39,7 +42,7 @@ def _bank(word: int, planes: int, beats: int) -> int:
     return (word + word // math.lcm(planes, beats)) % planes
 
 
-def plane_by_plane(counter: BeatCounter, planes: int) -> Side:
+def _plane_by_plane(counter: BeatCounter, planes: int) -> Side:
     """Describe the beats that have neighbouring words."""
     run = math.lcm(planes, counter.count) // planes  # so many beats in a row use one pattern
     firsts = range(0, counter.count * planes, run * planes)
@@ -49,7 +52,7 @@ def plane_by_plane(counter: BeatCounter, planes: int) -> Side:
     return Side([address] * planes, Timed("code_pattern", pattern), banks)
 
 
-def across_planes(pipe: Pipeline, counter: BeatCounter, planes: int) -> Side:
+def _across_planes(pipe: Pipeline, counter: BeatCounter, planes: int) -> Side:
     """Describe the beats that have a word of each plane."""
     beats = counter.count
     bits = width_of(beats)
@@ -70,7 +73,7 @@ def across_planes(pipe: Pipeline, counter: BeatCounter, planes: int) -> Side:
     return Side(addresses, pattern, banks)
 
 
-def reordered(
+def _reordered(
     pipe: Pipeline, buffer: PingPongBuffer, words: Sequence[Timed], source: Side, sink: Side
 ) -> list[Timed]:
     """Write a beat's words in the order of `source`, and return a beat's in the order of `sink`."""
@@ -83,3 +86,62 @@ def reordered(
     for k, banks in enumerate(zip(*sink.banks, strict=True)):
         result.append(select(pipe, f"word{k}", [held[bank] for bank in banks], sink.pattern))
     return result
+
+
+def _later(pipe: Pipeline, x: Timed, clocks: int) -> Timed:
+    """Return what `x` was so many clocks before, as a value of its own stage."""
+    return replace(pipe.at(x, x.stage + clocks), stage=x.stage, name=f"late_{x.name}")
+
+
+def _in_turns(pipe: Pipeline, buffer: PingPongBuffer, words: Sequence[Timed]) -> list[Timed]:
+    """Do as `one_after_another`, where each plane is a whole number of the output's beats.
+
+    All of a beat's words then belong in one memory, which is that of their place in the output.
+    Plane p is written p clocks late, so that they take turns.
+    """
+    planes = len(words)
+    count = buffer.writer.count
+    quotient, remainder = buffer.writer.divided(planes)
+    entries = []
+    for plane, word in enumerate(words):
+        address = fit(quotient + plane * count // planes, width_of(count))
+        entry = pipe.unit.wire(f"entry{plane}", Cat(word.value, address, buffer.half.value))
+        entries.append(_later(pipe, Timed(f"entry{plane}", entry, 0, 2), plane))
+
+    def chosen(flags: Value, *choices: Value) -> Value:
+        """Two planes meet only if the later one's codeword was cut short, so the first wins."""
+        result = choices[-1]
+        for plane in reversed(range(planes - 1)):
+            result = Mux(flags[plane], choices[plane], result)
+        return result
+
+    read_at = Timed("code_beat", buffer.reader.number)
+    result = []
+    for bank in range(planes):
+        is_next = Timed(f"is_next{bank}", pipe.unit.wire(f"is_next{bank}", remainder == bank), 0, 1)
+        begins = pipe.step(f"begins_bank{bank}", 0, Value.__and__, buffer.written, is_next)
+        later = [_later(pipe, begins, plane) for plane in range(1, planes)]
+        turns = pipe.join(f"turns_at_bank{bank}", is_next, *later)
+        entry = pipe.step(f"for_bank{bank}", width_of(planes), chosen, turns, *entries)
+        half, address, word = entry.fields((1, width_of(count), len(words[0])))
+        writes = any_of(pipe, f"writes_bank{bank}", begins, *later)
+        result.append(buffer.memory(f"bank{bank}", Write(word, address, writes), half, read_at))
+    return result
+
+
+def one_after_another(
+    pipe: Pipeline, buffer: PingPongBuffer, words: Sequence[Timed]
+) -> list[Timed]:
+    """Write a word of each plane, and return a beat of neighbouring words."""
+    planes = len(words)
+    if buffer.writer.count % planes == 0:
+        return _in_turns(pipe, buffer, words)
+    source = _across_planes(pipe, buffer.writer, planes)
+    return _reordered(pipe, buffer, words, source, _plane_by_plane(buffer.reader, planes))
+
+
+def side_by_side(pipe: Pipeline, buffer: PingPongBuffer, words: Sequence[Timed]) -> list[Timed]:
+    """Write a beat of neighbouring words, and return a word of each plane."""
+    planes = len(words)
+    source = _plane_by_plane(buffer.writer, planes)
+    return _reordered(pipe, buffer, words, source, _across_planes(pipe, buffer.reader, planes))

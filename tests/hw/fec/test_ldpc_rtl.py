@@ -117,7 +117,7 @@ def test_a_transmitter_keeps_the_time_of_a_slow_shaper(scheme):
         ("encoder", r"(column7 = \w+) & ", r"\1 | "),
         ("demapper", r"(~\(\|\w+_sum_s\d\[\d+):5\]", r"\1:6]"),  # It lets 32 through.
         ("demapper", r"\(\|\w+_sum_s\d\[4:0\]\)", "1'b1"),  # It lets -32 through.
-        ("to_decoder", r"(read_remainder == \d+)'d8", r"\1'd7"),
+        ("to_decoder", r"(write_remainder == \d+)'d2", r"\1'd1"),
         ("from_decoder", r"& is_data_s\d", "| 2'd0"),
     ],
 )

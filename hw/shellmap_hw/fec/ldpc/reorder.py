@@ -21,7 +21,7 @@ from shellmap_hw.lib.pingpong import PingPongBuffer
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.shifting import picked
-from shellmap_hw.lib.transposing import across_planes, plane_by_plane, reordered
+from shellmap_hw.lib.transposing import one_after_another, side_by_side
 from shellmap_hw.lib.unit import Context
 
 from .encoder_base import LabelCore, label_fields
@@ -66,9 +66,7 @@ class ToDecoder(Core):
         llrs = self.split("llrs", i.payload.points, self.context.lanes * planes)
         narrow = [llr[: self.llr_bits] for llr in llrs]
         words = [Timed(f"plane{k}", Cat(narrow[k::planes])) for k in self.layout.planes]
-        source = across_planes(pipe, buffer.writer, planes)
-        sink = plane_by_plane(buffer.reader, planes)
-        result = pipe.join("result", *reordered(pipe, buffer, words, source, sink))
+        result = pipe.join("result", *one_after_another(pipe, buffer, words))
         last = Timed("last", buffer.reader.is_last)
         mode = mode_of(i).split(self.context.blocks)[0]
         stage = self.send(self.o, buffer.read, result, last, *passed_on(buffer.carried(mode)))
@@ -112,9 +110,7 @@ class BitSorter(Core):
         cut = Signal(name="cut") if self.context.link.resync else None
         buffer = PingPongBuffer(self, moves, beats, cut)
         words = self._regrouped(buffer.writer, moves, cut, planes * lanes).split(planes)
-        source = plane_by_plane(buffer.writer, planes)
-        sink = across_planes(pipe, buffer.reader, planes)
-        *label_planes, signs = reordered(pipe, buffer, words, source, sink)
+        *label_planes, signs = side_by_side(pipe, buffer, words)
 
         def by_lane(*highest_first: Value) -> Value:
             return Cat(plane[lane] for lane in range(lanes) for plane in highest_first[::-1])
@@ -194,15 +190,12 @@ class ToEncoder(LabelCore):
 
     def build(self) -> Timing:
         pipe = self.pipe
-        planes = self.layout.levels.bits
         beats = self.layout.coordinates // self.lanes
         takes = self.wire("takes", self.i.valid & self.i.ready)
         buffer = PingPongBuffer(self, takes, beats)
         signs = fit(self.plain_bits(buffer.writer, takes, self.enable), self.lanes)
         words = [Timed(f"plane{k}", x) for k, x in enumerate([*self.label_planes(), signs])]
-        source = across_planes(pipe, buffer.writer, planes)
-        sink = plane_by_plane(buffer.reader, planes)
-        bits = pipe.join("bits", *reordered(pipe, buffer, words, source, sink))
+        bits = pipe.join("bits", *one_after_another(pipe, buffer, words))
         beat, is_full = self._packed(bits, buffer.reader, buffer.read.value & self.enable)
 
         spare_bits = -self.layout.code.message_bits % self.width
