@@ -11,7 +11,7 @@ from shellmap.fec.code import Code
 from shellmap.model.bits import Ints
 
 from .demapper import Levels
-from .fixed_demapper import FixedDemapper, SoftDemapper, chances_between, threshold_db
+from .soft_demapper import MaxLogDemapper, SoftDemapper, chances_between, threshold_db
 
 #: A cell of the table is at most this wide, where neighbouring levels are 2 apart.
 _WIDEST_CELL = 0.25
@@ -31,7 +31,7 @@ def working_snr_db(levels: Levels, code: Code) -> float:
 
 
 @dataclass(frozen=True)
-class LookupDemapper(FixedDemapper):
+class LookupDemapper(MaxLogDemapper):
     """Each LLR is the exact one for a cell of the ADC's words, in the noise of `snr_db`.
 
     The table is the same on both sides of zero, but for the sign's LLR. Near a level, every LLR

@@ -14,7 +14,7 @@ from shellmap.model.errors import ShellmapError
 from .cells import Cells
 from .converters import common_back_off
 from .demapper import LabelledPoints, Levels
-from .fixed_demapper import FixedDemapper, SoftDemapper, chances_between
+from .soft_demapper import MaxLogDemapper, SoftDemapper, chances_between
 
 MOST_LABELS = 256
 
@@ -149,9 +149,9 @@ def demappers_for(
 ) -> list[SoftDemapper]:
     """Return a demapper for each of the design's modes, which all take the same noise level."""
     formats = bits, common_back_off(design, back_off_db), llr_bits, positive
-    least_gain = min(FixedDemapper(mode, *formats).gain for mode in design.modes)
+    least_gain = min(MaxLogDemapper(mode, *formats).gain for mode in design.modes)
     if Levels.suit(design.constellation):
-        return [FixedDemapper(mode, *formats, least_gain) for mode in design.modes]
+        return [MaxLogDemapper(mode, *formats, least_gain) for mode in design.modes]
     each = [TableDemapper(mode, *formats, least_gain) for mode in design.modes]
     reach_bits = max(x.cells.reach_bits for x in each)
     cells = each[0].cells_within_limits(reach_bits, min(x.cells.dropped_bits for x in each))

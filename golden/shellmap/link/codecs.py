@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.datapath.fixed_demapper import SoftDemapper
+from shellmap.datapath.soft_demapper import SoftDemapper
 from shellmap.datapath.table_slicer import slicers_for
 from shellmap.model.bits import Bits, Flags, Ints
 from shellmap.model.design import ModelMapper

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from shellmap.datapath.converters import Converter, common_back_off
 from shellmap.datapath.demapper import Levels
-from shellmap.datapath.fixed_demapper import SoftDemapper
 from shellmap.datapath.lookup_demapper import LookupDemapper
+from shellmap.datapath.soft_demapper import SoftDemapper
 from shellmap.datapath.table_demapper import demappers_for
 from shellmap.io import designfile
 from shellmap.model.design import keeps

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from shellmap.datapath.converters import Converter
 from shellmap.datapath.demapper import Levels
-from shellmap.datapath.fixed_demapper import FRACTION_BITS
 from shellmap.datapath.scrambler import ORDERS
+from shellmap.datapath.soft_demapper import FRACTION_BITS
 from shellmap.fec.code import Code
 from shellmap.fec.table import EXAMPLES
 from shellmap.io.codecopy import kept_name

@@ -7,7 +7,7 @@ import numpy as np
 from amaranth.hdl import Mux, Signal, Value, signed
 from amaranth.lib.data import ArrayLayout
 
-from shellmap.datapath import fixed_demapper as model
+from shellmap.datapath import soft_demapper as model
 from shellmap.model.bits import join_fields, signed_width
 from shellmap.model.design import Rom
 from shellmap_hw.lib.core import Core, Timing
@@ -95,7 +95,7 @@ class SoftDemapper(Core, Generic[Model]):
         return Timing(self.send(self.o, valid, llrs, last, *passed_on(mode)), 1)
 
 
-class Demapper(SoftDemapper[model.FixedDemapper]):
+class Demapper(SoftDemapper[model.MaxLogDemapper]):
     """The demapper for evenly spaced levels. Each bit has a table, which each ADC word reads."""
 
     def _plane(self, bit: int, addresses: list[Timed], noise: Timed) -> list[Timed]:

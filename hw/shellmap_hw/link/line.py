@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from shellmap.datapath.converters import Converter, common_back_off
-from shellmap.datapath.fixed_demapper import NOISE_BITS, noise_level
 from shellmap.datapath.line import line_points
+from shellmap.datapath.soft_demapper import NOISE_BITS, noise_level
 from shellmap.link.levelling import HEADROOM
 from shellmap_hw.datapath.sync.search import group_of
 from shellmap_hw.traffic.beats import Beat, frames_of, pack_lanes, unpack_lanes

@@ -18,7 +18,7 @@ import numpy as np
 from shellmap import ShellmapError, load_code
 from shellmap.analysis.bounds import boltzmann_slope
 from shellmap.datapath.demapper import Labelled, Levels
-from shellmap.datapath.fixed_demapper import threshold_db
+from shellmap.datapath.soft_demapper import threshold_db
 from shellmap.fec.ldpc.code import LdpcCode
 from shellmap.fec.ldpc.layered.plan import plan_for
 from shellmap.link.marks import Marks

@@ -9,7 +9,7 @@ import pytest
 import shellmap
 from codes import small_tree
 from shellmap.datapath.demapper import Levels
-from shellmap.datapath.fixed_demapper import FixedDemapper, noise_level, threshold_db
+from shellmap.datapath.soft_demapper import MaxLogDemapper, noise_level, threshold_db
 
 # The bits of 8-ASK: the amplitude's Gray label, and then the sign.
 BITS = {1: "000", 3: "010", 5: "110", 7: "100", -1: "001", -3: "011", -5: "111", -7: "101"}
@@ -63,7 +63,7 @@ def test_the_published_limits_of_bit_metric_decoding(bits, snr_db):
 @pytest.mark.parametrize(("adc_bits", "llr_bits"), [(6, 4), (8, 6), (14, 8)])
 def test_fixed_point_llrs_follow_the_max_log_rule(adc_bits, llr_bits):
     design, variance = small_tree(4, 3), 0.4
-    demapper = FixedDemapper(design, adc_bits, 10, llr_bits)
+    demapper = MaxLogDemapper(design, adc_bits, 10, llr_bits)
     words = demapper.sample(np.linspace(-8.5, 8.5, 997))
     llrs = demapper.llrs(words, noise_level(variance))
     step, shares = 2.0**-demapper.fraction_bits, shares_of(design)
@@ -81,21 +81,21 @@ def test_fixed_point_llrs_follow_the_max_log_rule(adc_bits, llr_bits):
             # The roundings are those of the LLR, the prior, the slope and the sample.
             slack = step / 2 + step / 4 + (1 / 32 + abs(x0 - x1) * half_row) / variance
             assert abs(found[bit] - wanted) <= slack
-    opposite = FixedDemapper(design, adc_bits, 10, llr_bits, positive=1)
+    opposite = MaxLogDemapper(design, adc_bits, 10, llr_bits, positive=1)
     assert (opposite.llrs(words, noise_level(variance)) == -llrs).all()
     assert llrs.max() == -llrs.min() == 2 ** (llr_bits - 1) - 1
 
 
 def test_a_bit_that_the_shaper_never_sets_is_certain():
     design = shellmap.create(scheme="ess", constellation="amp4", symbols=4, bits=2)
-    demapper, samples = FixedDemapper(design, 8, None, 6), np.linspace(-7, 7, 15)
+    demapper, samples = MaxLogDemapper(design, 8, None, 6), np.linspace(-7, 7, 15)
     assert (demapper.levels.llrs(samples, 0.5)[:, 0] == np.inf).all()
     assert (demapper.llrs(demapper.sample(samples), 500)[:, 0] == 31).all()
     assert 0 < demapper.figures(Fraction(5, 6))["loss_db"] < 0.5
 
 
 def test_the_calculated_uncertainty_against_a_simulation():
-    demapper, rng = FixedDemapper(small_tree(4, 3), 5, None, 3), np.random.default_rng(0)
+    demapper, rng = MaxLogDemapper(small_tree(4, 3), 5, None, 3), np.random.default_rng(0)
     levels = demapper.levels
     sent = rng.choice(levels.values, 400_000, p=levels.shares)
     words = demapper.sample(sent + rng.normal(0, math.sqrt(0.5), len(sent)))

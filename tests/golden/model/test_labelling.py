@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from shellmap.datapath.demapper import LabelledPoints
-from shellmap.datapath.fixed_demapper import threshold_db
+from shellmap.datapath.soft_demapper import threshold_db
 from shellmap.io.pointfile import constellation_from
 from shellmap.model.constellation import constellation
 from shellmap.model.labelling import chosen_labels, labelling

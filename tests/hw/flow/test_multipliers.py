@@ -7,7 +7,7 @@ import pytest
 
 import rtl
 import shellmap
-from shellmap.datapath.fixed_demapper import NOISE_BITS
+from shellmap.datapath.soft_demapper import NOISE_BITS
 from shellmap_hw.flow import tools
 from shellmap_hw.flow.multipliers import Product, left_over, listed
 from shellmap_hw.flow.route import route

@@ -11,7 +11,7 @@ import shellmap
 from broken import TAKEN, Fault
 from families import family, restyled
 from points import write_apsk
-from shellmap.datapath.fixed_demapper import FixedDemapper, noise_level
+from shellmap.datapath.soft_demapper import MaxLogDemapper, noise_level
 from shellmap_hw.link.build import Hardware
 from shellmap_hw.traffic.beats import Beat
 from shellmap_hw.traffic.bytes import byte_beats
@@ -114,7 +114,7 @@ def test_one_noise_level_gives_each_mode_the_llrs_of_its_own_prior():
     snr, words = 16, np.arange(-1500, 1500, 7)
     level = round(256 * snr / top.demapper.levels.energy)
     for mode, demapper in zip(top.design.modes, top.demappers, strict=True):
-        alone = FixedDemapper(mode, 12, demapper.back_off_db, 8)
+        alone = MaxLogDemapper(mode, 12, demapper.back_off_db, 8)
         wanted = alone.llrs(words, noise_level(alone.levels.energy / snr))
         assert abs(demapper.llrs(words, level) - wanted).mean() < 1
         assert demapper is top.demapper or abs(top.demapper.llrs(words, level) - wanted).mean() > 10

@@ -7,7 +7,7 @@ from functools import partial
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 from amaranth.lib.data import ArrayLayout
 
-from shellmap.datapath.fixed_demapper import NOISE_BITS
+from shellmap.datapath.soft_demapper import NOISE_BITS
 from shellmap.link.levelling import GAIN_WHOLE_BITS, STATUS_WIDTHS, Scales
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.core import Core, Timing

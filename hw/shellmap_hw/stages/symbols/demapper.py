@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from shellmap.datapath.demapper import LabelledPoints
-from shellmap.datapath.fixed_demapper import NOISE_BITS, NOISE_FRACTION_BITS, FixedDemapper
 from shellmap.datapath.lookup_demapper import LookupDemapper
+from shellmap.datapath.soft_demapper import NOISE_BITS, NOISE_FRACTION_BITS, MaxLogDemapper
 from shellmap.datapath.table_demapper import TableDemapper
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
@@ -119,7 +119,7 @@ class DemapperStage(LaneStage):
             return lookup_demapper.LookupDemapper(context, self._fixed, self.lane_bits[0])
         if tables := [each for each in self.demappers if isinstance(each, TableDemapper)]:
             return table_demapper.TableDemapper(context, tables, self.lane_bits[0])
-        even = [each for each in self.demappers if isinstance(each, FixedDemapper)]
+        even = [each for each in self.demappers if isinstance(each, MaxLogDemapper)]
         return Demapper(context, even, self.lane_bits[0])
 
     def model(self, lanes: Ints, sent: Traffic, mode: int) -> Ints:
@@ -138,7 +138,7 @@ class _RowStimulus(LaneStimulus[DemapperStage]):
     def _points(self) -> Ints:
         """ADC words that read rows of the tables, of shape (rows, dimensions)."""
         demapper = self.top.demapper
-        assert isinstance(demapper, FixedDemapper)
+        assert isinstance(demapper, MaxLogDemapper)
         return demapper.first_words[:, None]
 
     def domain(self, mode: int) -> Sequence[Sequence[int]]:

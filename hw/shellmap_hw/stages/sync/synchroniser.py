@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shellmap.datapath.fixed_demapper import NOISE_BITS
+from shellmap.datapath.soft_demapper import NOISE_BITS
 from shellmap.link.architecture import Architecture
 from shellmap.link.levelling import HEADROOM, MOST_MARKS, STATUS_WIDTHS, Leveller, Scales, Status
 from shellmap.link.link import Link

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from amaranth.lib.data import StructLayout
 
-from shellmap.datapath.fixed_demapper import FRACTION_BITS
+from shellmap.datapath.soft_demapper import FRACTION_BITS
 from shellmap.fec.code import Code
 from shellmap.fec.ldpc.code import LdpcCode
 from shellmap.fec.ldpc.layered.arithmetic import Arithmetic

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shellmap.datapath.fixed_demapper import FRACTION_BITS
+from shellmap.datapath.soft_demapper import FRACTION_BITS
 from shellmap.fec.ldpc.layered.model import Decoded
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link

@@ -176,7 +176,7 @@ class SoftDemapper(Converter, ABC):
 
 
 @dataclass(frozen=True)
-class FixedDemapper(SoftDemapper):
+class MaxLogDemapper(SoftDemapper):
     """Turns each ADC word into LLRs by the max-log rule, for evenly spaced levels.
 
     For each bit, take the nearest level x0 where it is 0 and the nearest x1 where it is 1. The LLR
