@@ -2,7 +2,6 @@
 """A ping-pong buffer, which holds one codeword while the next comes in."""
 
 from amaranth.hdl import Cat, Mux, Value
-from amaranth.lib.memory import Memory
 
 from shellmap.model.bits import width_of
 
@@ -10,7 +9,7 @@ from .core import Core
 from .counters import BeatCounter
 from .logic import fit
 from .pipeline import Timed
-from .ram import Write
+from .ram import Write, memory_of
 from .registers import register
 
 #: Halves of up to so many words are rounded up to a power of two. Longer ones span several block
@@ -113,7 +112,7 @@ class PingPongBuffer:
 
         # The two ports are never in the same half, so Yosys need add no logic for a collision.
         depth = 2 * count if is_tight else 2 << address_bits
-        memory = Memory(shape=len(data), depth=depth, init=[], attrs={"no_rw_check": 1})
+        memory = memory_of(len(data), depth)
         m.submodules[name] = memory
         write = memory.write_port()
         m.d.comb += write.addr.eq(in_half(write_address, write_half))

@@ -13,6 +13,14 @@ from .registers import register
 
 _LEAST_RAM_CLOCKS = 4
 _MOST_REGISTER_BITS = 2048
+#: A wider RAM is put in block RAMs, however shallow. In LUTs, it would take 600 or more of them.
+_WIDEST_IN_LUTS = 400
+
+
+def memory_of(width: int, depth: int) -> Memory:
+    """Return a memory whose word is never needed on a clock when it is written."""
+    style = {"ram_style": "block"} if width > _WIDEST_IN_LUTS else {}
+    return Memory(shape=width, depth=depth, init=[], attrs={"no_rw_check": 1, **style})
 
 
 class Write(NamedTuple):
@@ -29,7 +37,7 @@ class Ram:
     def __init__(self, pipe: Pipeline, name: str, width: int, depth: int) -> None:
         self._pipe = pipe
         self._name = name
-        self._memory = Memory(shape=width, depth=depth, init=[], attrs={"no_rw_check": 1})
+        self._memory = memory_of(width, depth)
         pipe.unit.m.submodules[name] = self._memory
 
     def write(self, given: Write) -> int:
@@ -42,9 +50,12 @@ class Ram:
         pipe.unit.m.d.comb += port.en.eq(enable & pipe.enable)
         return stage
 
-    def read(self, address: Timed) -> Timed:
-        """Add the reading port, and return the word at the address, from a register."""
-        pipe = self._pipe
+    def read(self, address: Timed, pipe: Pipeline | None = None) -> Timed:
+        """Add the reading port, and return the word at the address, from a register.
+
+        It belongs to the writing port's pipeline, unless another is given.
+        """
+        pipe = pipe or self._pipe
         (at,), stage, _ = pipe.align(pipe.budget, address)
         port = self._memory.read_port()
         pipe.unit.m.d.comb += port.addr.eq(at)

@@ -11,6 +11,7 @@ from shellmap.link.architecture import Architecture
 from shellmap_hw.emit.verilog import VerilogExporter
 from shellmap_hw.flow import tools
 from shellmap_hw.flow.targets import ECP5, XC7
+from shellmap_hw.lib.ram import memory_of
 from shellmap_hw.lib.unit import Unit
 
 
@@ -59,3 +60,26 @@ def test_it_is_one_block_ram(family, ram, tmp_path):
     script = ["read_verilog top.v", f"{family.synthesis} -run :map_ffram", "stat"]
     cells = re.findall(r"(?m)^ +(\d+) +(\S+)$", tools.yosys(script, tmp_path, "top"))
     assert [count for count, name in cells if name.startswith(tuple(family.brams))] == ["1"]
+
+
+class ShallowRam(Unit):
+    def __init__(self, width):
+        ports = {"at": In(4).array(2), "data": In(width), "word": Out(width)}
+        super().__init__("", "", ports)
+
+    def build(self):
+        m = self.m
+        m.submodules.rows = rows = memory_of(len(self.data), 16)
+        write, read = rows.write_port(), rows.read_port()
+        m.d.comb += [write.addr.eq(self.at[0]), write.data.eq(self.data), write.en.eq(1)]
+        m.d.comb += [read.addr.eq(self.at[1]), self.word.eq(read.data)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("width", "cells"), [(400, ("100", "DPR16X4")), (432, ("12", "16KD"))])
+def test_a_shallow_ram_takes_block_rams_only_if_it_is_wide(width, cells, tmp_path):
+    (text,) = VerilogExporter("top", Architecture(), "").modules(ShallowRam(width))
+    (tmp_path / "top.v").write_text(text)
+    script = ["read_verilog top.v", f"{ECP5.synthesis} -run :map_ffram", "stat"]
+    log = tools.yosys(script, tmp_path, "top")
+    assert set(re.findall(r"(?m)^ +(\d+) +\w+(DPR16X4|16KD)$", log)) == {cells}
