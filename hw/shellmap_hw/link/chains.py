@@ -148,8 +148,7 @@ def _codeword_rx_back(pacing: Pacing) -> list[Stage]:
     stages.append(CollectorStage(deshaper, pacing.dealing, code.data_places))
     if link.sync:
         stages.append(KeyScramblerStage(link, narrow, undoes=True))
-        stages += _smoother(pacing, stages[-1])
-        stages.append(UnpackerStage(link, narrow))
+        stages.append(UnpackerStage(link, narrow, PACKED_BEATS))
     else:
         stages.append(CodewordScramblerStage(link, narrow, undoes=True))
         stages += _smoother(pacing, stages[-1])

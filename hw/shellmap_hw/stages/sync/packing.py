@@ -11,10 +11,11 @@ from shellmap.link import packing
 from shellmap.link.architecture import Architecture
 from shellmap.link.encapsulation import Frame
 from shellmap.link.link import Link
+from shellmap_hw.datapath.sync.gatherer import Gatherer
 from shellmap_hw.datapath.sync.packer import Packer, fifo_words
 from shellmap_hw.datapath.sync.scrambler import KeyScrambler
+from shellmap_hw.datapath.sync.segmenter import Segmenter
 from shellmap_hw.datapath.sync.segments import LEAST_PACKET_BYTES, MODE_CLOCKS, PLANNER_CLOCKS
-from shellmap_hw.datapath.sync.unpacker import Gatherer, Segmenter
 from shellmap_hw.lib.chain import in_series
 from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context
@@ -180,17 +181,21 @@ class KeyScramblerStage(CodewordDataStage):
 
 
 class UnpackerStage(_Packing):
-    """It finds the packets in codewords. It leaves a codeword's invalid blocks to their CRC."""
+    """It finds the packets in codewords. It leaves a codeword's invalid blocks to their CRC.
 
-    def __init__(self, link: Link, architecture: Architecture) -> None:
+    It holds `depth` beats, so that its pauses do not hold up the stage before it.
+    """
+
+    def __init__(self, link: Link, architecture: Architecture, depth: int) -> None:
         super().__init__("unpacker", link, architecture, receives=True)
+        self.depth = depth
         packets = Stream("m_axis", self.width, "packets", user="it lacked its end", keep=True)
         self.streams = self.data_stream("s_axis"), packets
 
     def make_core(self, context: Context) -> Core:
         stalling = Context(self.link, replace(self.architecture, back_pressure=True))
         cores = {
-            "segmenter": Segmenter(stalling, self.width, self.sizes),
+            "segmenter": Segmenter(stalling, self.width, self.sizes, self.depth),
             "gatherer": Gatherer(Context(self.link, self.architecture), self.width),
         }
         return in_series(context, cores)

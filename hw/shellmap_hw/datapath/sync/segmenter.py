@@ -1,0 +1,241 @@
+"""The segments in the codewords that packets share, as `shellmap.link.packing` has them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
+
+from shellmap.link.packing import COUNT_BITS, IDLE, IDLE_BYTES, SEGMENT_BYTES
+from shellmap.model.bits import width_of
+from shellmap_hw.datapath.byte_lanes import swap_bytes
+from shellmap_hw.lib.core import Core, Timing
+from shellmap_hw.lib.logic import fit, select
+from shellmap_hw.lib.lookahead import Lookahead
+from shellmap_hw.lib.modes import constant, mode_field, mode_of
+from shellmap_hw.lib.pipeline import Pipeline, Timed
+from shellmap_hw.lib.ram import Ram, Write
+from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.unit import Context
+
+
+def piece_fields(width: int) -> dict[str, int]:
+    """Return the fields of the stream that a `Segmenter` gives."""
+    lane_bits = width_of(width // 8)
+    return {"data": width, "first": lane_bits, "size": lane_bits + 1, "last": 1, "restarts": 1}
+
+
+class _Beat(NamedTuple):
+    """A beat of a codeword that is no copy of the one before.
+
+    Attributes:
+        bound: No heading is in this lane or a later one. A heading needs a byte after it.
+        restarts: It is the first, and the codeword does not begin inside a packet.
+        size: How many of the codeword's whole bytes are in it.
+        ends_bytes: No later beat has any.
+    """
+
+    valid: Timed
+    last: Timed
+    bound: Timed
+    restarts: Timed
+    size: Timed
+    ends_bytes: Timed
+
+
+class _Segment(NamedTuple):
+    """What a beat has of a segment.
+
+    Attributes:
+        leaves: It reaches the beat's end.
+        spills: The next beat needs a step for it too.
+        following: The lane of the next heading, counted from lane 0 of this beat.
+    """
+
+    leaves: Value
+    spills: Value
+    is_data: Value
+    ends_packet: Value
+    following: Value
+
+
+class Segmenter(Core):
+    """Reads each codeword's headings, and gives each segment's part of each beat.
+
+    It spends a clock on each such part, and one on a beat that is all idle. Where the next heading
+    would be is worked out for every lane beforehand, so that following one takes no more. The
+    results wait in a FIFO, so that little else has to stand still while it stays on a beat.
+
+    Args:
+        sizes: A codeword's data bits in each mode.
+        depth: The beats that the FIFO holds, which are a power of two.
+
+    Ports:
+        i: In. `data` (`width` bits, the first highest), `last` (1, on a codeword's last beat) and
+            a family's `mode`.
+        o: Out. `data` (`width` bits, the first byte lowest), the `first` lane of the part and its
+            `size`, `last` (1, if it ends a packet), and `restarts` (1, if any packet before it has
+            lost its end). Only a part with `restarts` may be empty.
+    """
+
+    def __init__(self, context: Context, width: int, sizes: Sequence[int], depth: int) -> None:
+        self.lanes = width // 8
+        self.sizes = sizes
+        self.depth = depth
+        job = f"Finds the segments in codewords of {max(sizes)} data bits, and drops idle ones."
+        i = {"data": width, "last": 1, **mode_field(context)}
+        super().__init__(context, job, {"i": i}, {"o": piece_fields(width)})
+        self._place_bits = width_of(SEGMENT_BYTES + 1 + self.lanes)
+
+    def _beat(self, pipe: Pipeline, arrives: Timed, word: Value) -> _Beat:
+        m = self.m
+        i = self.i
+        lanes = self.lanes
+        takes = arrives.value
+        opens = register("opens", "The next beat is a codeword's first.", init=1)
+        holds = "The count of the latest codeword, below a flag that there has been one."
+        latest = register("latest_count", holds, COUNT_BITS + 1)
+        is_copy = register("is_copy", "The codeword has the count of the one before.")
+        wholes = [bits // 8 for bits in self.sizes]
+        holds = "The codeword's whole bytes from the start of the latest beat."
+        left = register("bytes_left", holds, range(max(*wholes, lanes) + 1))
+        count = self.wire("count", Cat(word[:COUNT_BITS], Const(1, 1)))
+        with m.If(takes):
+            m.d.sync += opens.eq(i.payload.last)
+            m.d.sync += left.eq(Mux(opens, constant(mode_of(i).value, wholes), left - lanes))
+        with m.If(self.wire("opens_codeword", takes & opens)):
+            m.d.sync += latest.eq(count)
+            m.d.sync += is_copy.eq(latest == count)
+
+        bytes_left = Timed("bytes_left", left, 1)
+        ends_bytes = pipe.step("ends_bytes", 2, lambda x: x <= lanes, bytes_left)
+
+        def size(ends: Value, count: Value) -> Value:
+            return fit(Mux(ends, count, lanes), lanes.bit_length())
+
+        def bound(last: Value, size: Value) -> Value:
+            return fit(Mux(last, size - size.any(), lanes), len(size))
+
+        last = Timed("last", i.payload.last)
+        beat_bytes = pipe.step("beat_bytes", 1, size, ends_bytes, bytes_left)
+        return _Beat(
+            pipe.step("is_new", 1, lambda a, b: a & ~b, arrives, Timed("is_copy", is_copy, 1)),
+            last,
+            pipe.step("bound", 3, bound, last, beat_bytes),
+            Timed("restarts", self.wire("restarts", opens & ~word[:8].xor()), 0, 3),
+            beat_bytes,
+            ends_bytes,
+        )
+
+    def _leaves(self, following: Value, bound: Value) -> Value:
+        lane = following[: width_of(self.lanes)]
+        return self.wire("leaves", following[len(lane) :].any() | (lane >= bound))
+
+    def _described(self, is_data: Value, ends: Value, following: Value, bound: Value) -> Value:
+        """Return the bits of a `_Segment`."""
+        lane = following[: width_of(self.lanes)]
+        beats = following[len(lane) :]
+        spills = self.wire("spills", beats[1:].any() | beats[0] & is_data & lane.any())
+        return Cat(self._leaves(following, bound), spills, is_data, ends, following)
+
+    def _segment(self, pipe: Pipeline, beat: _Beat, heading: Timed, lane: int) -> Timed:
+        """Describe the segment whose heading would be in this lane."""
+
+        def following(heading: Value, is_long: Value, is_data: Value) -> Value:
+            length = Mux(is_data, Mux(is_long, SEGMENT_BYTES, heading), IDLE_BYTES)
+            return fit(self.wire("length", length) + (lane + 1), self._place_bits)
+
+        is_data = pipe.step("is_data", 2, lambda x: x != IDLE, heading)
+        is_long = pipe.step("is_long", 2, lambda x: x[6:].all() & x[:6].any(), heading)
+        place = pipe.step("following", 3, following, heading, is_long, is_data)
+        ends = pipe.step("ends_packet", 0, lambda a, b: a & ~b, is_data, is_long)
+        return pipe.step("segment", 3, self._described, is_data, ends, place, beat.bound)
+
+    def _step(
+        self, beat: _Beat, each: Sequence[Timed], advances: Signal
+    ) -> tuple[_Segment, Value, Value]:
+        """Follow the headings, and drive `advances` on the last clock that a beat is needed.
+
+        Return this clock's `_Segment`, the first lane of its part, and if it is the beat's first.
+        """
+        m = self.m
+        lane_bits = width_of(self.lanes)
+        has_beat, last, bound = beat.valid.value, beat.last.value, beat.bound.value
+        holds = "The lane of the next heading, counted from lane 0 of this beat."
+        place = register("place", holds, self._place_bits, init=1)
+        holds = "This step is for a segment from an earlier beat."
+        goes_on = register("goes_on", holds, init=self.lanes == 1)
+        holds = "Whether that segment has data, and above that whether it ends a packet."
+        kind = register("kind", holds, 2)
+        is_new = register("is_new", "This is the beat's first step.", init=1)
+        holds = "A copy of place with few loads, since `advances` follows from it."
+        quick = register("quick_place", holds, len(place), init=place.init)
+        quick.attrs["keep"] = place.attrs["keep"] = 1
+
+        def now(name: str, carried: Value, choices: Sequence[Timed], at: Value) -> Value:
+            headed = select(self.pipe, f"headed_{name}", choices, Timed("place", at[:lane_bits]))
+            return self.wire(name, Mux(goes_on, carried, headed.value))
+
+        carried = self.wire("carried", self._described(kind[0], kind[1], place, bound))
+        leaves = now("leaves", self._leaves(quick, bound), [x[0] for x in each], quick)
+        rest = now("segment", carried[1:], [x[1:] for x in each], place)
+        segment = _Segment(leaves, rest[0], rest[1], rest[2], rest[3:])
+
+        m.d.comb += advances.eq(self.enable & (segment.leaves | ~has_beat))
+        beats = segment.following[lane_bits:]
+        # This subtracts a beat without a carry chain, which would be slower in so long a loop.
+        borrows = Cat(segment.leaves & ~beats[:k].any() for k in range(len(beats)))
+        later = self.wire("later_place", Cat(segment.following[:lane_bits], beats ^ borrows))
+        with m.If(self.wire("steps", self.enable & has_beat)):
+            next_place = self.wire("next_place", Mux(segment.leaves & last, place.init, later))
+            m.d.sync += [place.eq(next_place), quick.eq(next_place)]
+            m.d.sync += goes_on.eq(Mux(last, segment.leaves & goes_on.init, segment.spills))
+            m.d.sync += kind.eq(Mux(last, 0, Cat(segment.is_data, segment.ends_packet)))
+            m.d.sync += is_new.eq(segment.leaves)
+        return segment, fit(Mux(goes_on, 0, place[:lane_bits] + 1), lane_bits + 1), is_new
+
+    def _looked_ahead(self, advances: Value) -> tuple[_Beat, list[Timed], Ram, Timed, int]:
+        """Return the beat that is due, and the segment of each lane.
+
+        Its bytes wait in a RAM, which is returned with their address and the clocks until now.
+        """
+        front = Pipeline(self, self.context, Const(1, 1))
+        fifo = Lookahead(front, self.i, self.depth)
+        word = Timed("word", self.wire("word", swap_bytes(self.i.payload.data)))
+        beat = self._beat(front, fifo.takes, word.value)
+        word = front.register(word)
+        words = Ram(front, "words", len(word), 2 * self.depth)
+        words.write(Write(word, fifo.number, fifo.takes))
+        headings = (each.named("heading") for each in word.split(self.lanes))
+        segments = [self._segment(front, beat, x, lane) for lane, x in enumerate(headings)]
+        (number, is_new, *fields), clocks = fifo.through([fifo.number, *beat, *segments], advances)
+        valid = Timed("has_beat", self.wire("has_beat", fifo.has_entry & is_new.value), reset=True)
+        return _Beat(valid, *fields[: -self.lanes]), fields[-self.lanes :], words, number, clocks
+
+    def build(self) -> Timing:
+        pipe = self.pipe
+        lane_bits = width_of(self.lanes)
+        advances = Signal(name="advances")
+        beat, segments, words, address, clocks = self._looked_ahead(advances)
+        segment, first_lane, is_first = self._step(beat, segments, advances)
+
+        def timed(name: str, value: Value) -> Timed:
+            return Timed(name, self.wire(name, value), 0, pipe.budget)
+
+        first = timed("first_lane", first_lane)
+        end = timed("segment_end", segment.following)
+        limit = timed("beat_bytes", beat.size.value)
+
+        def size_of(first: Value, stop: Value, has_data: Value) -> Value:
+            return fit(Mux(has_data & (stop > first), stop - first, 0), lane_bits + 1)
+
+        is_within = pipe.step("is_within", 2, Value.__le__, end, limit)
+        stop = pipe.step("stop", 1, lambda *x: fit(Mux(*x), lane_bits + 1), is_within, end, limit)
+        is_data = timed("is_data", segment.is_data)
+        count = pipe.step("piece_bytes", 3, size_of, first, stop, is_data)
+        flags = timed("ends_packet", segment.ends_packet), is_within, beat.ends_bytes
+        closes = pipe.step("closes", 1, lambda a, b, c: a & (b | c), *flags)
+        cuts = timed("restarts", beat.restarts.value & is_first)
+        gives = pipe.step("gives", 2, lambda a, b, c: a & (b.any() | c), beat.valid, count, cuts)
+        data = words.read(pipe.at(address, max(gives.stage - 2, 0)), pipe)
+        fields = data, first[:lane_bits], count, closes, cuts
+        return Timing(clocks + self.send(self.o, gives, *fields), 1)
