@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
-from amaranth.hdl import Mux, Signal, Value, signed
+from amaranth.hdl import Mux, Value, signed
 from amaranth.lib.data import ArrayLayout
 
 from shellmap.datapath import soft_demapper as model
@@ -50,9 +50,7 @@ class SoftDemapper(Core, Generic[Model]):
         multipliers. A register that it shared with any of them could not be near both.
         """
         pipe = self.pipe
-        noise = pipe.register(pipe.at(noise, slope.stage).named(f"{name}_noise"))
-        assert isinstance(noise.value, Signal)
-        noise.value.attrs["keep"] = 1  # Synthesis would otherwise merge the copies.
+        noise = pipe.copy(pipe.at(noise, slope.stage).named(f"{name}_noise"))
         slope = pipe.register(slope.named(f"{name}_slope"))
         product = pipe.step(f"{name}_product", 4, lambda a, b: a.as_signed() * b, slope, noise)
         return pipe.register(product)

@@ -85,6 +85,13 @@ class Pipeline:
             self._delayed[x] = Timed(x.name, value, x.stage + 1, 0, x.reset)
         return self._delayed[x]
 
+    def copy(self, x: Timed) -> Timed:
+        """Do as `register`, with a new register that synthesis does not merge with others."""
+        result = self.register(replace(x))
+        assert isinstance(result.value, Signal)
+        result.value.attrs["keep"] = 1
+        return result
+
     def at(self, x: Timed, stage: int) -> Timed:
         """Return `x` delayed until `stage`."""
         assert x.stage <= stage

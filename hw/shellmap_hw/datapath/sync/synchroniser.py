@@ -1,6 +1,5 @@
 """From a line that may begin anywhere to whole codewords, upright and at their right gain."""
 
-import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -26,6 +25,8 @@ from .search import Found, Search
 
 #: A superframe's data must take so many beats, for each header to be dealt with before the next.
 LEAST_DATA_BEATS = 24
+#: So many lanes share the registers for the gains, since all their multipliers span a device.
+_LANES_FOR_A_GAIN = 16
 
 
 def reach_of(lanes: int) -> int:
@@ -156,7 +157,7 @@ class Synchroniser(Core):
         return pipe.join("swapped_words", *results)
 
     def _gains(self, levels: Levels, turns: Timed, is_odd: Timed) -> list[Timed]:
-        """Return the gains of the even and the odd lanes. Their signs undo the other turns."""
+        """Return each lane's gain. The signs of the even and the odd ones undo the other turns."""
         pipe = self.pipe
         scales = self.scales
         bits = GAIN_WHOLE_BITS + scales.gain_fraction_bits
@@ -167,8 +168,11 @@ class Synchroniser(Core):
             is_negated = self.wire("is_negated", turns[1] ^ turns[0] & is_q)
             return negated_if(is_negated, fit(gain, bits + 1))
 
-        each = (partial(signed_gain, lane) for lane in range(min(self.context.lanes, 2)))
-        return [pipe.register(pipe.step("gain", 3, x, gain, turns, is_odd)) for x in each]
+        lanes = self.context.lanes
+        each = (partial(signed_gain, lane) for lane in range(min(lanes, 2)))
+        pair = [pipe.step("gain", 3, x, gain, turns, is_odd) for x in each]
+        copies = [[*map(pipe.copy, pair)] for _ in range(0, lanes, _LANES_FOR_A_GAIN)]
+        return [copies[lane // _LANES_FOR_A_GAIN][lane % 2] for lane in range(lanes)]
 
     def _scaled(self, word: Timed, gain: Timed) -> Timed:
         pipe = self.pipe
@@ -218,7 +222,7 @@ class Synchroniser(Core):
         gains = self._gains(levels, turns, is_odd)
         swapped = self._swapped(self._aligned(found, beat, levels), turns, is_odd)
         waited = pipe.at(delayed(pipe, swapped, gains[0].stage), gains[0].stage).split(lanes)
-        result = pipe.join("result", *map(self._scaled, waited, itertools.cycle(gains)))
+        result = pipe.join("result", *map(self._scaled, waited, gains))
         has_noise = "noise" in i.payload.shape().members
         noise = [Timed("noise", i.payload.noise)] if has_noise else []
         modes = passed_on(pipe.join("modes", *[levels.mode] * self.context.blocks))
