@@ -9,6 +9,8 @@ from shellmap_hw.stages.toplevel import Toplevel
 HARNESS = "shellmap_harness"
 #: The bits in one piece of its shift registers. A lean harness has one piece of each.
 PIECE_BITS = 64
+#: Modules that share a device need room, so this many of their outputs go to each register's LUT.
+_SHARED_FOLD = 3
 
 
 def port_bits(tops: Sequence[Toplevel]) -> int:
@@ -23,7 +25,8 @@ def reading_script(tops: Sequence[Toplevel], folder: Path, lean: bool = False) -
     `lean` harness, the inputs share a few registers, and most outputs go nowhere.
     """
     most = PIECE_BITS if lean else port_bits(tops)
-    text = render("harness.v", name=HARNESS, tops=tops, piece=PIECE_BITS, most=most)
+    fold = _SHARED_FOLD if len(tops) > 1 else 1
+    text = render("harness.v", name=HARNESS, tops=tops, piece=PIECE_BITS, most=most, fold=fold)
     (folder / "harness.v").write_text(text)
     files = " ".join(f"{top.module}.v" for top in tops)
     keeping = (f"setattr -mod -set keep_hierarchy 1 {top.module}" for top in tops)

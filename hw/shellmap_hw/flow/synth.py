@@ -66,8 +66,15 @@ def _map(
     synthesis = f"{family.synthesis} -top {HARNESS}"
     # The last step changes no cell, but takes long to name those of a long block.
     last_step = "" if writing else "check"
+
+    def steps_from(first: str) -> list[str]:
+        if len(tops) == 1 or not family.crowding:
+            return [f"{synthesis} -run {first}:{last_step}"]
+        before, after = (f"{synthesis} -run {x}" for x in (f"{first}:map_ffs", "map_ffs:"))
+        return [before, family.crowding, after + last_step]
+
     counting = ["tee -q -o cells.json stat -json", *writing]
-    tools.yosys([*reading, f"{synthesis} -run :{last_step}", *counting], folder, "synth")
+    tools.yosys([*reading, *steps_from(""), *counting], folder, "synth")
     counts = _count(family, modules, folder)
     if counts["dsps"] <= blocks:
         return counts | {"products_in_logic": 0}
@@ -75,7 +82,7 @@ def _map(
     tools.yosys(listing, folder, "synth")
     products = multipliers.listed(folder)
     left = multipliers.left_over(products, blocks, family.multiplier_bits)
-    mapping = [*multipliers.into_logic(left), f"{synthesis} -run coarse:{last_step}"]
+    mapping = [*multipliers.into_logic(left), *steps_from("coarse")]
     tools.yosys([*listing, *mapping, *counting], folder, "synth")
     return _count(family, modules, folder) | {"products_in_logic": len(left)}
 
@@ -135,7 +142,7 @@ def _measure(
         if seeds:
             check_size(counts, DEVICES[target], misfit)
         cores = tops[0].core.side_by_side if len(tops) == 1 else 1
-        if floorplan and seeds and device.ram_sites:
+        if floorplan and seeds and device.sites:
             share = (max(counts["luts"], counts["ffs"]) + port_bits(tops)) / DEVICES[target].luts
             if pins := pin_cells(folder / "netlist.json", HARNESS, device, cores, share):
                 write_text(kept / f"{name}.floorplan.txt", pins)

@@ -1,8 +1,10 @@
 import json
+import math
 import os
 import re
 import sys
 import tempfile
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import pytest
 
 import rtl
 import shellmap
+from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.flow import tools
 from shellmap_hw.flow.area import measure_area
 from shellmap_hw.flow.targets import TARGETS
@@ -56,6 +59,27 @@ def test_modules_on_one_device_are_counted_and_routed_together(cli, small):
     assert "deshper" in cli(*synth, "--only", "shaper+deshper", status=2).err
     cli("build", small / "source.json", "-o", small, "--pipeline", "deep")
     assert not list(small.glob("synth/*/*"))
+
+
+@pytest.mark.slow
+def test_modules_that_share_an_ecp5_get_a_smaller_harness_and_no_small_resets(cli, small):
+    def mapped(name):
+        """Return the harness's flip-flops, and the fewest that any reset of the deshaper has."""
+        result = json.loads(
+            cli("synth", small, "--target", "ecp5-25k", "--only", name, "--json").out
+        )
+        folder = small / "synth/ecp5-25k"
+        log = (folder / f"{name}.nextpnr.log").read_text()
+        modules = (folder / f"link_{name}.v").read_text().split("endmodule")
+        (text,) = (each for each in modules if "module link_deshaper" in each)
+        resets = Counter(re.findall(r"\.LSR\((.*)\)", text))
+        return int(re.search(r"TRELLIS_FF: +(\d+)/", log)[1]) - result[name]["ffs"], resets
+
+    alone, both = mapped("deshaper"), mapped("shaper+deshaper")
+    assert min(alone[1].values()) < 32 <= min(both[1].values())
+    ports = [port for top in open_bundle(small).joined("shaper+deshaper") for port in top.ports]
+    inputs, outputs = (sum(x.width for x in ports if x.is_input == side) for side in (True, False))
+    assert both[0] == inputs - 2 + 1 + math.ceil(outputs / 3)  # less the clocks, and with its pin
 
 
 @pytest.mark.slow
