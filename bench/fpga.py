@@ -2,8 +2,9 @@
 
 Results are cached in build/results/, and reused while the Verilog and the flow's digest stay the
 same. Beside each lies its last seed's log, with the critical path. Names of designs, of modules or
-of `SECTIONS` on the command line limit the run to those, and the file keeps its other rows. From
-cold, the whole run takes some hours on two cores.
+of `SECTIONS` on the command line limit the run to those, and the file keeps its other rows. A pair
+such as line_rate:tx asks for the rows that have both. From cold, the whole run takes some hours on
+two cores.
 """
 
 import csv
@@ -13,7 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import cache
 from pathlib import Path
 
@@ -47,6 +48,7 @@ DEVICES = [
 LDPC_FLAGS = "--pas --ldpc 1944:5/6 --dac-bits 12 --adc-bits 10 --llr-bits 6"
 LDPC_MODULES = [("demapper",), ("encoder",), ("to_decoder", "from_decoder")]
 CODED = [("pas8_216", LDPC_FLAGS, ECP5, modules) for modules in LDPC_MODULES]
+CODED += [("pas8_216", f"{LDPC_FLAGS} --demapper fixed {WIDTH} 36", ECP5, ("demapper",))]
 CODED += [("classic32", f"{WIDTH} 1 --turbo 1/2", ECP5, ("transmitter",))]
 APSK = [f"bench/designs/{name}.toml" for name in ("apsk16", "apsk32")]
 CODED += [(file, f"{WIDTH} 1 --adc-bits 10 --llr-bits 6", ECP5, ("demapper",)) for file in APSK]
@@ -65,6 +67,10 @@ OWN = [
     ("pas8_216", "--modem --code nr:1056:1320 --dac-bits 12", ECP5, ("tx",)),  # It has a remainder.
 ]
 LINKS = [("examples/link.toml", "", ECP5, ("tx", "rx"))]
+LINE_RATE = [
+    ("examples/wide.toml", "", ECP5, ("tx", "rx+rx_back")),
+    ("bench/designs/ten_decoders.toml", "", ECP5, ("rx",)),
+]
 SECTIONS = {
     "presets": PRESETS,
     "wide": WIDE,
@@ -75,6 +81,7 @@ SECTIONS = {
     "long": LONG,
     "own": OWN,
     "links": LINKS,
+    "line_rate": LINE_RATE,
 }
 
 
@@ -95,15 +102,18 @@ def built(design, flags):
 
 
 def measure(design, flags, target, module):
-    """Build and synthesise one module, and return its row."""
+    """Build and synthesise one module, or several on one device as in a+b, and return a row."""
+    parts = module.split("+")
     choices = ["--target", target, "--only", module, "--runs", SEEDS]
     choices += [flag for flag in flags.split() if flag == "--no-floorplan"]
     bundle = built(design, flags.replace("--no-floorplan", "")).name
     with tempfile.TemporaryDirectory() as name:
         folder = shutil.copytree(bundle, Path(name), dirs_exist_ok=True)
         report = json.loads((folder / "report.json").read_text())
-        code = (folder / f"{report['name']}_{module}.v").read_text().split("`timescale")[1]
-        inputs = [code, flow_digest(target), choices, report["cycles_per_block"][module]]
+        files = [folder / f"{report['name']}_{part}.v" for part in parts]
+        code = [file.read_text().split("`timescale")[1] for file in files]
+        period = max(report["cycles_per_block"][part] for part in parts)
+        inputs = [code, flow_digest(target), choices, period]
         saved = CACHE / f"{hashlib.sha256(repr(inputs).encode()).hexdigest()[:20]}.json"
         if not saved.exists():
             saved.write_text(command("synth", folder, *choices, "--json"))
@@ -113,8 +123,8 @@ def measure(design, flags, target, module):
     row = dict(zip(KEYS, (design, flags, target, module), strict=True))
     row["symbols_per_clock"] = report["symbols_per_clock"]
     row |= {key: core[key] for key in ("luts", "ffs", "brams", "dsps")}
-    row["latency"] = report["latency_cycles"][module]
-    row["period"] = report["cycles_per_block"][module]
+    row["latency"] = sum(report["latency_cycles"][part] for part in parts)
+    row["period"] = period
     if core["fmax_mhz"]:
         row["mhz"] = round(core["fmax_mhz"])
         row["slowest_mhz"] = round(min(core["fmax_runs_mhz"]))
@@ -129,29 +139,29 @@ def routed():
     return list(csv.DictReader(TABLE.read_text(encoding="utf-8").splitlines()))
 
 
+def save(new, order):
+    """Put a row into the file at once, so that a run that is stopped keeps what it has done."""
+    rows = {tuple(row[key] for key in KEYS): row for row in [*routed(), new]}
+    with TABLE.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, rows[order[0]], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows[case] for case in order if case in rows)
+
+
 def main():
     CACHE.mkdir(parents=True, exist_ok=True)
     print(tool_versions(ECP5) | tool_versions("ice40-hx8k"))
-    asked = set(sys.argv[1:])
-    kept = {tuple(row[key] for key in KEYS): row for row in routed()}
-
-    def row_for(case):
-        section, design, _, _, module = case
-        is_asked = not asked or asked & {section, design, module}
-        return measure(*case[1:]) if is_asked else kept.get(case[1:])
-
+    asked = [set(name.split(":")) for name in sys.argv[1:] or SECTIONS]
     cases = [
         (section, *build, module)
         for section, builds in SECTIONS.items()
         for *build, modules in builds
         for module in modules
     ]
+    chosen = [case[1:] for case in cases if any(names <= set(case) for names in asked)]
     with ThreadPoolExecutor(cores()) as pool:
-        rows = [row for row in pool.map(row_for, cases) if row]
-    with TABLE.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+        for done in as_completed(pool.submit(measure, *case) for case in chosen):
+            save(done.result(), [case[1:] for case in cases])
 
 
 if __name__ == "__main__":
