@@ -58,6 +58,21 @@ class _Segment(NamedTuple):
     following: Value
 
 
+class _Due(NamedTuple):
+    """The beat that has come out of the FIFO, so many `clocks` after it went in.
+
+    Attributes:
+        segments: The bits of a `_Segment` for each lane, as if that had a heading.
+        words, address: Where its bytes wait.
+    """
+
+    beat: _Beat
+    segments: Sequence[Timed]
+    words: Ram
+    address: Timed
+    clocks: int
+
+
 class Segmenter(Core):
     """Reads each codeword's headings, and gives each segment's part of each beat.
 
@@ -193,11 +208,7 @@ class Segmenter(Core):
             m.d.sync += is_new.eq(segment.leaves)
         return segment, fit(Mux(goes_on, 0, place[:lane_bits] + 1), lane_bits + 1), is_new
 
-    def _looked_ahead(self, advances: Value) -> tuple[_Beat, list[Timed], Ram, Timed, int]:
-        """Return the beat that is due, and the segment of each lane.
-
-        Its bytes wait in a RAM, which is returned with their address and the clocks until now.
-        """
+    def _looked_ahead(self, advances: Value) -> _Due:
         front = Pipeline(self, self.context, Const(1, 1))
         fifo = Lookahead(front, self.i, self.depth)
         word = Timed("word", self.wire("word", swap_bytes(self.i.payload.data)))
@@ -209,7 +220,8 @@ class Segmenter(Core):
         segments = [self._segment(front, beat, x, lane) for lane, x in enumerate(headings)]
         (number, is_new, *fields), clocks = fifo.through([fifo.number, *beat, *segments], advances)
         valid = Timed("has_beat", self.wire("has_beat", fifo.has_entry & is_new.value), reset=True)
-        return _Beat(valid, *fields[: -self.lanes]), fields[-self.lanes :], words, number, clocks
+        beat = _Beat(valid, *fields[: -self.lanes])
+        return _Due(beat, fields[-self.lanes :], words, number, clocks)
 
     def build(self) -> Timing:
         pipe = self.pipe
