@@ -5,7 +5,10 @@
 
 Each design is drawn at random from its number. Two in three are designed for the device, by the
 model as it stands, so the check includes the trees that exploit the model's errors. Designs and
-counts are kept in build/area; delete that folder after a change to the generators.
+counts are kept in build/area.
+
+The model follows the tree's generators. After a change to their logic, change the tree's `area/`
+to match, delete that folder, and run `fit` and then `check`.
 """
 
 import json

@@ -3,7 +3,8 @@
     python bench/core_area.py fit      rewrites the LUTs that each part costs
     python bench/core_area.py check    prints each checked module, and the table of docs/figures.md
 
-Yosys's counts are kept in build/core_area; delete that folder after a change to the generators.
+A core is priced from its netlist, so only a change of Yosys needs a new fit. Its counts are kept in
+build/core_area; delete that folder after a change to Yosys or to the generators.
 """
 
 import argparse

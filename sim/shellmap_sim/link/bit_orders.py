@@ -9,6 +9,9 @@ few tenths of a dB. No one order is best for all codes. An order has a name:
 - `planes` is the digits in rising order.
 
 Where a label belongs to a whole 2-D point, a point takes the place of a coordinate.
+
+The best is found in a race on the same noise, with exact LLRs and sum-product, at a frame error
+rate near 0.05. Above 16-ASK, the race only swaps pairs of digits while that helps.
 """
 
 import itertools

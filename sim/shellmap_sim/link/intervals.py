@@ -4,6 +4,7 @@ Trials are independent, but the bits of a trial are not: one wrong symbol may co
 of them. A run that has met no large burst looks better than its link is, and nothing in the run
 shows it. So the upper end counts one more trial, with the largest burst that the link makes, and
 the lower end one more without errors. For frame error rates, that is Clopper and Pearson's method.
+The largest burst is found in a few extra trials at Shannon's limit.
 """
 
 import math
