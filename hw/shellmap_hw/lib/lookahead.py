@@ -58,5 +58,6 @@ class Lookahead:
         with m.If(advances):
             m.d.sync += self.has_entry.eq(is_waiting)
             m.d.sync += head.eq(head + is_waiting)
-        parts = Timed("entry", read.data).fields(tuple(len(x) for x in reversed(fields)))
+        oldest = Timed("entry", pipe.unit.wire("entry_word", read.data[:]))
+        parts = oldest.fields(tuple(len(x) for x in reversed(fields)))
         return [part.named(x.name) for part, x in zip(parts[::-1], fields, strict=True)], stage + 2

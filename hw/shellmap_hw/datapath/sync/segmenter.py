@@ -182,7 +182,7 @@ class Segmenter(Core):
         holds = "Whether that segment has data, and above that whether it ends a packet."
         kind = register("kind", holds, 2)
         is_new = register("is_new", "This is the beat's first step.", init=1)
-        holds = "A copy of place with few loads, since `advances` follows from it."
+        holds = "A copy of place with few loads, since all the FIFO's output waits for it."
         quick = register("quick_place", holds, len(place), init=place.init)
         quick.attrs["keep"] = place.attrs["keep"] = 1
 
@@ -200,8 +200,8 @@ class Segmenter(Core):
         # This subtracts a beat without a carry chain, which would be slower in so long a loop.
         borrows = Cat(segment.leaves & ~beats[:k].any() for k in range(len(beats)))
         later = self.wire("later_place", Cat(segment.following[:lane_bits], beats ^ borrows))
+        next_place = self.wire("next_place", Mux(segment.leaves & last, place.init, later))
         with m.If(self.wire("steps", self.enable & has_beat)):
-            next_place = self.wire("next_place", Mux(segment.leaves & last, place.init, later))
             m.d.sync += [place.eq(next_place), quick.eq(next_place)]
             m.d.sync += goes_on.eq(Mux(last, segment.leaves & goes_on.init, segment.spills))
             m.d.sync += kind.eq(Mux(last, 0, Cat(segment.is_data, segment.ends_packet)))
