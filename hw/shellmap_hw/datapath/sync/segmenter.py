@@ -141,16 +141,13 @@ class Segmenter(Core):
             ends_bytes,
         )
 
-    def _leaves(self, following: Value, bound: Value) -> Value:
-        lane = following[: width_of(self.lanes)]
-        return self.wire("leaves", following[len(lane) :].any() | (lane >= bound))
-
     def _described(self, is_data: Value, ends: Value, following: Value, bound: Value) -> Value:
         """Return the bits of a `_Segment`."""
         lane = following[: width_of(self.lanes)]
         beats = following[len(lane) :]
+        leaves = self.wire("leaves", beats.any() | (lane >= bound))
         spills = self.wire("spills", beats[1:].any() | beats[0] & is_data & lane.any())
-        return Cat(self._leaves(following, bound), spills, is_data, ends, following)
+        return Cat(leaves, spills, is_data, ends, following)
 
     def _segment(self, pipe: Pipeline, beat: _Beat, heading: Timed, lane: int) -> Timed:
         """Describe the segment whose heading would be in this lane."""
@@ -175,38 +172,50 @@ class Segmenter(Core):
         m = self.m
         lane_bits = width_of(self.lanes)
         has_beat, last, bound = beat.valid.value, beat.last.value, beat.bound.value
-        holds = "The lane of the next heading, counted from lane 0 of this beat."
-        place = register("place", holds, self._place_bits, init=1)
-        holds = "This step is for a segment from an earlier beat."
-        goes_on = register("goes_on", holds, init=self.lanes == 1)
-        holds = "Whether that segment has data, and above that whether it ends a packet."
+        lane = register("lane", "The lane of the next heading, in whichever beat.", lane_bits)
+        holds = "A copy of that with few loads, since all the FIFO's output waits for it."
+        quick_lane = register("quick_lane", holds, lane_bits)
+        if lane_bits:
+            lane.attrs["keep"] = quick_lane.attrs["keep"] = 1
+        holds = "The beats to that heading, from the beat of the latest step."
+        beats = register("beats", holds, self._place_bits - lane_bits)
+        holds = "Whether the latest segment has data, and above that whether it ends a packet."
         kind = register("kind", holds, 2)
+        opens = register("opens_here", "This is a codeword's first step.", init=1)
+        holds = "This step is that, or is for a segment from an earlier beat."
+        is_known = register("is_known", holds, init=1)
         is_new = register("is_new", "This is the beat's first step.", init=1)
-        holds = "A copy of place with few loads, since all the FIFO's output waits for it."
-        quick = register("quick_place", holds, len(place), init=place.init)
-        quick.attrs["keep"] = place.attrs["keep"] = 1
 
-        def now(name: str, carried: Value, choices: Sequence[Timed], at: Value) -> Value:
-            headed = select(self.pipe, f"headed_{name}", choices, Timed("place", at[:lane_bits]))
-            return self.wire(name, Mux(goes_on, carried, headed.value))
+        # A multiplexer picks a lane's segment for the next lane, in a loop that takes the whole
+        # clock. So whatever can be known without it is worked out beside it.
+        borrows = self.wire("borrows", ~Cat(beats[:k].any() for k in range(len(beats))))
+        fewer = self.wire("fewer_beats", beats ^ borrows)  # A carry chain would be slower.
+        carried = self._described(kind[0], kind[1], Cat(quick_lane, fewer), bound)
+        if self.lanes > 1:
+            first = each[1].value
+        else:  # The first heading is in the next beat, as if after an idle byte.
+            first = self._described(Const(0, 1), Const(0, 1), Const(1, self._place_bits), bound)
+        known = self.wire("known", Mux(opens, first, carried))
 
-        carried = self.wire("carried", self._described(kind[0], kind[1], place, bound))
-        leaves = now("leaves", self._leaves(quick, bound), [x[0] for x in each], quick)
-        rest = now("segment", carried[1:], [x[1:] for x in each], place)
+        def now(name: str, bits: slice, at: Value) -> Value:
+            choices = [x[bits] for x in each]
+            headed = select(self.pipe, f"headed_{name}", choices, Timed("lane", at))
+            return self.wire(name, Mux(is_known, known[bits], headed.value))
+
+        leaves = now("leaves_beat", slice(1), quick_lane)
+        rest = now("segment", slice(1, None), lane)
         segment = _Segment(leaves, rest[0], rest[1], rest[2], rest[3:])
-
-        m.d.comb += advances.eq(self.enable & (segment.leaves | ~has_beat))
-        beats = segment.following[lane_bits:]
-        # This subtracts a beat without a carry chain, which would be slower in so long a loop.
-        borrows = Cat(segment.leaves & ~beats[:k].any() for k in range(len(beats)))
-        later = self.wire("later_place", Cat(segment.following[:lane_bits], beats ^ borrows))
-        next_place = self.wire("next_place", Mux(segment.leaves & last, place.init, later))
+        m.d.comb += advances.eq(self.enable & (leaves | ~has_beat))
+        closes = self.wire("closes_codeword", leaves & last)
         with m.If(self.wire("steps", self.enable & has_beat)):
-            m.d.sync += [place.eq(next_place), quick.eq(next_place)]
-            m.d.sync += goes_on.eq(Mux(last, segment.leaves & goes_on.init, segment.spills))
-            m.d.sync += kind.eq(Mux(last, 0, Cat(segment.is_data, segment.ends_packet)))
-            m.d.sync += is_new.eq(segment.leaves)
-        return segment, fit(Mux(goes_on, 0, place[:lane_bits] + 1), lane_bits + 1), is_new
+            m.d.sync += [x.eq(segment.following[:lane_bits]) for x in (lane, quick_lane)]
+            m.d.sync += beats.eq(segment.following[lane_bits:])
+            m.d.sync += kind.eq(Cat(segment.is_data, segment.ends_packet))
+            m.d.sync += opens.eq(closes)
+            m.d.sync += is_known.eq(closes | segment.spills)
+            m.d.sync += is_new.eq(leaves)
+        first_lane = Mux(is_known, Mux(opens, 2 if self.lanes > 1 else 0, 0), lane + 1)
+        return segment, fit(first_lane, lane_bits + 1), is_new
 
     def _looked_ahead(self, advances: Value) -> _Due:
         front = Pipeline(self, self.context, Const(1, 1))
