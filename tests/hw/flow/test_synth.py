@@ -64,7 +64,7 @@ def test_modules_on_one_device_are_counted_and_routed_together(cli, small):
 @pytest.mark.slow
 def test_modules_that_share_an_ecp5_get_a_smaller_harness_and_no_small_resets(cli, small):
     def mapped(name):
-        """Return the harness's flip-flops, and the fewest that any reset of the deshaper has."""
+        """Return the harness's flip-flops, and how many each reset of the deshaper has."""
         result = json.loads(
             cli("synth", small, "--target", "ecp5-25k", "--only", name, "--json").out
         )
