@@ -21,6 +21,7 @@ from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter, first_beats
 from shellmap_hw.lib.crc import register_after, running_crc
 from shellmap_hw.lib.logic import any_of, fit, lookup, thermometer_count, zero_if
+from shellmap_hw.lib.memories import write_to
 from shellmap_hw.lib.modes import mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
@@ -83,10 +84,7 @@ class _Decapsulator(Core):
             return value
         address = BeatCounter(self, "held", self.takes, count).number
         m.submodules.held = memory = Memory(shape=len(value), depth=1 << len(address), init=[])
-        write = memory.write_port()
-        m.d.comb += write.addr.eq(address)
-        m.d.comb += write.data.eq(value)
-        m.d.comb += write.en.eq(self.takes)
+        write_to(m, memory, address, value, self.takes)
         read = memory.read_port(domain="comb")
         m.d.comb += read.addr.eq(address)
         return read.data

@@ -8,6 +8,7 @@ from amaranth.hdl import Cat, Const, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from .memories import memory_of, write_to
 from .registers import register
 from .unit import Unit, stream_of
 
@@ -167,10 +168,7 @@ class Queue(Unit[None]):
         m.d.sync += tail.eq(Mux(takes, tail + 1, tail))
         m.d.sync += head.eq(Mux(gives, head + 1, head))
 
-        write = slots.write_port()
-        m.d.comb += write.addr.eq(tail)
-        m.d.comb += write.data.eq(i.payload)
-        m.d.comb += write.en.eq(takes)
+        write_to(m, slots, tail, i.payload, takes)
         read = slots.read_port(domain="comb")
         m.d.comb += read.addr.eq(head)
         m.d.comb += o.payload.eq(read.data)
@@ -247,7 +245,7 @@ class DeepFifo(Unit[None]):
         i = self.i
         o = self.o
         width = i.payload.shape().size
-        slots = Memory(shape=width, depth=self.depth, init=[], attrs={"no_rw_check": 1})
+        slots = memory_of(width, self.depth)
         m.submodules.slots = slots
         takes = self.wire("takes", i.valid & i.ready)
         moves = self.wire("moves", o.ready | ~o.valid)
@@ -257,10 +255,8 @@ class DeepFifo(Unit[None]):
         waiting = "How many slots are taken, less one."
         m.d.comb += fetches.eq(moves & self._is_left("waiting", waiting, 0, takes, fetches))
 
-        write = slots.write_port()
-        m.d.comb += write.addr.eq(self._address("tail", "The address for the next beat.", takes))
-        m.d.comb += write.data.eq(i.payload)
-        m.d.comb += write.en.eq(takes)
+        tail = self._address("tail", "The address for the next beat.", takes)
+        write_to(m, slots, tail, i.payload, takes)
         read = slots.read_port()
         m.d.comb += read.addr.eq(self._address("head", "The address of the oldest beat.", fetches))
         m.d.comb += read.en.eq(moves)

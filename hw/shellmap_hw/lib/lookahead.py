@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from amaranth.hdl import Value
-from amaranth.lib.memory import Memory
 
 from .logic import fit
+from .memories import memory_of, write_to
 from .pipeline import Pipeline, Timed
 from .registers import register
 
@@ -47,10 +47,9 @@ class Lookahead:
         (entry, arrives), stage, _ = pipe.align(1, pipe.join("entry", *fields), self.takes)
         tail = register("tail", "Counts the beats that are in the FIFO, or have been.", len(head))
         # It is never forced into block RAM, which would answer too late to decide `advances`.
-        memory = Memory(shape=len(entry), depth=self._depth, init=[], attrs={"no_rw_check": 1})
+        memory = memory_of(len(entry), self._depth)
         m.submodules.entries = memory
-        write = memory.write_port()
-        m.d.comb += [write.addr.eq(tail[:-1]), write.data.eq(entry), write.en.eq(arrives)]
+        write_to(m, memory, tail[:-1], entry, arrives)
         m.d.sync += tail.eq(tail + arrives)
         read = memory.read_port()
         m.d.comb += [read.addr.eq(head[:-1]), read.en.eq(advances)]

@@ -8,8 +8,9 @@ from shellmap.model.bits import width_of
 from .core import Core
 from .counters import BeatCounter
 from .logic import fit
+from .memories import buffer_of, write_to
 from .pipeline import Timed
-from .ram import Write, memory_of
+from .ram import Write
 from .registers import register
 
 #: Halves of up to so many words are rounded up to a power of two. Longer ones span several block
@@ -110,14 +111,11 @@ class PingPongBuffer:
             address = fit(address, address_bits)
             return Cat(which, address) if is_tight else Cat(address, which)
 
-        # The two ports are never in the same half, so Yosys need add no logic for a collision.
+        # The two ports are never in the same half.
         depth = 2 * count if is_tight else 2 << address_bits
-        memory = memory_of(len(data), depth)
+        memory = buffer_of(len(data), depth)
         m.submodules[name] = memory
-        write = memory.write_port()
-        m.d.comb += write.addr.eq(in_half(write_address, write_half))
-        m.d.comb += write.data.eq(data)
-        m.d.comb += write.en.eq(writes & core.enable)
+        write_to(m, memory, in_half(write_address, write_half), data, writes & core.enable)
         read = memory.read_port()
         m.d.comb += read.addr.eq(in_half(read_address, ~half))
         m.d.comb += read.en.eq(core.enable)

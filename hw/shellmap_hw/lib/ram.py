@@ -4,23 +4,15 @@
 from typing import NamedTuple
 
 from amaranth.hdl import Const
-from amaranth.lib.memory import Memory
 
 from shellmap.model.bits import width_of
 
+from .memories import buffer_of, write_to
 from .pipeline import Pipeline, Timed
 from .registers import register
 
 _LEAST_RAM_CLOCKS = 4
 _MOST_REGISTER_BITS = 2048
-#: A wider RAM is put in block RAMs, however shallow. In LUTs, it would take 600 or more of them.
-_WIDEST_IN_LUTS = 400
-
-
-def memory_of(width: int, depth: int) -> Memory:
-    """Return a memory whose word is never needed on a clock when it is written."""
-    style = {"ram_style": "block"} if width > _WIDEST_IN_LUTS else {}
-    return Memory(shape=width, depth=depth, init=[], attrs={"no_rw_check": 1, **style})
 
 
 class Write(NamedTuple):
@@ -37,17 +29,14 @@ class Ram:
     def __init__(self, pipe: Pipeline, name: str, width: int, depth: int) -> None:
         self._pipe = pipe
         self._name = name
-        self._memory = memory_of(width, depth)
+        self._memory = buffer_of(width, depth)
         pipe.unit.m.submodules[name] = self._memory
 
     def write(self, given: Write) -> int:
         """Add the writing port, and return its stage."""
         pipe = self._pipe
         (word, address, enable), stage, _ = pipe.align(pipe.budget, *given)
-        port = self._memory.write_port()
-        pipe.unit.m.d.comb += port.addr.eq(address)
-        pipe.unit.m.d.comb += port.data.eq(word)
-        pipe.unit.m.d.comb += port.en.eq(enable & pipe.enable)
+        write_to(pipe.unit.m, self._memory, address, word, enable & pipe.enable)
         return stage
 
     def read(self, address: Timed, pipe: Pipeline | None = None) -> Timed:

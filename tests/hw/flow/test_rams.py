@@ -11,7 +11,7 @@ from shellmap.link.architecture import Architecture
 from shellmap_hw.emit.verilog import VerilogExporter
 from shellmap_hw.flow import tools
 from shellmap_hw.flow.targets import ECP5, XC7
-from shellmap_hw.lib.ram import memory_of
+from shellmap_hw.lib.memories import buffer_of
 from shellmap_hw.lib.unit import Unit
 
 
@@ -69,7 +69,7 @@ class ShallowRam(Unit):
 
     def build(self):
         m = self.m
-        m.submodules.rows = rows = memory_of(len(self.data), 16)
+        m.submodules.rows = rows = buffer_of(len(self.data), 16)
         write, read = rows.write_port(), rows.read_port()
         m.d.comb += [write.addr.eq(self.at[0]), write.data.eq(self.data), write.en.eq(1)]
         m.d.comb += [read.addr.eq(self.at[1]), self.word.eq(read.data)]

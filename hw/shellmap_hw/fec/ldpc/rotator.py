@@ -6,11 +6,11 @@ longer stream. The copy waits in a memory, and goes out while the next message's
 """
 
 from amaranth.hdl import Cat, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import fit
+from shellmap_hw.lib.memories import memory_of, write_to
 from shellmap_hw.lib.modes import from_first_beat, mode_field, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
@@ -99,12 +99,9 @@ class Rotator(Core):
         The reader rests at word 0. Once it moves, it stays ahead of the next message's writer.
         """
         m = self.m
-        memory = Memory(shape=self.width, depth=reader.count, init=[], attrs={"no_rw_check": 1})
+        memory = memory_of(self.width, reader.count)
         m.submodules.beginning = memory
-        write = memory.write_port()
-        m.d.comb += write.addr.eq(writer.number)
-        m.d.comb += write.data.eq(word)
-        m.d.comb += write.en.eq(takes & writer.before(reader.count))
+        write_to(m, memory, writer.number, word, takes & writer.before(reader.count))
         read = memory.read_port()
         m.d.comb += read.addr.eq(reader.number)
         m.d.comb += read.en.eq(self.enable)

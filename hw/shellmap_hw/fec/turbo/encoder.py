@@ -10,6 +10,7 @@ from shellmap.model.bits import width_of
 from shellmap.model.design import Rom
 from shellmap_hw.lib.core import Core, Timing
 from shellmap_hw.lib.logic import fit, lookup
+from shellmap_hw.lib.memories import write_to
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.rom import read
@@ -87,10 +88,7 @@ class Encoder(Core):
             (self.symbols, step, word[coded - 2 : coded]),
             (self.bypass, counter.digits[0], word[coded:]),
         ):
-            port = memory.write_port()
-            m.d.comb += port.addr.eq(Cat(address, bank))
-            m.d.comb += port.data.eq(value)
-            m.d.comb += port.en.eq(moves)
+            write_to(m, memory, Cat(address, bank), value, moves)
 
     def _fetch(self, name: str, memory: Memory, address: Timed, bank: Timed) -> Timed:
         """Add a read port to the memory, and return its word."""

@@ -6,10 +6,10 @@ the difference, so one rotator serves both ways.
 """
 
 from amaranth.hdl import Cat, Mux, Value
-from amaranth.lib.memory import Memory
 
 from shellmap.fec.ldpc.layered.schedule import rotator_steps
 from shellmap.model.bits import width_of
+from shellmap_hw.lib.memories import memory_of, write_to
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 
 from .sizes import Sizes
@@ -23,16 +23,12 @@ class Beliefs:
         self._lanes = sizes.lanes
         self._belief_bits = sizes.arithmetic.belief_bits
         width = self._lanes * self._belief_bits + width_of(self._lanes)
-        attributes = {"no_rw_check": 1}
-        self._memory = Memory(shape=width, depth=sizes.order.words, init=[], attrs=attributes)
+        self._memory = memory_of(width, sizes.order.words)
         pipe.unit.m.submodules.beliefs = self._memory
 
     def write(self, address: Value, rotation: Value, beliefs: Value, enable: Value) -> None:
         m = self._pipe.unit.m
-        port = self._memory.write_port()
-        m.d.comb += port.addr.eq(address)
-        m.d.comb += port.data.eq(Cat(beliefs, rotation))
-        m.d.comb += port.en.eq(enable)
+        write_to(m, self._memory, address, Cat(beliefs, rotation), enable)
 
     def read(self, address: Timed, shift: Timed) -> Timed:
         """Return the word with lane (l + `shift`) mod lanes of its own order in lane l."""

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from shellmap.fec.ldpc.layered.schedule import VERDICT_CLOCKS, round_trip
 from shellmap.model.bits import width_of
 from shellmap_hw.lib.counters import BeatCounter
+from shellmap_hw.lib.memories import memory_of, write_to
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context, Unit, stream_of
@@ -141,13 +141,9 @@ class Engine(Unit[EngineTiming]):
     def _ring(self, name: str, word: Value, slot: Timed) -> Timed:
         """Keep a word in the searches' slot. Return that of `slot`, two clocks after it."""
         m = self.m
-        attributes = {"no_rw_check": 1}
-        ring = Memory(shape=len(word), depth=1 << self._slot_bits, init=[], attrs=attributes)
+        ring = memory_of(len(word), 1 << self._slot_bits)
         m.submodules[f"{name}_ring"] = ring
-        write = ring.write_port()
-        m.d.comb += write.addr.eq(self._slot)
-        m.d.comb += write.data.eq(self.wire(f"{name}_to_keep", word))
-        m.d.comb += write.en.eq(1)
+        write_to(m, ring, self._slot, self.wire(f"{name}_to_keep", word), 1)
         read = ring.read_port()
         m.d.comb += read.addr.eq(slot.value)
         return self.pipe.register(Timed(name, read.data, slot.stage + 1))

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from shellmap.model.bits import Flags, width_of
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import select, table_of
+from shellmap_hw.lib.memories import memory_of
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context, Unit, stream_of
@@ -166,9 +166,7 @@ class Loader(Unit[LoaderTiming]):
         pipe = self.pipe
         order = self.sizes.order
         bits = len(belief)
-        memory = Memory(
-            shape=order.lanes * bits, depth=order.words, init=[], attrs={"no_rw_check": 1}
-        )
+        memory = memory_of(order.lanes * bits, order.words)
         m.submodules.words = memory
         read = memory.read_port()
         m.d.comb += read.addr.eq(pipe.at(address, _READ).value)

@@ -5,10 +5,10 @@ from functools import reduce
 from operator import or_
 
 from amaranth.hdl import Mux, Value
-from amaranth.lib.memory import Memory
 
 from shellmap.model.bits import width_of
 from shellmap.model.devices import ECP5
+from shellmap_hw.lib.memories import memory_of, write_to
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 
 _MOST_BANKS = 8
@@ -38,7 +38,7 @@ class Messages:
         self._banks = []
         for start in range(0, depth, rows):
             size = rows if depth > rows else depth
-            bank = Memory(shape=width, depth=size, init=[], attrs={"no_rw_check": 1})
+            bank = memory_of(width, size)
             pipe.unit.m.submodules[f"messages{start // rows}"] = bank
             self._banks.append(bank)
         self.read_clocks = 2 if len(self._banks) == 1 else 3
@@ -70,7 +70,4 @@ class Messages:
         pipe = self._pipe
         row = pipe.register(address).value[: self._row_bits]
         for number, bank in enumerate(self._banks):
-            port = bank.write_port()
-            pipe.unit.m.d.comb += port.addr.eq(row)
-            pipe.unit.m.d.comb += port.data.eq(word)
-            pipe.unit.m.d.comb += port.en.eq(self._is_in("writes", number, address, is_due))
+            write_to(pipe.unit.m, bank, row, word, self._is_in("writes", number, address, is_due))

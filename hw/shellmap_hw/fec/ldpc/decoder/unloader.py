@@ -4,11 +4,11 @@
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Mux, Signal
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.logic import select, zero_if
+from shellmap_hw.lib.memories import memory_of, write_to
 from shellmap_hw.lib.pipeline import Pipeline, Timed
 from shellmap_hw.lib.registers import register
 from shellmap_hw.lib.unit import Context, Unit, stream_of
@@ -68,14 +68,10 @@ class Unloader(Unit[UnloaderTiming]):
         order = sizes.order
         width = sizes.ports.bits
         pipe = Pipeline(self, self.context, o.ready)
-        attributes = {"no_rw_check": 1}
-        memory = Memory(shape=sizes.lanes, depth=order.message_words, init=[], attrs=attributes)
+        memory = memory_of(sizes.lanes, order.message_words)
         m.submodules.words = memory
         writer = BeatCounter(self, "word", i.valid, order.message_words)
-        write = memory.write_port()
-        m.d.comb += write.addr.eq(writer.number)
-        m.d.comb += write.data.eq(i.payload.bits)
-        m.d.comb += write.en.eq(i.valid)
+        write_to(m, memory, writer.number, i.payload.bits, i.valid)
 
         is_reading = register("is_reading", "The message's bits are being read.")
         is_busy = register("is_busy", "The memory holds some of a message.")
