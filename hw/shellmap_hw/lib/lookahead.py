@@ -36,11 +36,12 @@ class Lookahead:
         self.number = Timed("taken", taken)
         self.has_entry = register("has_entry", "The FIFO's output has a beat.")
 
-    def through(self, fields: Sequence[Timed], advances: Value) -> tuple[list[Timed], int]:
-        """Put each beat's fields into the FIFO, whose output moves on as `advances` is high.
+    def through(self, advances: Value, *groups: Sequence[Timed]) -> tuple[list[list[Timed]], int]:
+        """Put a beat's groups of fields into the FIFO, whose output moves as `advances` is high.
 
-        Return them as they come out, at a new stage 0, and the clocks until the first does.
+        Return the groups as they come out, at a new stage 0, and the clocks until the first do.
         """
+        fields = [field for group in groups for field in group]
         pipe = self._pipe
         m = pipe.unit.m
         head = self._head
@@ -59,4 +60,4 @@ class Lookahead:
             m.d.sync += head.eq(head + is_waiting)
         oldest = Timed("entry", pipe.unit.wire("entry_word", read.data[:]))
         parts = oldest.fields(tuple(len(x) for x in reversed(fields)))
-        return [part.named(x.name) for part, x in zip(parts[::-1], fields, strict=True)], stage + 2
+        return [[parts.pop().named(field.name) for field in group] for group in groups], stage + 2

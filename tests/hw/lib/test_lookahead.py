@@ -27,7 +27,7 @@ class Tripler(Unit):
         fifo = Lookahead(pipe, self.i, DEPTH)
         late = pipe.at(Timed("given", self.i.payload.data), 2)
         fields = pipe.step("tripled", 1, lambda x: 3 * x, late), fifo.number
-        (data, number), clocks = fifo.through(fields, self.o.ready | ~fifo.has_entry)
+        [(data, number)], clocks = fifo.through(self.o.ready | ~fifo.has_entry, fields)
         self.m.d.comb += self.o.valid.eq(fifo.has_entry)
         self.m.d.comb += self.o.payload.data.eq(data.value)
         self.m.d.comb += self.o.payload.number.eq(number.value)

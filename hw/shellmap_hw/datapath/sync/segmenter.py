@@ -227,10 +227,11 @@ class Segmenter(Core):
         words.write(Write(word, fifo.number, fifo.takes))
         headings = (each.named("heading") for each in word.split(self.lanes))
         segments = [self._segment(front, beat, x, lane) for lane, x in enumerate(headings)]
-        (number, is_new, *fields), clocks = fifo.through([fifo.number, *beat, *segments], advances)
-        valid = Timed("has_beat", self.wire("has_beat", fifo.has_entry & is_new.value), reset=True)
-        beat = _Beat(valid, *fields[: -self.lanes])
-        return _Due(beat, fields[-self.lanes :], words, number, clocks)
+        ([number], fields, segments), clocks = fifo.through(advances, [fifo.number], beat, segments)
+        beat = _Beat(*fields)
+        has_beat = self.wire("has_beat", fifo.has_entry & beat.valid.value)
+        beat = beat._replace(valid=Timed("has_beat", has_beat, reset=True))
+        return _Due(beat, segments, words, number, clocks)
 
     def build(self) -> Timing:
         pipe = self.pipe
