@@ -1,6 +1,7 @@
 """The tests of a whole modem with sync, whose receiver is told nothing but the samples."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from random import Random
 from typing import Any
@@ -110,10 +111,23 @@ class SyncRuns(ModemRuns):
         arriving = self._arriving(self._samples(self._onward(beats)))
         self._check_whole(frames, self._receive(arriving))
         if self._rx.line_share == 1 and not self._rx.architecture.decoder:
-            verilog.through(self._rx, {"s_axis": arriving})
-            if verilog.refusals:
-                raise Mismatch(f"the ADC waited for {verilog.refusals} clocks")
+            self._check_keeps_up(arriving)
         return beats, first_clock
+
+    def _check_keeps_up(self, arriving: Sequence[Beat]) -> None:
+        """The ADC may never wait. The user's decoder may, but not so long that it falls behind."""
+        verilog = self._verilog
+        llrs = verilog.through(self._rx, {"s_axis": arriving})["m_axis"]
+        if verilog.refusals:
+            raise Mismatch(f"the ADC waited for {verilog.refusals} clocks")
+        back = self._tops.get("rx_back")
+        if isinstance(back, SyncReceiver) and back.line_share == 1:
+            decoded = self._line.decode(llrs)
+            verilog.through(back, {"s_axis": decoded})
+            superframes = len([*frames_of(llrs)]) / self._marks.spacing
+            line_clocks = math.ceil(superframes * self._marks.period / self._rx.lanes)
+            if (late := len(decoded) + verilog.refusals - line_clocks) > 0:
+                raise Mismatch(f"the rx_back fell {late} clocks behind the line")
 
     def idle_time(self) -> str:
         """Send lone frames, each of which must leave within the latency that the report gives."""

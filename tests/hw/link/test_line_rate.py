@@ -142,6 +142,24 @@ def test_the_shortest_frames_leave_no_gap_unless_the_packer_loses_its_pace(monke
                 runs.short_frames()
 
 
+@slow
+@icarus
+def test_a_second_half_that_falls_behind_the_line_is_found():
+    hardware = modem("our encoder, with each block on one tributary")
+    with bare_bundle(hardware) as bundle:
+        path = bundle.verilog(hardware.modem["rx_back"])
+        text = path.read_text()
+        for handshake in ("i_valid(s_axis_tvalid", "s_axis_tready = core_i_ready"):
+            text = text.replace(handshake, f"{handshake} & turn")
+        turns = "  reg turn = 0;\n  always @(posedge aclk) turn <= !turn;\n"
+        path.write_text(text.replace("\n);\n", f"\n);\n{turns}", 1))
+        with (
+            simulated(bundle, "icarus", hardware.modem) as verilog,
+            pytest.raises(Mismatch, match="the rx_back fell"),
+        ):
+            sync_runs.SyncRuns(verilog, Random(1)).short_frames()
+
+
 @pytest.mark.parametrize(
     ("design", "code", "width", "gearbox"),
     [
