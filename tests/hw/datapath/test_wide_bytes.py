@@ -10,6 +10,7 @@ from codes import small_tree
 from families import family
 from shellmap_hw.bundle.contents import bare_bundle
 from shellmap_hw.link.build import Hardware
+from shellmap_hw.link.pacing import Pacing
 from shellmap_hw.stages.chain import Chain
 from shellmap_hw.stages.data.byte_packets import DecapsulatorStage, EncapsulatorStage
 from shellmap_hw.stages.data.framer import (
@@ -19,6 +20,7 @@ from shellmap_hw.stages.data.framer import (
     PayloadGearboxStage,
 )
 from shellmap_hw.stages.data.gearbox import GearboxInStage, GearboxOutStage
+from shellmap_hw.stages.sync.packing import PackerStage, UnpackerStage
 from shellmap_hw.traffic.beats import frames_of
 from shellmap_hw.traffic.bytes import byte_beats, bytes_in, in_modes, with_holes
 from shellmap_sim.cosim.bulk import simulated
@@ -170,3 +172,21 @@ def test_codewords_of_few_beats_are_exact(make, code, width, beats):
         back = through(rx, line)
         assert back == expected(rx, line)
         assert_frames_return(sent, back, width)
+
+
+@pytest.mark.parametrize("width", rtl.quick_and_slow([128, 256, 512]))
+def test_packets_that_share_codewords_are_found_in_every_lane(width):
+    """Some codewords are garbled, so that any byte may be taken for a heading."""
+    random = Random(width)
+    hardware = Hardware.of(small_tree(4, 4), modem=True, gearbox=width, sync=True)
+    given = hardware.link, hardware.architecture
+    packer = PackerStage(*given, Pacing(*given).pace)
+    tx = Part("tx", EncapsulatorStage(*given), packer)
+    rx = Part("rx", UnpackerStage(*given, 16), DecapsulatorStage(*given))
+    sent = frames(hardware, random)
+    line = as_received(expected(tx, sent))
+    line += [*damaged(frames_of(3 * line), width, random), *line]
+    with verilog(hardware, rx) as (through, _):
+        back = through(rx, line)
+    assert back == expected(rx, line)
+    assert_frames_return(sent, back, width)

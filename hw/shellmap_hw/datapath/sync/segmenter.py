@@ -1,6 +1,7 @@
 """The segments in the codewords that packets share, as `shellmap.link.packing` has them."""
 
 from collections.abc import Sequence
+from operator import or_
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
@@ -9,7 +10,7 @@ from shellmap.link.packing import COUNT_BITS, IDLE, IDLE_BYTES, SEGMENT_BYTES
 from shellmap.model.bits import width_of
 from shellmap_hw.datapath.byte_lanes import swap_bytes
 from shellmap_hw.lib.core import Core, Timing
-from shellmap_hw.lib.logic import fit, select
+from shellmap_hw.lib.logic import fit, in_pairs, select
 from shellmap_hw.lib.lookahead import Lookahead
 from shellmap_hw.lib.modes import constant, mode_field, mode_of
 from shellmap_hw.lib.pipeline import Pipeline, Timed
@@ -71,6 +72,24 @@ class _Due(NamedTuple):
     words: Ram
     address: Timed
     clocks: int
+
+
+def _picked(
+    pipe: Pipeline, name: str, choices: Sequence[Timed], lane: Value, is_known: Value, known: Value
+) -> Value:
+    """Return `known` if it `is_known`, and otherwise the choice of that lane.
+
+    Of more than eight choices, the lane's low bits pick one of each four while its other bits are
+    decoded. For 64 that takes five levels of LUTs, where a tree of multiplexers takes seven.
+    """
+    if len(choices) <= 8:
+        return Mux(is_known, known, select(pipe, name, choices, Timed("lane", lane)).value)
+    terms = []
+    for group in range(len(choices) // 4):
+        is_due = pipe.unit.wire(f"is_{name}_due", ~is_known & (lane[2:] == group))
+        one = select(pipe, name, choices[4 * group : 4 * group + 4], Timed("lane", lane[:2]))
+        terms.append(Mux(is_due, one.value, 0))
+    return in_pairs(terms, or_) | Mux(is_known, known, 0)
 
 
 class Segmenter(Core):
@@ -199,8 +218,8 @@ class Segmenter(Core):
 
         def now(name: str, bits: slice, at: Value) -> Value:
             choices = [x[bits] for x in each]
-            headed = select(self.pipe, f"headed_{name}", choices, Timed("lane", at))
-            return self.wire(name, Mux(is_known, known[bits], headed.value))
+            picked = _picked(self.pipe, f"headed_{name}", choices, at, is_known, known[bits])
+            return self.wire(name, picked)
 
         leaves = now("leaves_beat", slice(1), quick_lane)
         rest = now("segment", slice(1, None), lane)
