@@ -171,6 +171,8 @@ class Synchroniser(Core):
         lanes = self.context.lanes
         each = (partial(signed_gain, lane) for lane in range(min(lanes, 2)))
         pair = [pipe.step("gain", 3, x, gain, turns, is_odd) for x in each]
+        if lanes > _LANES_FOR_A_GAIN:  # A placer would put one copy beside the logic that feeds it.
+            pair = [*map(pipe.register, pair)]
         copies = [[*map(pipe.copy, pair)] for _ in range(0, lanes, _LANES_FOR_A_GAIN)]
         return [copies[lane // _LANES_FOR_A_GAIN][lane % 2] for lane in range(lanes)]
 
