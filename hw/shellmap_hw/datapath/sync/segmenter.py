@@ -80,7 +80,7 @@ def _picked(
     """Return `known` if it `is_known`, and otherwise the choice of that lane.
 
     Of more than eight choices, the lane's low bits pick one of each four while its other bits are
-    decoded. For 64 that takes five levels of LUTs, where a tree of multiplexers takes seven.
+    decoded. For 64 that needs five levels of LUTs, where a tree of multiplexers needs seven.
     """
     if len(choices) <= 8:
         return Mux(is_known, known, select(pipe, name, choices, Timed("lane", lane)).value)
