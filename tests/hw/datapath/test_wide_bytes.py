@@ -10,7 +10,7 @@ from codes import small_tree
 from families import family
 from shellmap_hw.bundle.contents import bare_bundle
 from shellmap_hw.link.build import Hardware
-from shellmap_hw.link.pacing import Pacing
+from shellmap_hw.link.pacing import PACKED_BEATS, Pacing
 from shellmap_hw.stages.chain import Chain
 from shellmap_hw.stages.data.byte_packets import DecapsulatorStage, EncapsulatorStage
 from shellmap_hw.stages.data.framer import (
@@ -182,7 +182,7 @@ def test_packets_that_share_codewords_are_found_in_every_lane(width):
     given = hardware.link, hardware.architecture
     packer = PackerStage(*given, Pacing(*given).pace)
     tx = Part("tx", EncapsulatorStage(*given), packer)
-    rx = Part("rx", UnpackerStage(*given, 16), DecapsulatorStage(*given))
+    rx = Part("rx", UnpackerStage(*given, PACKED_BEATS), DecapsulatorStage(*given))
     sent = frames(hardware, random)
     line = as_received(expected(tx, sent))
     line += [*damaged(frames_of(3 * line), width, random), *line]
