@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Signal, signed
 from amaranth.lib.data import ArrayLayout
 
 from shellmap_hw.lib.buffers import DeepFifo
@@ -13,6 +13,7 @@ from shellmap_hw.lib.counters import BeatCounter
 from shellmap_hw.lib.modes import from_first_beat, mode_of, passed_on
 from shellmap_hw.lib.pipeline import Timed
 from shellmap_hw.lib.registers import register
+from shellmap_hw.lib.turns import in_turn, whose_turn
 from shellmap_hw.lib.unit import Context, connect
 
 from .engine import Engine
@@ -115,14 +116,6 @@ class LdpcDecoder(Core):
         latency = fifos + loader.timing.filling + self._working + giving
         return Timing(latency, self.period)
 
-    def _in_turn(self, name: str, holds: str, moves_on: Value) -> Value:
-        """Return a bit for each core, of which one is high."""
-        if len(self._cores) == 1:
-            return Const(1, 1)
-        turn = register(name, holds, len(self._cores), init=1)
-        self.m.d.sync += turn.eq(Mux(moves_on, turn.rotate_left(1), turn))
-        return turn
-
     def _deal(self, fifos: list[Any]) -> None:
         m = self.m
         i = self.i
@@ -132,7 +125,9 @@ class LdpcDecoder(Core):
         takes = self.wire("takes", i.valid & i.ready)
         counter = BeatCounter(self, "beat", takes, self.sizes.input_beats, i.payload.last)
         completes = self.wire("completes", takes & counter.is_last)
-        turn = self._in_turn("input_turn", "The core that gets this codeword.", completes)
+        turn = in_turn(
+            self, "input_turn", "The core that gets this codeword.", len(fifos), completes
+        )
         has_room = self.wire("has_room", (turn & Cat(fifo.ready for fifo in fifos)).any())
         m.d.comb += i.ready.eq(self.wire("ready", is_awake & has_room))
         llrs = self.split("lanes", i.payload.points, ports.llrs)
@@ -147,12 +142,10 @@ class LdpcDecoder(Core):
         """Send each core's message in turn, and return the clocks that it adds."""
         m = self.m
         ends = Signal(name="ends_message")
-        turn = self._in_turn("output_turn", "The core whose message is next.", ends)
-        beat = Const(0, 0)
+        turn = in_turn(self, "output_turn", "The core whose message is next.", len(results), ends)
         for k, result in enumerate(results):
             m.d.comb += result.ready.eq(self.enable & turn[k])
-            whole = Cat(result.payload, result.valid)
-            beat = beat | Mux(turn[k], whole, 0)
+        beat = whose_turn(turn, [Cat(result.payload, result.valid) for result in results])
         widths = 1, self.sizes.ports.mode_bits, STATUS.size, 1, self.sizes.ports.bits
         chosen = Timed("result", self.wire("result", beat), 0, 2)
         valid, mode, status, last, data = chosen.fields(widths)
