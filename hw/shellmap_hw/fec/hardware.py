@@ -44,6 +44,11 @@ class CodeHardware(ABC):
         """The beats in which a decoder gives one codeword, and a user's encoder takes one."""
         return self.beats
 
+    @property
+    def encoders(self) -> int:
+        """How many of our encoders take the codewords in turn."""
+        return 1
+
     @abstractmethod
     def modules(self) -> list[Toplevel]:
         """Return the modules that a build by flags has for it, for the user to wire up."""

@@ -44,7 +44,11 @@ class Core(Unit[Timing]):
 
     Attributes:
         enable: It is high on the clocks when the logic moves on, and comes from flip-flops.
+        is_led: It is a part of another core, and stalls when that does. It then has an input `en`,
+            and its outputs are the pipeline's last registers, which have no `ready`.
     """
+
+    is_led = False
 
     def __init__(
         self,
@@ -60,15 +64,19 @@ class Core(Unit[Timing]):
         self._stalls = context.architecture.back_pressure
         ports = {key: In(stream_of(fields)) for key, fields in inputs.items()}
         for key, fields in outputs.items():
-            ports[key] = Out(stream_of(fields, always_ready=not self._stalls))
+            ports[key] = Out(stream_of(fields, always_ready=self.is_led or not self._stalls))
         for key, fields in monitors.items():
             ports[key] = Out(stream_of(fields, always_ready=True))
+        if self.is_led and self._stalls:
+            ports["en"] = In(1)
         super().__init__(name, job, ports, context)
         self.inputs = [getattr(self, key) for key in inputs]
         self.outputs = [getattr(self, key) for key in (*outputs, *monitors)]
         self.monitors = list(monitors)
         self._buffered = len(outputs)
         self.enable = Signal(name="enable") if self._stalls else Const(1, 1)
+        if "en" in ports:
+            self.m.d.comb += self.enable.eq(self.en)
         self.pipe = Pipeline(self, context, self.enable)
         self._buffers: list[OutputBuffer | FarBuffer] = []
 
@@ -98,6 +106,10 @@ class Core(Unit[Timing]):
         """Return how many copies there are of the logic of one of the design's table sets."""
         return 1
 
+    def lead(self, name: str, core: "Core") -> None:
+        """Add a core that `is_led` as a submodule."""
+        self.place(name, core, **({"en": self.enable} if self._stalls else {}))
+
     def send(self, o: Any, valid: Timed, *fields: Timed) -> int:
         """Drive the output stream `o` from the end of the pipeline, and return its stage.
 
@@ -106,6 +118,9 @@ class Core(Unit[Timing]):
         m = self.m
         layout = o.payload.shape().members
         (arrives, *values), stage, _ = self.pipe.align(2, valid, *fields)
+        if self.is_led:
+            self._drive(o, *(self.pipe.at(each, stage + 1).value for each in (valid, *fields)))
+            return stage + 1
         widths = dict(zip(layout, map(len, values), strict=True))
         is_far = self._stalls and self.context.is_one_of_many
         buffer = FarBuffer(widths) if is_far else OutputBuffer(widths, self._stalls)
@@ -114,15 +129,18 @@ class Core(Unit[Timing]):
         # comes from a register and there is one output, the buffer is full then and ignores it.
         is_new = arrives if stage and self._buffered == 1 else arrives & self.enable
         m.d.comb += [buffer.i.valid.eq(is_new), buffer.i.payload.eq(Cat(values))]
-        m.d.comb += o.valid.eq(buffer.o.valid)
-        for key, shape in layout.items():
-            m.d.comb += o.payload[key].eq(self._widened(buffer.o.payload[key], shape))
+        self._drive(o, buffer.o.valid, *(buffer.o.payload[key] for key in layout))
         self._buffers.append(buffer)
         if self._stalls:
             m.d.comb += buffer.o.ready.eq(o.ready)
             if len(self._buffers) == self._buffered:
                 m.d.comb += self.enable.eq(Cat(each.i.ready for each in self._buffers).all())
         return stage + 1
+
+    def _drive(self, o: Any, valid: Value, *fields: Value) -> None:
+        self.m.d.comb += o.valid.eq(valid)
+        for (key, shape), field in zip(o.payload.shape().members.items(), fields, strict=True):
+            self.m.d.comb += o.payload[key].eq(self._widened(field, shape))
 
     def _widened(self, value: Value, shape: Any) -> Value:
         if not isinstance(shape, ArrayLayout):

@@ -31,7 +31,7 @@ class Stage(ABC):
         drops_cut_input: Input that tlast cuts short may give no output at all.
         is_regular: When its beats come out does not depend on their data.
         stops_early: Its timing is for its slowest data, and other data comes out sooner.
-        burst: So many of its rounds may come close together, so its period is a mean over them.
+        burst: So many equal cores take its rounds in turn, so its period is a mean over them.
     """
 
     streams: Sequence[Stream]

@@ -24,12 +24,14 @@ from shellmap_sim.cosim.bulk import simulated
 pytestmark = pytest.mark.icarus
 
 
-def assert_encodes(design, codewords=3, **keys):
+def assert_encodes(design, **keys):
+    """Each encoder gets a codeword, and the first two get another. No clock is lost."""
     hardware = rtl.only(Hardware.of(design, **keys), "encoder")
     with bare_bundle(hardware) as bundle, simulated(bundle, "icarus") as verilog:
         top = bundle.top("encoder")
-        sent = top.stimulus().random_traffic(Random(0), codewords)
+        sent = top.stimulus().random_traffic(Random(0), top.burst + 2)
         assert verilog.through(top, sent) == top.expected(sent)
+        assert verilog.gaps == verilog.refusals == 0
 
 
 @pytest.mark.parametrize(
@@ -42,6 +44,8 @@ def assert_encodes(design, codewords=3, **keys):
             ("dvbs2:short:5/6", 4, 4, {"bit_order": "012", "back_pressure": False}),
             ("dvbs2x:short:26/45", 2, 1, {"pipeline": "short"}),
             ("nr:8448:10368", 4, 4, {}),
+            ("nr:8448:10368", 4, 8, {"back_pressure": False}),
+            ("dvbs2:short:5/6", 4, 12, {}),
             ("nr:4000:4800", 8, 1, {"bit_order": "1203", "pipeline": "deep"}),
             ("nr:1001:1440", 2, 1, {"rom_style": "case"}),
             ("nr:97:120", 2, 1, {}),
@@ -117,12 +121,12 @@ def test_the_program_of_every_code_that_can_be_shaped(names):
     ("name", "old", "new"),
     [
         ("nr:310:360", r"(steps = is_running) & \S+;", r"\1;"),
-        ("punctured", r" & ~\(is_busy & timer_before_\d+\);", ";"),
+        ("nr:97:120", r"(encoder1 \([^;]*\.en\()\w+", r"\g<1>1'b1"),
     ],
 )
 def test_under_gaps_stalls_and_resets_and_with_a_fault(tmp_path, name, old, new):
-    """The second code is so short that its encoder keeps the input waiting."""
-    flags = "--code", code_named(name, tmp_path), "--symbols-per-clock", 2
+    """In the second case, one of the encoders runs on while the others stall."""
+    flags = "--code", name, "--symbols-per-clock", 1
     folder = rtl.build(small_tree(2, 2), tmp_path / "rtl", *flags)
     rtl.assert_lint_clean(folder)
     assert not rtl.failures_of(folder, "encoder", 3)
@@ -150,7 +154,7 @@ def test_a_bundle_keeps_its_code_and_builds_again_without_the_users_file(cli, tm
 @pytest.mark.parametrize(
     ("name", "width", "message"),
     [
-        ("dvbs2:short:8/9", 54, "cannot keep up with 54 symbols per clock; give .* 2 or less"),
+        ("nr:528:648", 36, r"needs \d+ encoders at 36 symbols .* 32; give .* 12 or less"),
         ("redundant", 1, "no Verilog encoder for redundant.qc: .* checks follow from the others"),
     ],
 )

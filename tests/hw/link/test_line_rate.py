@@ -53,6 +53,11 @@ MODEMS = {
         {**CODED, "code": "648:5/6", "mark_spacing": 2, "polarisations": 2, "spread": 1},
         (4, 4, 4),
     ),
+    "a short code, whose encoders take turns": (
+        lambda: family("amplitudes"),
+        {**CODED, "code": "nr:352:432", "mark_spacing": 1},
+        (1, 1, 1),
+    ),
     "each codeword on one polarisation": (
         lambda: small_tree(2, 5),
         {**CODED, "code": "648:5/6", "mark_spacing": 2, "polarisations": 2, "spread": 2},
@@ -202,6 +207,18 @@ def test_what_cannot_be_built(cli, keys, flags, message):
     Path("up.toml").write_text(f'design = "pas8_wide"\ncode = "1944:5/6"\n{keys}\n')
     error = cli("build", "up.toml", *flags.split(), "-o", "rtl", status=2).err
     assert re.search(message, error.strip())
+
+
+@pytest.mark.parametrize(
+    ("code", "asked", "width", "encoders"),
+    [("nr:528:648", 0, 1, 3), ("nr:1056:1296", 0, 1, 1), ("dvbs2:normal:5/6", 16, 16, 3)],
+)
+def test_encoders_take_turns_where_one_is_too_slow(code, asked, width, encoders):
+    link = shellmap.load_link("pas8_216", code=code)
+    hardware = Hardware(link, Architecture(asked, decoder=False), only_ends=True)
+    assert hardware.architecture.symbols_per_clock == width
+    assert hardware.stages["encoder"].burst == encoders
+    assert hardware.modem["tx"].line_share == 1
 
 
 def test_the_decoders_pace_is_in_beats_of_the_line():

@@ -35,8 +35,6 @@ _OTHER_ORDER = (
     "That is not the order of the matrix's columns. The punctured bits, the data bits and the "
     "parity bits are each in the matrix's order, but lie together."
 )
-#: The fewest codewords in a steady run, which then uses both halves of a memory and one again.
-_STEADY_CODEWORDS = 3
 
 
 def _check_lengths(layout: PasLayout) -> None:
@@ -85,12 +83,17 @@ class CodewordStage(Toplevel):
         self.message_beats = -(-layout.code.message_bits // self.width)
         self.pace = ("m_axis", self.beats)
 
+    def _fitting_widths(self) -> list[int]:
+        """Return the widths that can be built and divide a codeword, the narrowest first."""
+        coordinates = self.layout.coordinates
+        widths = range(1, coordinates + 1) if self.link.modem else mapper_widths(self.design)
+        return [width for width in widths if coordinates % width == 0]
+
     def _check_width(self) -> None:
         coordinates = self.layout.coordinates
         if coordinates % self.lanes == 0:
             return
-        widths = range(1, coordinates + 1) if self.link.modem else mapper_widths(self.design)
-        fitting = [width for width in widths if coordinates % width == 0]
+        fitting = self._fitting_widths()
         at = bisect.bisect(fitting, self.lanes)
         nearest = fitting[max(at - 1, 0) : at + 1]
         advice = f"give --symbols-per-clock {listed_with_or(nearest)}" if nearest else "use a tree"
@@ -214,7 +217,8 @@ class CodewordStimulus(Stimulus[T]):
     """Its counts are of codewords. Every bit that a module must ignore is random too."""
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
-        return self.random_traffic(random, max(count, _STEADY_CODEWORDS))
+        """Each core uses both halves of its memories, and the first uses one again."""
+        return self.random_traffic(random, max(count, 2 * self.top.burst + 1))
 
     def _in_any_modes(self, sent: Traffic, random: Random) -> Traffic:
         beats = with_random_modes(self.top.inputs[0], sent["s_axis"], self.design, random)

@@ -88,7 +88,7 @@ class EncoderCore(LabelCore):
     def __init__(self, context: Context, layout: PasLayout) -> None:
         job = f"Adds the parity bits of {layout.code.title} to the signs."
         outputs = {"o": label_fields(context), "o_signs": {"data": context.lanes}}
-        super().__init__(context, layout, job, outputs, "encoder")
+        super().__init__(context, layout, job, outputs, "one_encoder" if self.is_led else "encoder")
 
 
 def either(mask: Value, ones: Value, zeros: Value) -> Value:

@@ -12,12 +12,10 @@ from shellmap.datapath.line import label_bits
 from shellmap.fec.ldpc.wifi import WifiCode
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
-from shellmap.link.pas import PasLayout
 from shellmap.model.bits import Flags, random_bits
 from shellmap.model.errors import ShellmapError
 from shellmap_hw.lib.core import Core
 from shellmap_hw.lib.unit import Context
-from shellmap_hw.schemes.table import SCHEMES
 from shellmap_hw.stages.chain import Chain
 from shellmap_hw.stages.data.remainder import with_remainder
 from shellmap_hw.stages.mappers.blocks import BlockMapper
@@ -32,9 +30,13 @@ from shellmap_hw.traffic.streams import ENDS_CODEWORD, Stream, lanes_sentence, w
 
 from ..hardware import OWN_ENCODER
 from .circulants.encoder import CirculantEncoder
-from .circulants.program import Program, program_for
+from .circulants.program import program_for
+from .circulants.team import EncoderTeam
 from .codewords import CodewordStage, CodewordStimulus
 from .encoder import WifiEncoder
+
+#: At most so many encoders take the codewords in turn.
+_MOST_ENCODERS = 32
 
 
 class EncoderStage(CodewordStage):
@@ -57,6 +59,7 @@ class EncoderStage(CodewordStage):
             *self.layout_sentences(),
             "Nothing of a codeword comes out until all of it has gone in. Bit k of m_axis_signs "
             "then belongs to lane k of the same beat of m_axis.",
+            *self.notes(),
         ]
 
     def make_core(self, context: Context) -> Core:
@@ -89,14 +92,34 @@ class CirculantEncoderStage(EncoderStage):
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
         super().__init__(link, architecture)
-        self.program = _fitting_program(self.layout, self.lanes)
+        title = self.layout.code.title
+        try:
+            self.program = program_for(self.layout, self.lanes)
+        except ShellmapError as error:
+            raise ShellmapError(
+                f"there is no Verilog encoder for {title}: {error}; {OWN_ENCODER}"
+            ) from None
+        self.burst = encoders = self.program.encoders
+        if encoders > _MOST_ENCODERS:
+            raise ShellmapError(
+                f"{title} needs {encoders} encoders at {self.lanes} symbols per clock, and "
+                f"the limit is {_MOST_ENCODERS}; {self._remedy()}"
+            )
+
+    def _remedy(self) -> str:
+        narrower = [width for width in self._fitting_widths() if width < self.lanes]
+        for width in reversed(narrower):
+            if program_for(self.layout, width).encoders <= _MOST_ENCODERS:
+                return f"give --symbols-per-clock {width} or less"
+        return OWN_ENCODER
 
     def make_core(self, context: Context) -> Core:
-        return CirculantEncoder(context, self.program)
+        kind = CirculantEncoder if self.burst == 1 else EncoderTeam
+        return kind(context, self.program)
 
-    @property
-    def cadence(self) -> Cadence:
-        return Cadence(self.beats, self.beats, self.program.period)
+    def notes(self) -> list[str]:
+        sentence = f"There are {self.burst} encoders, which take the codewords in turn."
+        return [sentence] if self.burst > 1 else []
 
     def expected(self, sent: Traffic) -> Traffic:
         labels = sent["s_axis"]
@@ -106,26 +129,6 @@ class CirculantEncoderStage(EncoderStage):
             for at, (beat, end) in enumerate(zip(labels, ends, strict=True))
         ]
         return super().expected({**sent, "s_axis": given})
-
-
-def _fitting_program(layout: PasLayout, lanes: int) -> Program:
-    """Return the encoder's program, or refuse a code or a width and say what would work."""
-    design = layout.design
-    try:
-        program = program_for(layout, lanes)
-    except ShellmapError as error:
-        raise ShellmapError(
-            f"there is no Verilog encoder for {layout.code.title}: {error}; {OWN_ENCODER}"
-        ) from None
-    if program.period > program.beats:
-        narrower = (n for n in SCHEMES[design.scheme].widths(design) if n < lanes)
-        for width in sorted((n for n in narrower if layout.coordinates % n == 0), reverse=True):
-            if (other := program_for(layout, width)).period == other.beats:
-                raise ShellmapError(
-                    f"the encoder for {layout.code.title} cannot keep up with {lanes} symbols per "
-                    f"clock; give --symbols-per-clock {width} or less"
-                )
-    return program
 
 
 def encoder_stage(link: Link, architecture: Architecture) -> EncoderStage:

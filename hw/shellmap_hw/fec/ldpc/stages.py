@@ -21,6 +21,10 @@ from .rotating import RotatorStage
 
 
 class LdpcHardware(CodeHardware):
+    @property
+    def encoders(self) -> int:
+        return encoder_stage(self.link, self.architecture).burst if self.line.encoder else 1
+
     def modules(self) -> list[Toplevel]:
         link, architecture = self.link, self.architecture
         modules: list[Toplevel] = [encoder_stage(link, architecture)]

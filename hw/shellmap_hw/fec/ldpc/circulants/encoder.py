@@ -28,7 +28,7 @@ class CirculantEncoder(EncoderCore):
     """Its ports are an `EncoderCore`'s.
 
     It ignores `i.last`, and `o.last` is high on a codeword's last beat. A codeword keeps the `mode`
-    of its last beat.
+    of its last beat. Codewords must end at least the program's `period` apart.
     """
 
     def __init__(self, context: Context, program: Program) -> None:
@@ -43,8 +43,8 @@ class CirculantEncoder(EncoderCore):
         takes = self.wire("takes", self.i.valid & self.i.ready)
         writer = BeatCounter(self, "write", takes, program.beats)
         completes = self.wire("completes", takes & writer.is_last)
-        is_held, sends = self._timer(completes)
-        plain = self.plain_bits(writer, takes, self.enable & ~is_held)
+        sends = self._timer(completes)
+        plain = self.plain_bits(writer, takes, self.enable)
 
         write_half = register(
             "write_half", "The half that is being written. The adder has the other."
@@ -107,8 +107,8 @@ class CirculantEncoder(EncoderCore):
         stage = self.send(self.o_signs, read, pipe.at(signs, stage))
         return Timing(program.beats + program.delay + 1 + stage, program.period)
 
-    def _timer(self, completes: Value) -> tuple[Value, Value]:
-        """Return whether the input must wait for the adder, and when a codeword is to go out."""
+    def _timer(self, completes: Value) -> Value:
+        """Return when a codeword is to go out."""
         program = self.program
         is_busy = register("is_busy", "It is less than a period since a codeword's last beat.")
         timer = BeatCounter(
@@ -117,8 +117,7 @@ class CirculantEncoder(EncoderCore):
         with self.m.If(self.enable):
             self.m.d.sync += is_busy.eq(completes | is_busy & ~timer.is_last)
         is_due = timer.before(program.delay + 1) & ~timer.before(program.delay)
-        is_held = is_busy & timer.before(program.period - program.beats)
-        return is_held, self.wire("sends", is_busy & is_due)
+        return self.wire("sends", is_busy & is_due)
 
     def _words(
         self, planes: Sequence[Value], writer: BeatCounter, takes: Value, half: Value

@@ -222,6 +222,11 @@ class Program:
         return max(self.beats, self.clocks + 2)
 
     @property
+    def encoders(self) -> int:
+        """How many encoders must take the codewords in turn, to keep up with the line."""
+        return -(-self.period // self.beats)
+
+    @property
     def delay(self) -> int:
         """The clocks for which the output waits. Data signs can go before the parity is done."""
         return max(self.clocks - self.first_parity_word * self.word_beats, 0)
@@ -239,7 +244,7 @@ class Program:
 
 
 def program_for(layout: PasLayout, lanes: int) -> Program:
-    """Return a program with narrow words that keeps up with the line, or else the widest."""
+    """Return a program with narrow words that needs no more encoders than the widest words do."""
     code = layout.code
     if not isinstance(code, LdpcCode) or not code.blocks:
         raise ShellmapError("its matrix is not given in circulant blocks, as a .qc file's is")
@@ -250,7 +255,7 @@ def program_for(layout: PasLayout, lanes: int) -> Program:
     # A word has 2 or 3 times a power of two of beats.
     choices = [n for n in range(2, most + 1) if n // (n & -n) in (1, 3)]
     *narrower, widest = (Program(layout, sums, lanes, word_beats) for word_beats in choices)
-    hopeful = (x for x in narrower if terms * (x.sum_words + 1) < x.beats)
-    keeping_up = (x for x in [*hopeful, widest] if x.period == x.beats)
+    hopeful = (x for x in narrower if terms * (x.sum_words + 1) < x.beats * widest.encoders)
+    keeping_up = (x for x in [*hopeful, widest] if x.encoders <= widest.encoders)
     # Wider words take more logic, but the second choice may fill its block RAMs better.
-    return min(islice(keeping_up, 2), key=lambda x: x.memory_bits, default=widest)
+    return min(islice(keeping_up, 2), key=lambda x: x.memory_bits)
