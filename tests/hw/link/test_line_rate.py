@@ -221,6 +221,12 @@ def test_encoders_take_turns_where_one_is_too_slow(code, asked, width, encoders)
     assert hardware.modem["tx"].line_share == 1
 
 
+def test_a_turbo_coded_line_is_no_wider_than_its_encoder(cli):
+    Path("up.toml").write_text('design = "classic32"\ncode = "turbo:1/2"\n')
+    error = cli("report", "up.toml", "--symbols-per-clock", 2, status=2).err
+    assert error.endswith("full at --symbols-per-clock 2; give --symbols-per-clock 1\n")
+
+
 def test_the_decoders_pace_is_in_beats_of_the_line():
     link = Link.described(small_tree(4, 6), {"sync": True, "code": "648:5/6"})
     architecture = Architecture(5, decoder_lanes=9, iterations=2)
