@@ -46,7 +46,7 @@ class CodeHardware(ABC):
 
     @property
     def encoders(self) -> int:
-        """How many of our encoders take the codewords in turn."""
+        """How many encoders of ours it has. Several take the codewords in turn."""
         return 1
 
     @abstractmethod

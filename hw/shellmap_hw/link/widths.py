@@ -34,7 +34,7 @@ def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architectur
         choices = sorted({n + -n % step for n in widths if n <= widths[0]}, reverse=True)
         tried = (replace(asked, symbols_per_clock=each) for each in choices)
         allowed = (each for each in tried if _is_allowed(link, each))
-        suited = (each for each in allowed if code_hardware(link, each).encoders == 1)
+        suited = (each for each in allowed if code_hardware(link, each).encoders <= 1)
         full = (each for each in suited if not fills_the_line or _is_full(link, each))
         asked = next(full, replace(asked, symbols_per_clock=choices[-1]))
     _check_width(link, asked)

@@ -221,6 +221,11 @@ def test_encoders_take_turns_where_one_is_too_slow(code, asked, width, encoders)
     assert hardware.modem["tx"].line_share == 1
 
 
+def test_a_code_with_no_encoder_of_ours_keeps_the_designs_width():
+    link = shellmap.load_link("pas8_216", code="external:660:690")
+    assert Hardware(link, only_ends=True).architecture.symbols_per_clock == 2
+
+
 def test_a_turbo_coded_line_is_no_wider_than_its_encoder(cli):
     Path("up.toml").write_text('design = "classic32"\ncode = "turbo:1/2"\n')
     error = cli("report", "up.toml", "--symbols-per-clock", 2, status=2).err

@@ -18,6 +18,10 @@ from .stages import LdpcHardware
 class OwnEncoderHardware(LdpcHardware):
     """It needs only a code's lengths, so it serves any systematic code."""
 
+    @property
+    def encoders(self) -> int:
+        return 0
+
     def _to_encoder(self) -> list[Toplevel]:
         return [ToEncoderStage(self.link, self.architecture), *self._rotator(receives=False)]
 

@@ -23,7 +23,7 @@ from .rotating import RotatorStage
 class LdpcHardware(CodeHardware):
     @property
     def encoders(self) -> int:
-        return encoder_stage(self.link, self.architecture).burst if self.line.encoder else 1
+        return encoder_stage(self.link, self.architecture).burst
 
     def modules(self) -> list[Toplevel]:
         link, architecture = self.link, self.architecture
