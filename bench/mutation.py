@@ -12,10 +12,10 @@ none of the others:
   counts that large, and a stall seldom begins there.
 - Two are at bits 53 and 56 of what is left of the index in the `ess32` shaper. No block leaves that
   much at those places.
-- In `rx_back`, the descrambler's flag for an invalid block is stuck at 0, and a bit of the
-  collector's mask is stuck at 1. Why neither shows at the ports is unknown.
-- With a remainder, only the plain bench misses a bit of a shifter in the deshaper's root, and one
-  of its spare output register. Both miss an undecided one in the same deshaper.
+- Eleven are in the two `rx_back` modules. Two clear the flag of a block that is cut short, or the
+  tlast that raises it, where only whole codewords arrive. Three switch off the check of one level
+  of a deshaper, or of a frame's padding, which the CRC backs up. The other six change one bit of a
+  multiplexer's input, and why they do not show at the ports is unknown.
 - Two mutants of the decoder and one of NR's encoder are undecided.
 """
 
