@@ -40,7 +40,10 @@ class Receiver(End):
         elif link.code and not self.architecture.decoder:
             where = " before the decoder"
             given = replace(given, last=given.last and stages[-1].inputs[0].last)
-            self._keep_pace("m_axis", self.code.beats)
+            if link.sync:  # Its output pauses for each header, but its input does not.
+                self._keep_pace("s_axis")
+            else:
+                self._keep_pace("m_axis", self.code.beats)
         else:
             where = ""
             given = replace(given, last=given.last and (CUTTING if link.code else ENDS_FRAME))

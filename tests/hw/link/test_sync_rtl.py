@@ -119,6 +119,16 @@ def test_frames_come_back_from_any_start_and_after_any_slip(
 
 
 @slow
+@icarus
+def test_a_receiver_without_a_decoder_passes_verify_though_it_pauses_at_each_mark(cli):
+    shellmap.save(small_tree(4, 4), "tree.json")
+    keys = 'code = "external:180:216"\nmark_spacing = 2\nsnr = 13\n'
+    Path("up.toml").write_text(f'design = "tree.json"\n{keys}')
+    cli("build", "up.toml", "--symbols-per-clock", 5, "-o", "rtl")
+    assert rtl.failures_of(Path("rtl"), "rx", 2) == []
+
+
+@slow
 def test_a_link_passes_verify_and_shows_its_lock(cli, monkeypatch):
     shellmap.save(small_tree(4, 4), "tree.json")
     Path("up.toml").write_text('design = "tree.json"\nmark_spacing = 1\n')
