@@ -60,6 +60,7 @@ MODEMS = [
 LONG = [
     ("pas8_216", "--modem --code dvbs2:normal:5/6 --dac-bits 12", ECP5, ("tx",)),
     ("pas8_216", "--code nr:8448:10368", ECP5, ("encoder",)),
+    ("pas8_216", f"--code dvbs2:normal:5/6 {WIDTH} 12", ECP5, ("encoder",)),  # Three take turns.
 ]
 OWN_CODEC = ("to_encoder", "encoder_rotator", "from_encoder", "decoder_rotator", "from_decoder")
 OWN = [
