@@ -107,9 +107,12 @@ class Line:
         return self._adc[0].rms_steps / self._adc[0].gain
 
     def any_offset(self, random: Random, most: int) -> int:
-        """Return a number of coordinates by which a line with sync may slip at this width."""
+        """Return a number of coordinates by which a line with sync may slip at this width.
+
+        It is at most `most`, unless the least slip is more.
+        """
         group = group_of(self.top.link, self.top.lanes)
-        return group * random.randint(1, most // group)
+        return group * random.randint(1, max(most // group, 1))
 
     def sampled(self, samples: Any, variance: float = QUIET) -> list[Beat]:
         """Return the receiver's input for a flat array of samples on a line with sync."""

@@ -95,6 +95,11 @@ MODEMS = {
         lambda: small_tree(4, 5),
         "--mark-spacing 4 --code nr:352:432 --no-encoder --symbols-per-clock 1 --gearbox 8",
     ),
+    "two polarisations": (
+        lambda: small_tree(4, 4),
+        "--mark-spacing 4 --code external:180:216 --polarisations 2 --spread 2 "
+        "--symbols-per-clock 4",
+    ),
     "turbo": (
         cosets,
         "--mark-spacing 3 --turbo 1/2 --interleaver 64 --no-back-pressure --gearbox 32",
