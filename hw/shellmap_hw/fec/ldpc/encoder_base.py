@@ -40,6 +40,7 @@ class LabelCore(Core):
     ) -> None:
         self.layout = layout
         self.lanes = context.lanes
+        self.sign_beats = -(-layout.plain_bits // self.lanes)
         signs = {"signs": {"data": context.lanes}} if layout.plain_bits else {}
         super().__init__(context, job, {"i": label_fields(context), **signs}, outputs, name)
 
@@ -66,7 +67,7 @@ class LabelCore(Core):
             return Const(0, 0)
         # The signs wait in a buffer, so that neither input's ready depends on the other's valid.
         buffer = self.place("sign_buffer", OutputBuffer({"data": self.lanes}, back_pressure=True))
-        wanted = counter.before(-(-self.layout.plain_bits // self.lanes))
+        wanted = counter.before(self.sign_beats)
         m.d.comb += buffer.i.payload.eq(self.signs.payload)
         m.d.comb += buffer.i.valid.eq(self.signs.valid & buffer.i.ready)
         m.d.comb += self.signs.ready.eq(buffer.i.ready)

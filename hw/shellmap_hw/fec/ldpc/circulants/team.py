@@ -39,8 +39,8 @@ class EncoderTeam(EncoderCore):
         for k, member in enumerate(members):
             self.lead(f"encoder{k}", member)
         self._deal("labels", self.i, [each.i for each in members], program.beats)
-        if sign_beats := -(-self.layout.plain_bits // self.lanes):
-            self._deal("signs", self.signs, [each.signs for each in members], sign_beats)
+        if self.sign_beats:
+            self._deal("signs", self.signs, [each.signs for each in members], self.sign_beats)
         return Timing(members[0].timing.latency + self._collect(members), program.beats)
 
     def _deal(self, name: str, source: Any, sinks: Sequence[Any], beats: int) -> None:
