@@ -22,11 +22,9 @@ class CodeHardware(ABC):
         data_places: If only some of a block's bits are data, their places from the highest.
         line, architecture, blocks: The architecture at the line's width, at that of the stages that
             work on codewords, and at the shaper's.
-        least_clocks: The clocks that its encoder takes over a block, however wide the line is.
     """
 
     data_places: Sequence[int] = ()
-    least_clocks = 1
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
         self.link = link

@@ -11,7 +11,6 @@ from shellmap.link.link import Link
 from shellmap.link.packing import Pace
 from shellmap.link.transfer import FRAME_BYTES
 from shellmap_hw.datapath.rows import Rows
-from shellmap_hw.fec.table import code_hardware
 from shellmap_hw.stages.data.dealing import Dealing
 from shellmap_hw.stages.sync.packing import idle_segments, packet_clocks, packing_clocks
 from shellmap_hw.stages.widths import for_blocks, for_codewords
@@ -45,10 +44,8 @@ class Pacing:
     @cached_property
     def _times(self) -> list[Fraction]:
         """The clocks that each row lasts, at the width of the stages that work on codewords."""
-        least = code_hardware(self.link, self.architecture).least_clocks
         symbols = map(self.rows.symbols_in, range(self.rows.count))
-        times = [Fraction(count, self._width) for count in symbols]
-        return times if least == 1 else [max(time, Fraction(least)) for time in times]
+        return [Fraction(count, self._width) for count in symbols]
 
     def _deals_in_time(self, dealing: Dealing) -> bool:
         rows = self.rows

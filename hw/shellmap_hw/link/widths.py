@@ -26,7 +26,7 @@ def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architectur
 
     The default is the scheme's own width, narrowed until the code's stages can be built with one
     encoder. With `fills_the_line`, it is narrowed further until a modem can give the line a beat on
-    every clock, and a width that is given is refused if the bytes or the encoder cannot keep up.
+    every clock, and a width that is given is refused if the bytes cannot keep up.
     """
     if not asked.symbols_per_clock:
         widths = SCHEMES[link.design.scheme].widths(link.design)
@@ -38,8 +38,6 @@ def fitted(link: Link, asked: Architecture, fills_the_line: bool) -> Architectur
         full = (each for each in suited if not fills_the_line or _is_full(link, each))
         asked = next(full, replace(asked, symbols_per_clock=choices[-1]))
     _check_width(link, asked)
-    if fills_the_line:
-        _check_encoders_pace(link, asked)
     if not (link.modem and link.framing == "bytes"):
         return asked
     if gearboxes := _full_gearboxes(link, asked):
@@ -141,21 +139,6 @@ def _check_code(link: Link, architecture: Architecture) -> None:
         code_hardware(link, architecture).modules()
 
 
-def _encodes_in_time(link: Link, architecture: Architecture) -> bool:
-    beats = architecture.beats_per_block(link.design)
-    return code_hardware(link, architecture).least_clocks <= beats
-
-
-def _check_encoders_pace(link: Link, architecture: Architecture) -> None:
-    """Refuse any line but the narrowest for an encoder that takes a clock or more a symbol."""
-    width = architecture.symbols_per_clock
-    if link.code and width > _least_width(link) and not _encodes_in_time(link, architecture):
-        raise ShellmapError(
-            f"the encoder for {link.code.title} cannot keep the line full at --symbols-per-clock "
-            f"{width}; give --symbols-per-clock {_least_width(link)}"
-        )
-
-
 def _is_allowed(link: Link, architecture: Architecture) -> bool:
     try:
         _check_width(link, architecture)
@@ -166,9 +149,8 @@ def _is_allowed(link: Link, architecture: Architecture) -> bool:
 
 
 def _is_full(link: Link, architecture: Architecture) -> bool:
-    """Return whether some gearbox, and any encoder, is as quick as the line."""
-    has_bytes = link.framing != "bytes" or bool(_full_gearboxes(link, architecture))
-    return has_bytes and _encodes_in_time(link, architecture)
+    """Return whether some gearbox is as quick as the line, if the link needs one."""
+    return link.framing != "bytes" or bool(_full_gearboxes(link, architecture))
 
 
 def _full_gearboxes(link: Link, architecture: Architecture) -> list[Architecture]:

@@ -68,6 +68,21 @@ MODEMS = {
         {**CODED, "code": "648:5/6", "sync": False},
         (8, 8, 10),
     ),
+    "a turbo encoder of two steps per clock, which waits for the shaper": (
+        lambda: shellmap.load("classic32"),
+        {**SMALL, "code": "turbo:3/4:72", "mark_spacing": 2, "back_pressure": False},
+        (1, 1, 1),
+    ),
+    "a turbo encoder of six steps per clock, without sync": (
+        lambda: shellmap.load("classic32"),
+        {**SMALL, "code": "turbo:3/4:120", "sync": False},
+        (4, 4, 4),
+    ),
+    "a turbo encoder of a block per clock": (
+        lambda: shellmap.load("classic32"),
+        {**SMALL, "code": "turbo:1/2:256", "mark_spacing": 2},
+        (16, 16, 16),
+    ),
 }
 
 
@@ -226,10 +241,23 @@ def test_a_code_with_no_encoder_of_ours_keeps_the_designs_width():
     assert Hardware(link, only_ends=True).architecture.symbols_per_clock == 2
 
 
-def test_a_turbo_coded_line_is_no_wider_than_its_encoder(cli):
-    Path("up.toml").write_text('design = "classic32"\ncode = "turbo:1/2"\n')
-    error = cli("report", "up.toml", "--symbols-per-clock", 2, status=2).err
-    assert error.endswith("full at --symbols-per-clock 2; give --symbols-per-clock 1\n")
+@slow
+@icarus
+def test_a_turbo_codeword_may_take_a_single_clock():
+    keys = {"modem": True, "code": "turbo:3/4:32", "adc_bits": 8, "pipeline": "deep"}
+    hardware = Hardware.of(shellmap.load("classic32"), **keys)
+    top = hardware.tops["transmitter"]
+    sent = top.stimulus().steady_traffic(Random(1), 60)
+    with bare_bundle(hardware) as bundle, simulated(bundle, "icarus", [top.name]) as verilog:
+        assert verilog.through(top, sent) == top.expected(sent)
+
+
+@pytest.mark.parametrize("rate", ["1/2", "3/4"])
+def test_a_turbo_coded_line_is_full_at_every_width(rate):
+    keys = {"modem": True, "code": f"turbo:{rate}:96", "adc_bits": 8}
+    for width in (1, 2, 4, 8, 16):
+        ends = Hardware.of(shellmap.load("classic32"), symbols_per_clock=width, **keys).modem
+        assert [end.line_share for end in ends.values()] == [1, 1, 1]
 
 
 def test_the_decoders_pace_is_in_beats_of_the_line():

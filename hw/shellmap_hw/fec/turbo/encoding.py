@@ -21,13 +21,14 @@ from shellmap_hw.stages.timing import Cadence, Clock, in_rounds
 from shellmap_hw.traffic.beats import Traffic, frame_ends, marked
 from shellmap_hw.traffic.streams import Stream, symbols_sentence, whole_bytes
 
-from .encoder import BANKS, Encoder
+from .encoder import Encoder, banks_for
 
 
 class EncoderStage(Stage):
-    """It makes the shaper's data from a word for each block, and takes `steps` clocks over each.
+    """It makes the shaper's data from a word for each block, and takes `clocks` over each.
 
-    A word has `bits` bits: the block's uncoded bits, above two for each step of the code.
+    A word has `bits` bits: the block's uncoded bits, above two for each step of the code. In a
+    modem it takes as many steps per clock as keep up with the shaper, and otherwise one.
     """
 
     def __init__(self, link: Link, architecture: Architecture) -> None:
@@ -35,6 +36,8 @@ class EncoderStage(Stage):
         assert isinstance(link.layout, CosetLayout)
         self.layout = link.layout
         self.steps = self.layout.code.length // self.layout.blocks
+        most = architecture.beats_per_block(self.design) if link.modem else self.steps
+        self.clocks = max(each for each in range(1, most + 1) if self.steps % each == 0)
         self.bits = self.layout.words.block_bits
         self.streams = (
             Stream("s_axis", whole_bytes(self.bits), "data", "marks a block"),
@@ -42,16 +45,16 @@ class EncoderStage(Stage):
         )
 
     def make_core(self, context: Context) -> Core:
-        return Encoder(context, self.layout)
+        return Encoder(context, self.layout, self.clocks)
 
     @property
     def cadence(self) -> Cadence:
         blocks = self.layout.blocks
-        return Cadence(blocks, blocks, blocks * self.steps)
+        return Cadence(blocks, blocks, blocks * self.clocks)
 
     def departure(self, arrival: Clock) -> Clock:
         latency = self.core.timing.latency
-        return in_rounds(arrival, self.cadence, latency, intake=self.steps, spacing=self.steps)
+        return in_rounds(arrival, self.cadence, latency, intake=self.clocks, spacing=self.clocks)
 
     def expected(self, sent: Traffic) -> Traffic:
         beats = sent["s_axis"]
@@ -75,7 +78,7 @@ class TransmitterStage(Chain):
                 "--turbo needs a shaper of two coordinates or more per clock, and at most one "
                 f"block; give --symbols-per-clock {link.design.symbols}"
             )
-        self.shaper.keeps_up = True
+        self.shaper.keeps_up = self.shaper.symbol_beats <= self.encoder.clocks
         super().__init__("transmitter", link, architecture, [self.encoder, self.shaper])
         self.layout = self.encoder.layout
         self.pace = self.shaper.pace
@@ -119,4 +122,6 @@ class _Stimulus(Stimulus[TransmitterStage]):
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         """Return random traffic with enough codewords to fill every buffer and reuse one."""
-        return self.random_traffic(random, max(count, (BANKS + 1) * self.top.layout.blocks))
+        blocks = self.top.layout.blocks
+        banks = banks_for(blocks * self.top.encoder.clocks)
+        return self.random_traffic(random, max(count, (banks + 1) * blocks))

@@ -26,7 +26,6 @@ class TurboHardware(CodeHardware):
         assert isinstance(link.layout, CosetLayout)
         self._layout = link.layout
         self.data_places = link.layout.data_places
-        self.least_clocks = link.layout.code.length // link.layout.blocks
 
     @property
     def _adc(self) -> Converter:
