@@ -80,6 +80,10 @@ def begins_inside(codeword: bytes) -> bool:
     return codeword[0].bit_count() % 2 == 1
 
 
+def count_of(codeword: bytes) -> int:
+    return codeword[0] % (1 << COUNT_BITS)
+
+
 def segments_in(codeword: bytes) -> Iterator[tuple[int, bytes]]:
     """Yield the heading and the bytes of each segment that has any."""
     at = 1
@@ -157,6 +161,9 @@ class Packer:
 class Unpacker:
     """Finds the packets in codewords, from a reset. It passes over a copy of the codeword before.
 
+    It knows a copy by its count alone. So once in 128 times, a garbled codeword also costs the
+    good one after it, whose packets are then flagged or counted as lost.
+
     Args:
         most_bytes: A longer packet is cut off, and counts as damaged.
     """
@@ -181,7 +188,7 @@ class Unpacker:
 
     def packets(self, codeword: bytes) -> Iterator[Frame]:
         """Yield the packets that end in the next codeword."""
-        count = codeword[0] % (1 << COUNT_BITS)
+        count = count_of(codeword)
         if count == self._count:
             return
         self._count = count

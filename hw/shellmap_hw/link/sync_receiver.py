@@ -8,8 +8,10 @@ import numpy as np
 
 from shellmap.link.marks import turned
 from shellmap_hw.stages.chain import output_of
+from shellmap_hw.stages.data.codewords import CodewordData
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.stimulus import Stimulus
+from shellmap_hw.stages.sync.packing import UnpackerStage
 from shellmap_hw.stages.sync.synchroniser import SynchroniserStage
 from shellmap_hw.traffic.beats import Beat, Traffic
 
@@ -40,6 +42,13 @@ def whole_codewords(stages: Sequence[Stage], beats: Sequence[Beat]) -> Sequence[
         return synchroniser.trimmed(beats)
     count = len(synchroniser.trimmed(output_of(before, {"s_axis": beats})["m_axis"]))
     return beats[: ((count + 1) * synchroniser.lanes - 1) // before[0].lanes]
+
+
+def codewords_read(stages: Sequence[Stage], beats: Sequence[Beat]) -> list[CodewordData]:
+    """Return the descrambled codewords that the stages of a receiver's last module unpack."""
+    *before, unpacker, _ = stages
+    assert isinstance(unpacker, UnpackerStage)
+    return list(unpacker.codewords_in(output_of(before, {"s_axis": beats})["m_axis"]))
 
 
 class SyncReceiver(Receiver):

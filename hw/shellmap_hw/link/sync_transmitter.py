@@ -13,13 +13,13 @@ from shellmap_hw.stages.chain import output_of
 from shellmap_hw.stages.data.codewords import CodewordData
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.regrouper import HEAD_START, SMOOTHED_BEATS
-from shellmap_hw.stages.sync.packing import PackerStage, UnpackerStage
+from shellmap_hw.stages.sync.packing import PackerStage
 from shellmap_hw.traffic.beats import Beat, Traffic
 
 from .chains import chains_of
 from .line import Line
 from .pacing import PACKED_BEATS, Pacing
-from .sync_receiver import synchronised, whole_codewords
+from .sync_receiver import codewords_read, synchronised, whole_codewords
 from .transmitter import Transmitter, TransmitterBack, TxStimulus
 
 #: The scrambler, the dealer and the buffers between them hold at most so many beats.
@@ -114,11 +114,9 @@ class SyncTransmitter(Transmitter):
         given = whole_codewords(front, line.carry(self.after_any_encoder(beats)))
         if others:
             given = line.decode(output_of(front, {"s_axis": given})["m_axis"])
-        *stages, unpacker, _ = self._reader[-1]
-        assert isinstance(unpacker, UnpackerStage)
         if not given or not (others or synchronised(front, given)):
             return []
-        return list(unpacker.codewords_in(output_of(stages, {"s_axis": given})["m_axis"]))
+        return codewords_read(self._reader[-1], given)
 
     def fault(self, sent: Traffic, expected: Traffic, received: Traffic) -> str:
         count = len(expected["m_axis"])

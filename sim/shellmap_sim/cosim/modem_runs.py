@@ -40,13 +40,16 @@ class ModemRuns:
         self._output = [*self._tops.values()][-1].outputs[0]
 
     def _run(self, name: str, sent: Traffic, reset_after: int = -1) -> Traffic:
-        """Run one module with pauses. Unless it is reset, it must do just what its model does."""
+        """Run one module with pauses, and return the beats of all its streams.
+
+        Unless it is reset, it must do just what its model does.
+        """
         top = self._tops[name]
         pauses = self._random.randrange(1, 2**31)
         received = self._verilog.through(top, sent, pauses=pauses, reset_after=reset_after)
         if reset_after < 0:
             self._compare(name, sent, received)
-        return received
+        return {**sent, **received}
 
     def _compare(self, name: str, sent: Traffic, received: Traffic) -> None:
         top = self._tops[name]

@@ -12,7 +12,7 @@ from shellmap.link import packing
 from shellmap.link.levelling import Status
 from shellmap.link.marks import turned
 from shellmap_hw.datapath.sync.search import group_of
-from shellmap_hw.link.sync_receiver import SyncReceiver
+from shellmap_hw.link.sync_receiver import SyncReceiver, codewords_read
 from shellmap_hw.link.sync_transmitter import SyncTransmitter
 from shellmap_hw.stages.data.codewords import CodewordData
 from shellmap_hw.stages.sync.synchroniser import STATUS
@@ -78,10 +78,25 @@ class SyncRuns(ModemRuns):
     ) -> None:
         """Check that every frame from this superframe on is right, and that no loss is silent."""
         self._check_reported(frames, received)
-        count = len(_packet_ends(codewords, superframe * self._marks.spacing))
         back = list(frames_of(received["m_axis"]))
-        if not count or back[-count:] != self._returned(frames[-count:]):
+
+        def is_right_from(first: int) -> bool:
+            count = len(_packet_ends(codewords, first))
+            return count > 0 and back[-count:] == self._returned(frames[-count:])
+
+        first = superframe * self._marks.spacing
+        if is_right_from(first):
+            return
+        if not (self._passes_for_a_copy(codewords[first], received) and is_right_from(first + 1)):
             raise Mismatch(f"a frame is wrong after mark {superframe}, where the lock should hold")
+
+    def _passes_for_a_copy(self, codeword: CodewordData, received: Traffic) -> bool:
+        """Return whether the garbled codeword before this one happened to arrive with its count."""
+        last = self._tops.get("rx_back", self._rx)
+        read = (packing.as_bytes(x.bits) for x in codewords_read(last.stages, received["s_axis"]))
+        good = packing.as_bytes(codeword.bits)
+        pairs = itertools.pairwise(read)
+        return any(b == good and packing.count_of(a) == packing.count_of(b) for a, b in pairs)
 
     def every_length(self) -> str:
         frames, lengths = self._of_every_length()

@@ -17,6 +17,7 @@ from shellmap.link import levelling, packing
 from shellmap_hw.bundle.contents import bare_bundle
 from shellmap_hw.bundle.store import open_bundle
 from shellmap_hw.link.build import Hardware
+from shellmap_hw.link.sync_receiver import codewords_read
 from shellmap_hw.link.sync_transmitter import SyncTransmitter
 from shellmap_hw.stages.sync import synchroniser as synchroniser_stage
 from shellmap_hw.stages.sync.marker import MarkerStage
@@ -158,8 +159,8 @@ class ModelsAlone:
 
     clocks = gaps = refusals = 0
 
-    def __init__(self):
-        keys = {"sync": True, "mark_spacing": 1, "symbols_per_clock": 4}
+    def __init__(self, **more):
+        keys = {"sync": True, "mark_spacing": 1, "symbols_per_clock": 4, **more}
         self.bundle = SimpleNamespace(hardware=Hardware.of(small_tree(4, 4), True, **keys))
 
     def through(self, top, sent, **_):
@@ -190,6 +191,16 @@ def test_a_flaw_that_the_model_shares_with_the_verilog_is_still_found(monkeypatc
     monkeypatch.setattr(*flaw)
     with pytest.raises(Mismatch, match=message):
         getattr(sync_runs.SyncRuns(ModelsAlone(), Random(1)), test)()
+
+
+def test_a_codeword_may_be_lost_after_a_slip_only_if_it_passes_for_a_copy(monkeypatch):
+    """With this seed, the last garbled codeword has the count of the first good one."""
+    keys = {"code": "external:180:216", "mark_spacing": 2, "snr": 13.0, "llr_bits": 3}
+    models = ModelsAlone(**keys, dac_bits=8, adc_bits=8)
+    assert sync_runs.SyncRuns(models, Random(82)).slips()
+    monkeypatch.setattr(sync_runs, "codewords_read", lambda *given: codewords_read(*given)[::2])
+    with pytest.raises(Mismatch, match="a frame is wrong after mark 2"):
+        sync_runs.SyncRuns(models, Random(82)).slips()
 
 
 def test_a_starved_transmitter_is_held_to_every_word_and_must_send_every_frame():
