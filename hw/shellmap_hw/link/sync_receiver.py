@@ -1,5 +1,6 @@
 """The receiver of a link with sync, and the lines that it is tested with."""
 
+import math
 from collections.abc import Sequence
 from random import Random
 from typing import Any
@@ -96,8 +97,12 @@ class SyncRxStimulus(Stimulus[SyncReceiver]):
             0, share * self.line.rms, length
         )
 
-    def _silence(self) -> Any:
-        return np.zeros(2 * self.marks.length + 4 * self.top.code.architecture.lanes(self.design))
+    def _with_silence(self, samples: Any) -> Any:
+        """Add zeros, until nothing of the samples waits in the synchroniser or in a regrouper."""
+        inner = self.top.code.architecture.lanes(self.design)
+        least = len(samples) + 2 * self.marks.length + 4 * inner
+        whole = least + -least % math.lcm(inner, self.top.lanes)
+        return np.pad(samples, (0, whole - len(samples)))
 
     def _anyhow(self, samples: Any, random: Random) -> Any:
         """Return the samples turned and scaled at random, after some noise."""
@@ -113,7 +118,7 @@ class SyncRxStimulus(Stimulus[SyncReceiver]):
 
     def steady_traffic(self, random: Random, count: int) -> Traffic:
         samples = self._superframes(random, -(-max(count, 4) // self.marks.spacing), steady=True)
-        return self._arriving(np.append(samples, self._silence()))
+        return self._arriving(self._with_silence(samples))
 
     def directed_traffic(self, name: str, random: Random, period: int) -> Traffic:
         """One codeword has a burst of noise, and another is a copy of the one before it."""
@@ -130,4 +135,4 @@ class SyncRxStimulus(Stimulus[SyncReceiver]):
         samples[hit[0] : hit[0] + burst] += self._noise(random, burst, 2)
         source, copy = (slice(start, start + marks.codeword) for start in copied)
         samples[copy] = samples[source]
-        return self._arriving(np.append(self._anyhow(samples, random), self._silence()))
+        return self._arriving(self._with_silence(self._anyhow(samples, random)))

@@ -16,8 +16,9 @@ from families import family
 from shellmap.link import levelling, packing
 from shellmap_hw.bundle.contents import bare_bundle
 from shellmap_hw.bundle.store import open_bundle
+from shellmap_hw.bundle.vectors import vectors_of
 from shellmap_hw.link.build import Hardware
-from shellmap_hw.link.sync_receiver import codewords_read
+from shellmap_hw.link.sync_receiver import codewords_read, synchronised
 from shellmap_hw.link.sync_transmitter import SyncTransmitter
 from shellmap_hw.stages.sync import synchroniser as synchroniser_stage
 from shellmap_hw.stages.sync.marker import MarkerStage
@@ -201,6 +202,13 @@ def test_a_codeword_may_be_lost_after_a_slip_only_if_it_passes_for_a_copy(monkey
     monkeypatch.setattr(sync_runs, "codewords_read", lambda *given: codewords_read(*given)[::2])
     with pytest.raises(Mismatch, match="a frame is wrong after mark 2"):
         sync_runs.SyncRuns(models, Random(82)).slips()
+
+
+@pytest.mark.parametrize("width", rtl.quick_and_slow([3, 7]))
+def test_a_receivers_vectors_end_with_a_whole_codeword_at_any_width(width):
+    design = shellmap.load("qam256_121")
+    rx = Hardware.of(design, True, sync=True, symbols_per_clock=width).modem["rx"]
+    assert synchronised(rx.stages, vectors_of(rx).beats["s_axis"])[-1].last
 
 
 def test_a_starved_transmitter_is_held_to_every_word_and_must_send_every_frame():
