@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from amaranth.hdl import Shape, signed
+
 from shellmap.link.architecture import Architecture
 from shellmap.link.link import Link
 from shellmap.model.errors import ShellmapError
@@ -41,6 +43,13 @@ class CodeHardware(ABC):
     def message_beats(self) -> int:
         """The beats in which a decoder gives one codeword, and a user's encoder takes one."""
         return self.beats
+
+    @property
+    def lane(self) -> tuple[Shape, int]:
+        """The shape of a lane of signed coordinates, and how many of its bits they need."""
+        points = self.link.design.constellation
+        bits = int(abs(points.array).max()).bit_length() + 1
+        return signed(points.lane_bits), min(bits, points.lane_bits)
 
     @property
     def encoders(self) -> int:

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from amaranth.hdl import Shape, signed
-
 from shellmap_hw.stages.mappers import mapper_for
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.pas import SignerStage, UnsignerStage
@@ -21,26 +19,19 @@ class UncodedHardware(CodeHardware):
     def modules(self) -> list[Toplevel]:
         return []
 
-    @property
-    def _lane(self) -> tuple[Shape, int]:
-        """The shape of a lane of signed coordinates, and how many of its bits they need."""
-        points = self.link.design.constellation
-        bits = int(abs(points.array).max()).bit_length() + 1
-        return signed(points.lane_bits), min(bits, points.lane_bits)
-
     def sending(self) -> list[Stage]:
         link = self.link
         stages: list[Stage] = [mapper_for("shaper", link, self.blocks)]
         if link.words.signs:
             stages.append(SignerStage(link, self.blocks, labelled=False))
-        return [*stages, *from_blocks(stages[-1], self.architecture, *self._lane)]
+        return [*stages, *from_blocks(stages[-1], self.architecture, *self.lane)]
 
     def before_decoder(self) -> list[Stage]:
         return [SlicerStage(self.link, self.architecture)]
 
     def after_decoder(self) -> list[Stage]:
         unsigner = [UnsignerStage(self.link, self.blocks)] if self.link.words.signs else []
-        return [*to_blocks(self.link, self.architecture, *self._lane), *unsigner]
+        return [*to_blocks(self.link, self.architecture, *self.lane), *unsigner]
 
     def decoded(self, codewords: Sequence[Sequence[Beat]], variance: float | None) -> list[Beat]:
         return [beat for codeword in codewords for beat in codeword]

@@ -96,7 +96,7 @@ def _check_width(link: Link, architecture: Architecture) -> None:
     design = link.design
     width = architecture.symbols_per_clock
     widths = mapper_widths(design)
-    regroups = link.modem and (link.decodes_llrs or (link.sync and not link.code))
+    regroups = link.modem and (link.decodes_llrs or link.sync)
     if width not in widths and not (regroups and width < widths[-1]):
         advice = ", ".join(str(each) for each in widths if each <= design.symbols)
         if widths[-1] > design.symbols:

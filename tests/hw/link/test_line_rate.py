@@ -78,6 +78,11 @@ MODEMS = {
         {**SMALL, "code": "turbo:3/4:120", "sync": False},
         (4, 4, 4),
     ),
+    "a turbo code on a line that suits neither its codewords nor its blocks": (
+        lambda: shellmap.load("classic32"),
+        {**SMALL, "code": "turbo:1/2:96", "mark_spacing": 2},
+        (5, 6, 8),
+    ),
     "a turbo encoder of a block per clock": (
         lambda: shellmap.load("classic32"),
         {**SMALL, "code": "turbo:1/2:256", "mark_spacing": 2},

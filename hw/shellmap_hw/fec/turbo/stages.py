@@ -10,6 +10,7 @@ from shellmap.link.cosets import CosetLayout
 from shellmap.link.link import Link
 from shellmap_hw.stages.stage import Stage
 from shellmap_hw.stages.symbols.aligner import AlignerStage
+from shellmap_hw.stages.symbols.regrouper import from_blocks, to_blocks
 from shellmap_hw.stages.toplevel import Toplevel
 from shellmap_hw.traffic.beats import Beat, marked, pack_lanes, unpack_lanes
 from shellmap_hw.traffic.streams import whole_bytes
@@ -32,10 +33,11 @@ class TurboHardware(CodeHardware):
         return Converter(self.link.design, self.link.adc_bits, self.link.back_off_db)
 
     def modules(self) -> list[Toplevel]:
-        return [TransmitterStage(self.link, self.architecture)]
+        return [TransmitterStage(self.link, self.blocks)]
 
     def sending(self) -> list[Stage]:
-        return [*self.modules()]
+        (transmitter,) = self.modules()
+        return [transmitter, *from_blocks(transmitter, self.architecture, *self.lane)]
 
     def before_decoder(self) -> list[Stage]:
         bits = self.link.adc_bits
@@ -48,7 +50,8 @@ class TurboHardware(CodeHardware):
 
     def after_decoder(self) -> list[Stage]:
         lane_bits = self.link.design.constellation.lane_bits
-        return [AlignerStage(self.link, self.architecture, lane_bits, "decoded points")]
+        aligner = AlignerStage(self.link, self.architecture, lane_bits, "decoded points")
+        return [aligner, *to_blocks(self.link, self.architecture, *self.lane)]
 
     def decoded(self, codewords: Sequence[Sequence[Beat]], variance: float | None) -> list[Beat]:
         points = self.link.design.constellation
