@@ -56,6 +56,7 @@ PLAIN_FLAGS = f"--gearbox 32 --dac-bits 12 --adc-bits 10 {WIDTH} 2"
 MODEMS = [
     ("classic32", f"--modem {PLAIN_FLAGS}", ECP5, ("tx", "rx")),
     ("pas8_216", f"--modem {LDPC_FLAGS}", ECP5, ("tx", "rx", "rx_back")),
+    ("classic32", "--modem --turbo 1/2 --dac-bits 12", ECP5, ("tx",)),
 ]
 LONG = [
     ("pas8_216", "--modem --code dvbs2:normal:5/6 --dac-bits 12", ECP5, ("tx",)),

@@ -1,8 +1,8 @@
 """Measure `plan`, for docs/figures.md. Name the parts to run, or none for all.
 
 gaps    measure the rows that the planner's gaps.csv lacks; 12 CPU minutes for all of them
-links   plan at SNRs from 6 to 26 dB, and simulate each link afresh; 15 minutes on two cores
-fit     synthesise the ends of the first and the last of those links; 15 CPU minutes
+links   plan at SNRs from 6 to 26 dB, and simulate each link afresh; 10 minutes on two cores
+fit     synthesise the ends of the first and the last of those links; 6 CPU minutes
 """
 
 import csv
