@@ -12,10 +12,10 @@ none of the others:
   counts that large, and a stall seldom begins there.
 - Two are at bits 53 and 56 of what is left of the index in the `ess32` shaper. No block leaves that
   much at those places.
-- Eleven are in the two `rx_back` modules. Two clear the flag of a block that is cut short, or the
-  tlast that raises it, where only whole codewords arrive. Three switch off the check of one level
-  of a deshaper, or of a frame's padding, which the CRC backs up. The other six change one bit of a
-  multiplexer's input, and why they do not show at the ports is unknown.
+- Eight are in the two `rx_back` modules. One clears the flag of a block that is cut short, where
+  only whole codewords arrive. One switches off the check of a level of the deshaper, which the CRC
+  backs up. The other six change one bit of a multiplexer or a register, and why they do not show
+  at the ports is unknown.
 - Two mutants of the decoder and one of NR's encoder are undecided.
 """
 
