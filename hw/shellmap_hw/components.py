@@ -22,6 +22,7 @@ from .link.build import Hardware
 _WIDEST_BEAT = 1024
 _OPTIONS = [
     "symbols_per_clock",
+    "full_rate",
     "rom_style",
     "rom_ports",
     "pipeline",
@@ -71,8 +72,8 @@ class Shaper(_Mapper):
 
     Args:
         design: A design of a fixed length.
-        options: `symbols_per_clock`, `rom_style`, `rom_ports`, `pipeline`, `back_pressure`,
-            `resync` and `on_invalid`, which mean what the flags of `shellmap build` do.
+        options: `symbols_per_clock`, `full_rate`, `rom_style`, `rom_ports`, `pipeline`,
+            `back_pressure`, `resync` and `on_invalid`, as the flags of `shellmap build`.
 
     Attributes:
         i: A stream whose payload has `data`, with the stream's first bit highest, and `last`.

@@ -17,7 +17,14 @@ from ..report.data import make_report, model_report
 from ..report.text import as_text
 
 #: The settings of an `Architecture` that bear on a shaper and a deshaper alone.
-_CORE_KEYS = ("symbols_per_clock", "rom_style", "rom_ports", "pipeline", "back_pressure")
+_CORE_KEYS = (
+    "symbols_per_clock",
+    "full_rate",
+    "rom_style",
+    "rom_ports",
+    "pipeline",
+    "back_pressure",
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from shellmap import Design, ShellmapError
@@ -14,6 +15,7 @@ from shellmap.link.link import Link
 from shellmap.model.labelling import choice_note
 from shellmap.model.settings import Setting, flag_for, settings_of
 from shellmap_hw.link.build import Hardware
+from shellmap_hw.schemes.table import SCHEMES
 
 from ..console import say
 from ..designing import load_design
@@ -155,6 +157,10 @@ def idle_flag(args: argparse.Namespace, link: Link, architecture: Architecture) 
         return "--decoder-lanes and --iterations are for our decoder; add --decoder, or drop them"
     if args.decoder is False and not link.code:
         return "--no-decoder needs a code"
+    scheme = SCHEMES.get(link.design.scheme)
+    if args.full_rate is not None and scheme and not scheme.is_slow:
+        flag = flag_for("full_rate" if args.full_rate else "no_full_rate")
+        return f"scheme {link.design.scheme} always has the full rate; drop {flag}"
     if args.rom_ports and style in ("logic", "case"):
         return f"--rom-style {style} uses no block RAM; drop --rom-ports"
     if args.framing and not link.modem:
@@ -193,6 +199,13 @@ def architecture_of(source: LinkFile | Design, args: argparse.Namespace) -> Arch
     return Architecture(**{**saved, **given(args, _BUILD)})
 
 
+def _with_one_engine(hardware: Hardware) -> Hardware:
+    """A bundle whose options lack `full_rate` has one engine, and ten might not fit its device."""
+    if not hardware.architecture.full_rate:
+        return hardware
+    return replace(hardware, asked=replace(hardware.asked, full_rate=False))
+
+
 def hardware_of(
     args: argparse.Namespace,
     built_with: Mapping[str, Any] | None = None,
@@ -214,6 +227,8 @@ def hardware_of(
     is_rebuild = built_with and flags.items() <= built_with.items()
     if (fault := idle_flag(args, hardware.link, hardware.asked)) and not is_rebuild:
         raise ShellmapError(fault)
+    if built_with and is_rebuild and "full_rate" not in built_with:
+        hardware = _with_one_engine(hardware)
     width = hardware.asked.symbols_per_clock
     keeps_its_ports = built_with and is_rebuild and built_with.get("symbols_per_clock", 0) == width
     return hardware if keeps_its_ports else hardware.with_full_line()

@@ -30,6 +30,12 @@ class Architecture:
     gearbox: int = setting(
         0, "the bits in a beat of bytes; as a flag, it adds a gearbox", choices=GEARBOXES
     )
+    full_rate: bool | None = setting(
+        None,
+        "for svq, v34 and block: about ten engines in place of one, for a symbol on every clock "
+        "(default: on in a modem)",
+        kind=bool,
+    )
     rom_style: str = setting(
         "auto",
         "block RAM, logic, or by each table's size; case is logic with no 'initial', for ASICs "

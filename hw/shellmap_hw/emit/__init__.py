@@ -1,5 +1,9 @@
 """Writing Verilog, ROM files and other text.
 
+`verilog.py` has Amaranth convert each different unit once, to RTLIL. `statements.py` parses that,
+`rtlil.py` and `memories.py` make a netlist of it, `netlist.py` folds constants and drops unread
+bits, and `printer.py` writes the Verilog. ROMs come from a template.
+
 The exporter turns a unit into Verilog as follows. The tests compare the Verilog of seeded random
 units with Amaranth's simulator, on every clock.
 

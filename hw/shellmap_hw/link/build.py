@@ -114,6 +114,8 @@ class Hardware:
     def architecture(self) -> Architecture:
         fills_the_line = self.only_ends or bool(self.link.sync)
         widths = fitted(self.link, self.asked, fills_the_line)
+        if self.scheme.is_slow and widths.full_rate is None:
+            widths = replace(widths, full_rate=self.link.modem)
         return with_decoder(self.link, widths, by_default=self.only_ends)
 
     def with_full_line(self) -> Self:

@@ -47,7 +47,12 @@ class Engine(Unit[Timing]):
     Its period is the fewest clocks from one block's start to the next's, and is at least the number
     of beats. A unit that it places must be given `en` too. For a family, `i` also has the block's
     `mode`, which is always one that exists, and an index is in the low bits of its field.
+
+    Attributes:
+        members: The copies of the scheme's logic that it has, which `build` may set.
     """
+
+    members = 1
 
     def __init__(
         self, context: Context, job: str, i: Any, o: Mapping[str, int], name: str = "engine"
@@ -73,13 +78,13 @@ class ShaperEngine(Engine):
 
     spacing = 1
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, name: str = "engine") -> None:
         design = widest(context.design)
         job = "Turns a block's index into its rings, one after another."
         self.index_bits = design.index_bits
         self.ring_bits = design.leaf.code_bits
         indices = stream_of({"index": self.index_bits, **mode_field(context)})
-        super().__init__(context, job, indices, {"ring": _beat_bits(context)})
+        super().__init__(context, job, indices, {"ring": _beat_bits(context)}, name)
         self.start = self.wire("start", self.i.valid & self.i.ready)
         self.index = self.i.payload.index
         self.ring = self.o.payload.ring
@@ -101,14 +106,14 @@ class DeshaperEngine(Engine):
 
     ends_early = False
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, name: str = "engine") -> None:
         design = widest(context.design)
         job = "Turns a block's rings into its index, or flags them."
         self.index_bits = design.index_bits
         self.ring_bits = design.leaf.code_bits
         fields = {"ring": _beat_bits(context), "last": 1, **mode_field(context)}
         rings = stream_of(fields, always_ready=True)
-        super().__init__(context, job, rings, {"index": self.index_bits, "invalid": 1})
+        super().__init__(context, job, rings, {"index": self.index_bits, "invalid": 1}, name)
         self.ring = self.i.payload.ring
         self.ring_last = self.i.payload.last
         self.ring_valid = self.i.valid
@@ -129,7 +134,8 @@ class _RingCore(BlockCore):
 
     def copies(self, table_set: str) -> int:
         """The stages of a wide core share out the trellis, but each symbol has a point map."""
-        return self.width if table_set == self.point_map.name else 1
+        _ = self.timing  # A team counts its members as it is built.
+        return self.width if table_set == self.point_map.name else self.engine.members
 
     def _pause(self, begins: Value, clocks: int) -> Signal:
         """Return a flag that is low for `clocks` moving clocks after each with `begins` high."""
@@ -304,6 +310,7 @@ class RingScheme:
     provable = False
     whole_blocks = True
     has_slots = False
+    is_slow = False
 
     def widths(self, design: Design) -> list[int]:
         return [1]

@@ -21,11 +21,13 @@ class Scheme(Protocol):
         provable: A solver can be expected to prove that its deshaper undoes its shaper.
         whole_blocks: A beat on its data side is a whole block, and its cores are `BlockCore`s.
         has_slots: A block that comes late to its shaper may have to wait for the next period.
+        is_slow: Its cores take several clocks for a symbol, unless a build has `full_rate`.
     """
 
     provable: bool
     whole_blocks: bool
     has_slots: bool
+    is_slow: bool
 
     def widths(self, design: Design) -> list[int]:
         """Return the symbols per clock that it can do, up to one block, with the default first."""

@@ -88,6 +88,16 @@ MODEMS = {
         {**SMALL, "code": "turbo:1/2:256", "mark_spacing": 2},
         (16, 16, 16),
     ),
+    "SVQ engines that take turns, with a code": (
+        lambda: shellmap.create(scheme="svq", constellation="amp4", symbols=16, bits=26),
+        {**CODED, "code": "648:5/6", "mark_spacing": 2},
+        (1, 1, 1),
+    ),
+    "engines of binary-weight blocks that take turns, without a code": (
+        lambda: shellmap.create(scheme="block", constellation="qam64", symbols=5, bits=27),
+        {**SMALL, "mark_spacing": 1},
+        (1, 1, 1),
+    ),
 }
 
 

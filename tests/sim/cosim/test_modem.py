@@ -202,7 +202,7 @@ def test_the_report_has_the_whole_chain(cli):
     assert modem["latency_cycles"] == latencies["tx"] + latencies["rx"] > latencies["deshaper"]
     assert (modem["bits_per_clock"], modem["line_share"]) == (121 / 16, 1)
     assert modem["rom_bits"] > report["rom_bits"] + report["deshaper_rom_bits"]
-    assert "on 11% of the clocks" in cli("report", "svq64", "--modem").out
+    assert "on 11% of the clocks" in cli("report", "svq64", "--modem", "--no-full-rate").out
 
 
 @pytest.mark.parametrize(

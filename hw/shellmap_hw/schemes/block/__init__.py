@@ -5,9 +5,9 @@ then divides at one bit per clock. The deshaper multiplies by shifting and addin
 computed search has a multiplier.
 """
 
-from shellmap_hw.schemes.rings import RingScheme
+from shellmap_hw.schemes.teams import SlowScheme
 
 from .deshaper import BlockDeshaperEngine
 from .shaper import BlockShaperEngine
 
-SCHEME = RingScheme(BlockShaperEngine, BlockDeshaperEngine)
+SCHEME = SlowScheme(BlockShaperEngine, BlockDeshaperEngine)

@@ -12,7 +12,7 @@ from .parser import BlockParser, SideParser, StreamParser
 
 
 class _HuffmanScheme:
-    provable = whole_blocks = has_slots = False
+    provable = whole_blocks = has_slots = is_slow = False
 
     def widths(self, design: Design) -> list[int]:
         assert isinstance(design, HuffmanDesign)

@@ -6,9 +6,9 @@ divides at one bit per clock. The deshaper adds the same counts and products. Pr
 pieces of 17 bits, and each operand of the widest has about half as many bits as the index.
 """
 
-from shellmap_hw.schemes.rings import RingScheme
+from shellmap_hw.schemes.teams import SlowScheme
 
 from .deshaper import Joiner
 from .shaper import Splitter
 
-SCHEME = RingScheme(Splitter, Joiner)
+SCHEME = SlowScheme(Splitter, Joiner)

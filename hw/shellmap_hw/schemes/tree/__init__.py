@@ -12,6 +12,7 @@ from .shaper import TreeShaper
 class _TreeScheme:
     provable = whole_blocks = True
     has_slots = False
+    is_slow = False
     widths = staticmethod(widths)
 
     def core(self, context: Context, direction: Direction) -> Core:
