@@ -96,6 +96,11 @@ def _check_width(link: Link, architecture: Architecture) -> None:
     design = link.design
     width = architecture.symbols_per_clock
     widths = mapper_widths(design)
+    if widths[-1] < _least_width(link):
+        raise ShellmapError(
+            f"two polarisations need {_least_width(link)} symbols per clock, and {design.name} "
+            f"gives {widths[-1]}; use a tree or ess, or one polarisation"
+        )
     regroups = link.modem and (link.decodes_llrs or link.sync)
     if width not in widths and not (regroups and width < widths[-1]):
         advice = ", ".join(str(each) for each in widths if each <= design.symbols)
