@@ -121,9 +121,10 @@ class Hardware:
     def with_full_line(self) -> Self:
         """Return the build, with any width that was left open narrowed until its line is full.
 
-        It refuses one whose bytes cannot keep up with the width that was given.
+        It refuses one whose bytes cannot keep up with the width that was given, unless the full
+        rate was declined.
         """
-        if not starving(self.link, self.architecture):
+        if self.architecture.full_rate is False or not starving(self.link, self.architecture):
             return self
         width = fitted(self.link, self.asked, fills_the_line=True).symbols_per_clock
         return replace(self, asked=replace(self.asked, symbols_per_clock=width))

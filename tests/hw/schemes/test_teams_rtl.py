@@ -93,6 +93,17 @@ def test_what_is_refused(cli):
     error = cli("build", "dear.json", "--modem", "-o", "rtl", status=2).err
     assert "at most 64; use a tree, or give --no-full-rate" in error
     assert not Path("rtl").exists()
+    Path("dual.toml").write_text('design = "svq64"\npolarisations = 2\n')
+    error = cli("build", "dual.toml", "-o", "rtl", status=2).err
+    assert "need 2 symbols per clock, and svq64 gives 1; use a tree" in error
+
+
+def test_one_engine_needs_no_gearbox_that_could_fill_the_line(cli):
+    design = shellmap.create(scheme="svq", constellation="qam1024", symbols=4, bits=38)
+    shellmap.save(design, "a.json")
+    command = "report", "a.json", "--modem", "--gearbox", 8
+    assert "give --gearbox 32" in cli(*command, status=2).err
+    assert "modem throughput" in cli(*command, "--no-full-rate").out
 
 
 @slow
