@@ -40,6 +40,7 @@ VARIANTS = [
     ("classic32", f"{WIDTH} 176 {flag}", ECP5, ("shaper",))
     for flag in ("--no-floorplan", "--no-back-pressure")
 ]
+TEAMS = [(preset, "--full-rate", ECP5, BOTH) for preset in ("v34_31", "block64", "svq64")]
 DEVICES = [
     ("classic32", f"{WIDTH} 1", "ice40-hx8k", ("shaper",)),
     ("classic32", f"{WIDTH} 1", "ice40-up5k", BOTH),
@@ -77,6 +78,7 @@ SECTIONS = {
     "presets": PRESETS,
     "wide": WIDE,
     "variants": VARIANTS,
+    "teams": TEAMS,
     "devices": DEVICES,
     "coded": CODED,
     "modems": MODEMS,
