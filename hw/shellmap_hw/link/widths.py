@@ -96,6 +96,10 @@ def _check_width(link: Link, architecture: Architecture) -> None:
     design = link.design
     width = architecture.symbols_per_clock
     widths = mapper_widths(design)
+    subject = design.name
+    if link.code and not link.decodes_llrs:  # The turbo encoder takes at most a block per clock.
+        widths = [each for each in widths if each <= design.symbols]
+        subject += " with the turbo code"
     if widths[-1] < _least_width(link):
         raise ShellmapError(
             f"two polarisations need {_least_width(link)} symbols per clock, and {design.name} "
@@ -108,7 +112,7 @@ def _check_width(link: Link, architecture: Architecture) -> None:
             advice += f", or a multiple of {design.symbols} up to {widths[-1]}"
         if width < widths[-1] and not (link.code and link.modem):
             advice += "; a link with sync takes any width"
-        raise ShellmapError(f"{design.name} cannot do {width} symbols per clock; choose {advice}")
+        raise ShellmapError(f"{subject} cannot do {width} symbols per clock; choose {advice}")
     if spare := -width % _least_width(link):
         raise ShellmapError(
             "with two polarisations, a beat has as many lanes of each of XI, XQ, YI and YQ; give "

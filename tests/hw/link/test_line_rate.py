@@ -251,6 +251,14 @@ def test_encoders_take_turns_where_one_is_too_slow(code, asked, width, encoders)
     assert hardware.modem["tx"].line_share == 1
 
 
+@pytest.mark.parametrize("width", [17, 32, 600])
+def test_a_turbo_code_is_offered_no_width_beyond_a_block(cli, width):
+    Path("up.toml").write_text('design = "classic32"\ncode = "turbo:1/2"\n')
+    for source in (["up.toml"], ["classic32", "--turbo", "1/2"]):
+        error = cli("build", *source, "--symbols-per-clock", width, "-o", "rtl", status=2).err
+        assert error.strip().endswith("symbols per clock; choose 1, 2, 4, 8, 16")
+
+
 def test_a_code_with_no_encoder_of_ours_keeps_the_designs_width():
     link = shellmap.load_link("pas8_216", code="external:660:690")
     assert Hardware(link, only_ends=True).architecture.symbols_per_clock == 2
