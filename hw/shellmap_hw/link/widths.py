@@ -97,7 +97,7 @@ def _check_width(link: Link, architecture: Architecture) -> None:
     width = architecture.symbols_per_clock
     widths = mapper_widths(design)
     subject = design.name
-    if link.code and not link.decodes_llrs:  # The turbo encoder takes at most a block per clock.
+    if link.code and link.code.carrier == "cosets":  # Its encoder takes at most a block per clock.
         widths = [each for each in widths if each <= design.symbols]
         subject += " with the turbo code"
     if widths[-1] < _least_width(link):
