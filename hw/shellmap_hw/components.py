@@ -6,7 +6,7 @@ from amaranth.hdl import Module
 from amaranth.lib import stream, wiring
 
 from shellmap.fec.ldpc.code import LdpcCode
-from shellmap.link.architecture import Architecture
+from shellmap.link.architecture import CORE_KEYS, Architecture
 from shellmap.link.link import Link
 from shellmap.link.settings import LLR_BITS
 from shellmap.model.design import Design, Direction, check_design
@@ -20,16 +20,7 @@ from .lib.unit import Context, connect
 from .link.build import Hardware
 
 _WIDEST_BEAT = 1024
-_OPTIONS = [
-    "symbols_per_clock",
-    "full_rate",
-    "rom_style",
-    "rom_ports",
-    "pipeline",
-    "back_pressure",
-    "resync",
-    "on_invalid",
-]
+_OPTIONS = [*CORE_KEYS, "resync", "on_invalid"]
 
 
 class _Mapper(wiring.Component):

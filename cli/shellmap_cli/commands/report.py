@@ -3,7 +3,7 @@ import json
 from typing import Any
 
 from shellmap import Design, ShellmapError
-from shellmap.link.architecture import Architecture
+from shellmap.link.architecture import CORE_KEYS, Architecture
 from shellmap.link.codecs import codec_for
 from shellmap.link.file import LinkFile
 from shellmap.link.link import Link
@@ -15,16 +15,6 @@ from ..flags import arguments, links
 from ..report.area import area_figures
 from ..report.data import make_report, model_report
 from ..report.text import as_text
-
-#: The settings of an `Architecture` that bear on a shaper and a deshaper alone.
-_CORE_KEYS = (
-    "symbols_per_clock",
-    "full_rate",
-    "rom_style",
-    "rom_ports",
-    "pipeline",
-    "back_pressure",
-)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +55,7 @@ def _report(
             raise
         if fault := links.idle_flag(args, link, asked):
             raise ShellmapError(fault) from None
-        architecture = Architecture(**{key: getattr(asked, key) for key in _CORE_KEYS})
+        architecture = Architecture(**{key: getattr(asked, key) for key in CORE_KEYS})
         cores = Hardware(Link(link.design, on_invalid=link.on_invalid), architecture)
         return cores, model_report(link, cores, str(refusal), args.seed)
 

@@ -14,6 +14,16 @@ GEARBOXES = (8, 32, 64, 128, 256, 512)
 #: The logic allowed between two registers, in levels of four-input LUTs.
 PIPELINES = {"normal": 4.0, "short": 10.0, "deep": 2.0}
 
+#: The settings of an `Architecture` that bear on a shaper and a deshaper alone.
+CORE_KEYS = (
+    "symbols_per_clock",
+    "full_rate",
+    "rom_style",
+    "rom_ports",
+    "pipeline",
+    "back_pressure",
+)
+
 
 @dataclass(frozen=True)
 class Architecture:
